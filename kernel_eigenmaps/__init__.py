@@ -1,0 +1,20 @@
+"""Spectral embedding that maps unseen points: Brand's kernel eigenmaps, and their baselines."""
+
+from . import datasets, metrics
+from ._kernel_eigenmap import KernelEigenmap
+from ._laplacian_eigenmap import LaplacianEigenmap
+from ._lpp import LocalityPreservingProjection
+from ._neighbor_graph import neighbor_graph
+from ._transformational import transformational_embedding
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "KernelEigenmap",
+    "LaplacianEigenmap",
+    "LocalityPreservingProjection",
+    "datasets",
+    "metrics",
+    "neighbor_graph",
+    "transformational_embedding",
+]

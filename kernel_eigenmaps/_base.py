@@ -1,0 +1,119 @@
+"""What the estimators share: checking input, and changing state only when a fit succeeds."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._core.arrays import Array, Matrix
+from ._core.rows import Rows
+from ._core.runner import Runner
+from ._graph import Graph, build_graph, read_weights
+from ._inputs import is_finite, output_dtype, read_finite, read_matrix, require_finite, require_rows
+from ._parameters import RULES, Rule, check_parameters, graph_options
+
+
+class Estimator(BaseEstimator):
+    """An estimator whose private fitted state is one frozen dataclass, ``_model``."""
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_model" in vars(self)
+
+    def _store_parameters(self, arguments: Mapping[str, Any]) -> None:
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _check_parameters(self) -> None:
+        check_parameters(self.get_params(deep=False), self._rules)
+
+    def _describe_input(self, X: Any, matrix: Matrix) -> dict[str, Any]:
+        """``n_features_in_`` and ``feature_names_in_``, without setting them yet."""
+        probe = BaseEstimator()
+        validate_data(probe, X if hasattr(X, "columns") else matrix, skip_check_array=True)
+        return dict(vars(probe))
+
+    def _commit(self, **fitted: Any) -> None:
+        """Replace all fitted state in one step, which no interrupt can split."""
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name != "_model" and not (name.endswith("_") and not name.startswith("_"))
+        }
+        self.__dict__ = kept | fitted
+
+    def _read_query(self, X: Any) -> Matrix:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        matrix = read_matrix(X)
+        self._check_features(X if hasattr(X, "columns") else matrix)
+        return matrix
+
+    def _read_finite_query(self, X: Any) -> Matrix:
+        matrix = self._read_query(X)
+        require_finite(matrix, columns=getattr(X, "columns", None))
+        return matrix
+
+    def _check_features(self, X: Any) -> None:
+        unnamed = not hasattr(X, "columns") and "feature_names_in_" not in vars(self)
+        if not unnamed or X.shape[1] != self.n_features_in_:
+            validate_data(self, X, reset=False, skip_check_array=True)
+
+
+class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    """An estimator that embeds the rows of X by way of their graph."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.eigenvalues_)
+
+    def _runner(self) -> Runner:
+        check_parameters({"n_jobs": self.n_jobs})
+        return Runner(self.n_jobs, self.verbose)
+
+    def _read_training(self, X: Any, graph: Any, run: Runner) -> tuple[Matrix, Rows, Matrix | None]:
+        with run.stage("reading rows"):
+            matrix = read_finite(X)
+            given = None if graph is None else read_weights(graph, matrix.shape[0], "graph")
+            rows = Rows.of(matrix, self.metric, run, merge=given is None)
+            require_rows(rows, self.n_components)
+        return matrix, rows, given
+
+    def _build_graph(
+        self, rows: Rows, given: Matrix | None, rng: np.random.Generator, run: Runner
+    ) -> Graph:
+        with run.stage("building graph"):
+            return build_graph(rows, graph_options(vars(self)), rng, run, given)
+
+    def _map_rows(
+        self,
+        function: Callable[[Matrix], Array],
+        X: Matrix,
+        shape: tuple[int, ...],
+        block_rows: int,
+        run: Runner,
+    ) -> Array:
+        """Apply ``function`` to blocks of X, checking each as it is read."""
+
+        def checked(block: slice) -> Array:
+            rows = X[block]
+            if not is_finite(rows):
+                require_finite(X, columns=getattr(self, "feature_names_in_", None))
+            return function(rows)
+
+        with run.progress.stage("mapping rows"):
+            return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))

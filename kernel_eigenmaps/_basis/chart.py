@@ -1,0 +1,51 @@
+"""The coordinates in which the centres are stored."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.arrays import Array, Matrix, dense, squared_norms
+from .._core.space import Space
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Working coordinates, or their projection on a flat that holds all the centres.
+
+    A point's distance from the flat adds the same to its squared distance from every centre,
+    so it cancels in normalised kernels: the projection loses nothing but the centres' freedom.
+    """
+
+    space: Space
+    directions: Array | None = None  # (dims, p) orthonormal columns, float32
+    foot: Array | None = None  # (dims,) the flat's point nearest to the working origin
+
+    @property
+    def n_dims(self) -> int:
+        return self.space.n_dims if self.directions is None else self.directions.shape[1]
+
+    @cached_property
+    def _directions(self) -> Array:
+        return np.asarray(self.directions, dtype=np.float64)
+
+    def apply(self, X: Matrix) -> Array:
+        U = self.space.apply(X)
+        return dense(U if self.directions is None else U @ self._directions)
+
+    def squared_heights(self, X: Matrix) -> Array:
+        """Each row's squared distance from the flat."""
+        heights = self.space.squared_departures(X)
+        if self.foot is not None:
+            U = self.space.apply(X)
+            total = squared_norms(U) - 2 * (U @ self.foot) + self.foot @ self.foot
+            heights += np.maximum(total - squared_norms(U @ self._directions), 0)
+        return heights
+
+    def unproject(self, vectors: Array) -> Array:
+        """Directions in the chart as directions in working coordinates."""
+        return vectors if self.directions is None else np.asarray(vectors @ self._directions.T)
+
+    def lift(self, points: Array) -> Array:
+        """Points of the chart in input space."""
+        return self.space.lift(points if self.foot is None else self.unproject(points) + self.foot)

@@ -1,0 +1,219 @@
+"""Evaluating z(x) and its derivative."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from .._core.arrays import CACHE_VALUES, Array, Matrix, csr_from_rows, dense, row_blocks
+from .._core.grid import MAX_NEIGHBORS, GridIndex
+from .._core.nearest import Index, TreeIndex, make_index
+from .._core.runner import Runner
+from .._core.space import FAR
+from .chart import Chart
+
+_GRID_ROWS_PER_KERNEL = 24  # from here on, a batch repays the building of a grid
+_GRID_SAMPLE = 2**17
+
+
+@dataclass(frozen=True)
+class Activation:
+    """The kernels that are active at each of n points."""
+
+    points: Array  # (n, p) in the chart
+    kernels: Array  # (n, m)
+    posterior: Array  # (n, m), p_k
+    cutoff: Array | None = None  # (n,) the first kernel left out
+    cutoff_value: Array | None = None  # (n,) its g, on the scale of the posterior
+
+
+@dataclass(frozen=True)
+class Basis:
+    """z_k(x) = p_k(x) [F_k (x - c_k); 1], with x - c_k in working units."""
+
+    chart: Chart
+    # (K, p). Input units on the varying columns, so that given centres and drawn rows are kept
+    # to the last bit; with a projection, coordinates along its directions.
+    centers: Array
+    width: float  # 2σ², in working units
+    local_dim: int  # r
+    n_active: int  # m; K means all
+    normalize: bool
+    frames: Array | None = None  # (K, r, p); None if r is 0 or p
+
+    @property
+    def n_kernels(self) -> int:
+        return len(self.centers)
+
+    @property
+    def size(self) -> int:
+        return self.n_kernels * (self.local_dim + 1)
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.n_active < self.n_kernels
+
+    @property
+    def bandwidth(self) -> float:
+        return float(np.sqrt(self.width / 2) * self.chart.space.scale)
+
+    @property
+    def is_slope(self) -> Array:
+        """(J,) true for the entries of z that carry a local coordinate."""
+        return np.arange(self.size) % (self.local_dim + 1) < self.local_dim
+
+    @property
+    def constant(self) -> Array | None:
+        """The v with vᵀz(x) = 1, where the kernels sum to one."""
+        return 1.0 - self.is_slope if self.normalize else None
+
+    @cached_property
+    def anchors(self) -> Array:
+        """The centres in the chart."""
+        if self.chart.directions is not None:
+            return self.centers.astype(np.float64)
+        space = self.chart.space
+        return np.asarray((self.centers - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
+
+    @cached_property
+    def index(self) -> Index:
+        return make_index(self.anchors)
+
+    @cached_property
+    def block_rows(self) -> int:
+        per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
+        fitting = 16 * CACHE_VALUES // max(per_row, self.chart.n_dims)
+        return max(min(self.index.block_rows, fitting), 1)
+
+    def input_centers(self) -> Array:
+        """The centres in input space, (K, D)."""
+        centers = self.chart.lift(self.anchors)
+        if self.chart.directions is None:
+            centers[:, self.chart.space.varying] = self.centers
+        return centers
+
+    def index_for(self, X: Matrix, run: Runner) -> Index:
+        """The fastest exact search of the centres for a batch like X."""
+        k = self.n_active + 1
+        if (
+            X.shape[0] < max(_GRID_ROWS_PER_KERNEL * self.n_kernels, 4 * self.block_rows)
+            or not isinstance(self.index, TreeIndex)
+            or self.chart.space.n_features > 3
+            or k > min(MAX_NEIGHBORS, self.n_kernels // 2 - 1)
+        ):
+            return self.index
+        sample = X[:: X.shape[0] // _GRID_SAMPLE + 1]
+        if not np.isfinite(dense(sample)).all():  # reported, with its row, when its block is read
+            return self.index
+        return GridIndex(self.index, self.chart.apply(sample), k, run)
+
+    def activate(self, X: Matrix, index: Index | None = None) -> Activation:
+        points = self.chart.apply(X)
+        if self.is_sparse:
+            squared, kernels = (index or self.index).query(points, self.n_active + 1)
+            nearest = squared[:, :1]
+        else:
+            squared = cdist(points, self.anchors, "sqeuclidean")
+            kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
+            nearest = squared.min(axis=1, keepdims=True)
+        # Dividing by g₁ in the exponent keeps normalised kernels from underflowing far away.
+        shift = nearest if self.normalize else -self.chart.squared_heights(X)[:, None]
+        cutoff = cutoff_value = None
+        with np.errstate(over="ignore", under="ignore"):
+            values = np.exp((shift - squared) / self.width)
+            if self.is_sparse:
+                # g_k - g_{m+1}, in a form that keeps its digits when the two are close.
+                taper = np.expm1((squared[:, :-1] - squared[:, -1:]) / self.width)
+                cutoff, cutoff_value = kernels[:, -1], values[:, -1]
+                values, kernels = -taper * values[:, :-1], kernels[:, :-1]
+            if self.normalize:
+                totals = np.einsum("ij->i", values)
+                tied = totals < 1e-290
+                if tied.any():
+                    values[tied], totals[tied] = 1, self.n_active
+                values /= totals[:, None]
+                if cutoff_value is not None:
+                    cutoff_value = np.where(tied, 0, cutoff_value / totals)
+        return Activation(points, kernels, values, cutoff, cutoff_value)
+
+    def evaluate(self, X: Matrix, index: Index | None = None) -> Matrix:
+        """z(x) by rows for a block: CSR, or dense when every kernel is active."""
+        active = self.activate(X, index)
+        values, columns = active.posterior, active.kernels
+        if self.local_dim:
+            values = self._homogeneous(active)
+            values *= active.posterior[:, :, None]
+            if self.is_sparse:
+                columns = self._columns.take(columns, axis=0)
+        if self.is_sparse:
+            return csr_from_rows(values, columns, self.size)
+        return values.reshape(len(values), self.size)
+
+    def matrix(self, X: Matrix, rows: Array, run: Runner) -> Matrix:
+        """z(x) for the given rows of X, as one CSR array."""
+        index = self.index_for(X, run)
+        shape = len(rows), self.n_active * (self.local_dim + 1)
+        values, columns = np.empty(shape), np.empty(shape, np.int32)
+
+        def write(block: slice) -> None:
+            Z = self.evaluate(X[rows[block]], index)
+            values[block] = Z.data.reshape(-1, shape[1]) if sparse.issparse(Z) else Z
+            columns[block] = Z.indices.reshape(-1, shape[1]) if self.is_sparse else range(self.size)
+
+        run.each(write, row_blocks(len(rows), self.block_rows))
+        return csr_from_rows(values, columns, self.size)
+
+    def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
+        """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""
+        active, r, space = self.activate(X), self.local_dim, self.chart.space
+        blocks = coefficients.reshape(self.n_kernels, r + 1, -1)[active.kernels]
+        local = np.einsum("nmr,nmrd->nmd", self._homogeneous(active), blocks)
+        values = np.einsum("nm,nmd->nd", active.posterior, local)
+
+        # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
+        centers = self.anchors[active.kernels]
+        pulls = active.posterior[:, :, None] * (centers - active.points[:, None])
+        if active.cutoff is not None and active.cutoff_value is not None:
+            beyond = centers - self.anchors[active.cutoff][:, None]
+            pulls += active.cutoff_value[:, None, None] * beyond
+        relative = local - values[:, None] if self.normalize else local
+        gradients = np.einsum("nmd,nmp->ndp", relative, pulls) * 2 / self.width
+
+        slopes = active.posterior[:, :, None, None] * blocks[:, :, :r]
+        if self.frames is not None:
+            gradients += np.einsum("nmrd,nmrp->ndp", slopes, self.frames[active.kernels])
+        elif r:
+            gradients += slopes.sum(axis=1).transpose(0, 2, 1)
+
+        full = np.zeros((*values.shape, space.n_features))
+        full[:, :, space.varying] = self.chart.unproject(gradients)
+        if not self.normalize:
+            departures = dense(space.departures(X))[:, None]
+            full[:, :, ~space.varying] = values[:, :, None] * departures * -2 / self.width
+        return values, space.pull_back(full, X)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.arange(self.size, dtype=np.int32).reshape(self.n_kernels, -1)
+
+    @cached_property
+    def _padded_anchors(self) -> Array:
+        return np.column_stack([self.anchors, np.zeros(self.n_kernels)])
+
+    def _homogeneous(self, active: Activation) -> Array:
+        """[F_k (x - c_k); 1] for each active kernel, (n, m, r + 1)."""
+        ones = np.ones((*active.kernels.shape, 1))
+        if self.local_dim == 0:
+            return ones
+        padded = np.hstack([active.points, ones[:, 0]]).repeat(self.n_active, axis=0)
+        offsets = padded.reshape(*active.kernels.shape, -1)
+        offsets -= self._padded_anchors.take(active.kernels, axis=0)
+        if self.frames is None:
+            return offsets
+        local = [
+            np.einsum("nmp,nmp->nm", offsets[:, :, :-1], self.frames[active.kernels, axis])
+            for axis in range(self.local_dim)
+        ]
+        return np.dstack([*local, ones])

@@ -1,0 +1,227 @@
+"""Choosing the kernels: how many, where, how wide, and with what frames."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, row_blocks
+from .._core.errors import require_memory, warn
+from .._core.nearest import make_index, query_all
+from .._core.runner import Runner
+from .._core.space import Space, unit_rows
+from .._core.summaries import lloyd, principal_directions
+from .chart import Chart
+from .gaussian import Basis
+
+FEW_FEATURES = 3
+MAX_KERNELS = 4096
+LLOYD_ROWS_PER_KERNEL = 32
+_FLAT_DIMS = 128
+_FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal flat
+_STATISTICS_ROWS = 8192
+
+
+@dataclass(frozen=True)
+class BasisOptions:
+    n_kernels: int | str
+    centers: Array | None
+    n_refine: int
+    bandwidth: float | str
+    local_dim: int | str
+    n_active: int | str | None
+    normalize_kernels: bool
+
+
+def place_kernels(
+    X: Matrix,
+    distinct: Array,
+    space: Space,
+    options: BasisOptions,
+    n_components: int,
+    rng: np.random.Generator,
+    run: Runner,
+) -> tuple[Basis, float]:
+    """The basis for the ``distinct`` rows of X, and the distance that is novel to it."""
+    space, local_dim = _resolve_local_dim(space, options)
+    n_active = _resolve_n_active(options, local_dim)
+    n_kernels = _resolve_n_kernels(options, len(distinct), n_components, space, local_dim, n_active)
+    n_active = min(n_active or n_kernels, n_kernels)
+    refines = options.centers is None and options.n_refine > 0
+    flat = (
+        refines
+        and options.normalize_kernels
+        and local_dim < _FLAT_DIMS < min(space.n_dims, len(distinct) // 2)
+        and n_kernels * space.n_dims > _FLAT_ABOVE
+    )
+    n_dims = _FLAT_DIMS if flat else space.n_dims
+    _check_size(len(distinct), n_kernels, n_dims, local_dim, n_active, n_components)
+
+    shuffled = rng.permutation(distinct)
+    # The last rows seed no centre and shape no flat, so they can stand for unseen ones.
+    n_fresh = min(max(len(shuffled) // 5, 1), _STATISTICS_ROWS)
+    chart = _principal_flat(X, shuffled[:-n_fresh], space, rng) if flat else Chart(space)
+    moving = shuffled[: LLOYD_ROWS_PER_KERNEL * n_kernels]
+    counts = np.zeros(n_kernels, np.intp)
+    if options.centers is not None:
+        centers = options.centers[:, space.varying]
+    elif refines:
+        centers, counts = _refined(chart_points(X, moving, chart, run), n_kernels, options, run)
+        origin = space.origin[space.varying]
+        centers = centers.astype(np.float32) if flat else centers * space.scale + origin
+    else:
+        drawn = X[shuffled[:n_kernels]]
+        centers = dense((unit_rows(drawn) if space.cosine else drawn)[:, space.varying])
+        centers = centers.astype(np.float64)
+
+    basis = Basis(chart, centers, 1.0, local_dim, n_active, options.normalize_kernels)
+    spread = shuffled[:: len(shuffled) // _STATISTICS_ROWS + 1]
+    basis = replace(basis, width=_width(basis, X, spread, options.bandwidth, run))
+    if 0 < local_dim < n_dims:
+        basis = replace(basis, frames=_frames(basis, chart_points(X, moving, chart, run), run))
+    if len(moving) <= len(shuffled) - n_fresh:
+        counts[:] = 0
+    return basis, _novelty_radius(basis, X, shuffled[-n_fresh:], counts, run)
+
+
+def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner) -> Array:
+    size = max(4 * CACHE_VALUES // X.shape[1], 256)
+    return run.fill(lambda b: chart.apply(X[rows[b]]), (len(rows), chart.n_dims), size, np.float64)
+
+
+def neighborhoods(basis: Basis, points: Array, at_least: int, run: Runner) -> Array:
+    """For each centre, the points near it: about twice those it owns."""
+    count = min(max(min(2 * len(points) // basis.n_kernels, 64), at_least), len(points))
+    return query_all(make_index(points), basis.anchors, count, run)[1]
+
+
+def _resolve_local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
+    if options.centers is not None:
+        varying = space.varying | (options.centers != space.origin).any(axis=0)
+        space = replace(space, varying=varying)
+    if isinstance(options.local_dim, str):
+        return space, space.n_dims if space.n_dims <= FEW_FEATURES else 0
+    if options.local_dim > space.n_features:
+        raise ValueError(
+            f"local_dim={options.local_dim} exceeds n_features = {space.n_features}. "
+            "Lower local_dim."
+        )
+    return space.with_all_columns() if options.local_dim > space.n_dims else space, options.local_dim
+
+
+def _resolve_n_active(options: BasisOptions, local_dim: int) -> int | None:
+    if not isinstance(options.n_active, str):
+        return options.n_active
+    if not options.normalize_kernels:
+        return None
+    return 5 if local_dim else 24
+
+
+def _resolve_n_kernels(
+    options: BasisOptions,
+    n_rows: int,
+    n_components: int,
+    space: Space,
+    local_dim: int,
+    n_active: int | None,
+) -> int:
+    if options.centers is not None:
+        return len(options.centers)
+    if not isinstance(options.n_kernels, str):
+        if options.n_kernels > n_rows:
+            warn(
+                f"n_kernels={options.n_kernels} exceeds the {n_rows} distinct rows; "
+                f"using {n_rows} kernels."
+            )
+        return min(options.n_kernels, n_rows)
+    # The cap is on J, by what its small problem costs: dense to sum, dense to factor, or sparse.
+    if n_active is None:
+        wanted, most = n_rows // 16, 1024
+    else:
+        wanted = n_rows // (10 if local_dim else 2)
+        most = MAX_KERNELS * (FEW_FEATURES + 1 if space.n_dims <= FEW_FEATURES else 1)
+    wanted = min(wanted, MAX_KERNELS, most // (local_dim + 1))
+    return min(max(wanted, 2 * (n_components + 1)), n_rows)
+
+
+def _check_size(
+    n_rows: int, n_kernels: int, n_dims: int, local_dim: int, n_active: int, n_components: int
+) -> None:
+    block = local_dim + 1
+    size = n_kernels * block
+    if n_components >= size:
+        raise ValueError(
+            f"n_components={n_components} exceeds the limit of {size - 1} that a basis of {size} "
+            "functions allows. Lower n_components, or raise n_kernels or local_dim."
+        )
+    stored = n_active < n_kernels
+    coupled = min(size, 40 * n_active * block) if n_dims <= FEW_FEATURES else size
+    frames = local_dim if local_dim < n_dims else 0
+    require_memory(
+        (24 if stored else 48) * size * coupled
+        + 12 * n_rows * n_active * block * stored
+        + 8 * n_kernels * n_dims * (3 + frames),
+        f"A basis of {n_kernels:,} kernels with local_dim={local_dim} ({size:,} functions)",
+        "Lower n_kernels, local_dim or n_active.",
+    )
+
+
+def _principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generator) -> Chart:
+    sample = space.apply(X[rows[:_STATISTICS_ROWS]])
+    mean = np.asarray(sample.mean(axis=0)).ravel()
+    directions = principal_directions(sample, mean, _FLAT_DIMS, rng)
+    foot = mean - directions @ (mean @ directions)
+    return Chart(space, directions.astype(np.float32), foot)
+
+
+def _refined(
+    points: Array, n_kernels: int, options: BasisOptions, run: Runner
+) -> tuple[Array, Array]:
+    def assign(centers: Array) -> Array:
+        return query_all(make_index(centers), points, 1, run)[1][:, 0]
+
+    return lloyd(points, points[:n_kernels], options.n_refine, assign)
+
+
+def _two_nearest(basis: Basis, X: Matrix, rows: Array, run: Runner) -> tuple[Array, Array]:
+    points = chart_points(X, rows, basis.chart, run)
+    return query_all(basis.index, points, min(2, basis.n_kernels), run)
+
+
+def _width(basis: Basis, X: Matrix, rows: Array, bandwidth: float | str, run: Runner) -> float:
+    if not isinstance(bandwidth, str):
+        sigma = bandwidth / basis.chart.space.scale
+        return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
+    squared = _two_nearest(basis, X, rows, run)[0]
+    # Kernels without frames must overlap more, for their blend is all the slope there is.
+    gap = clipped_mean(squared[:, -1] - squared[:, 0]) * (1 if basis.local_dim else 2)
+    return (gap if basis.normalize else 0) or clipped_mean(squared[:, -1]) or 1.0
+
+
+def _frames(basis: Basis, points: Array, run: Runner) -> Array:
+    r, n_dims = basis.local_dim, points.shape[1]
+    near = neighborhoods(basis, points, 4 * r + 4, run)
+
+    def local_pca(block: slice) -> Array:
+        cloud = points[near[block]]
+        cloud -= cloud.mean(axis=1, keepdims=True)
+        cloud = np.pad(cloud, ((0, 0), (0, max(r - near.shape[1], 0)), (0, 0)))
+        return np.linalg.svd(cloud, full_matrices=False)[2][:, :r]
+
+    size = 4 * CACHE_VALUES // (near.shape[1] * n_dims)
+    return run.fill(local_pca, (basis.n_kernels, r, n_dims), size, np.float64)
+
+
+def _novelty_radius(basis: Basis, X: Matrix, rows: Array, counts: Array, run: Runner) -> float:
+    """The distance from the nearest centre that 99 unseen rows in 100 stay within."""
+    squared, kernels = _two_nearest(basis, X, rows, run)
+    # Had a row been left out of a mean of n, that mean would be n / (n - 1) times as far.
+    n = counts[kernels[:, 0]]
+    left_out = squared[:, 0] * np.where(n > 1, n / np.maximum(n - 1, 1), 1) ** 2
+    alone = (n == 1) | (squared[:, 0] == 0)
+    nearest = np.where(alone, squared[:, -1], left_out)
+    if basis.n_kernels > 1:
+        nearest = np.minimum(nearest, squared[:, 1])
+    blocks = row_blocks(len(rows), basis.block_rows)
+    heights = run.map(lambda block: basis.chart.squared_heights(X[rows[block]]), blocks)
+    distances = np.sqrt(nearest + np.concatenate(list(heights)))
+    return float(np.percentile(distances, 99, method="lower")) or float(np.sqrt(basis.width))

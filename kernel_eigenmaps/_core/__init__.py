@@ -1,0 +1,1 @@
+"""Groundwork shared by the graph, the basis and the solvers."""

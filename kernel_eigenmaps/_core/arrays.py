@@ -1,0 +1,95 @@
+"""Row-wise arithmetic that reads the same for dense and sparse matrices."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
+
+CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
+
+
+def row_blocks(n_rows: int, size: int) -> list[slice]:
+    """Cut ``range(n_rows)`` into slices of at most ``size`` rows."""
+    size = max(int(size), 1)
+    return [slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size)]
+
+
+def values_per_row(X: Matrix) -> int:
+    return int(X.nnz // max(X.shape[0], 1) + 1 if sparse.issparse(X) else max(X.shape[1], 1))
+
+
+def dense(X: Matrix) -> Array:
+    return np.asarray(X.toarray() if sparse.issparse(X) else X)
+
+
+def saturated(values: Array, dtype: Any) -> Array:
+    """The values in a float type, clipped to its range so that they stay finite."""
+    largest = np.finfo(dtype).max
+    return np.asarray(values.clip(-largest, largest), dtype=dtype)
+
+
+def squared_norms(X: Matrix) -> Array:
+    if sparse.issparse(X):
+        return np.asarray(X.multiply(X).sum(axis=1)).ravel()
+    return np.asarray(np.einsum("...j,...j->...", X, X))
+
+
+def scale_rows(X: Matrix, factors: Array) -> Matrix:
+    if sparse.issparse(X):
+        data = X.data * np.repeat(factors, np.diff(X.indptr))
+        return sparse.csr_array((data, X.indices, X.indptr), shape=X.shape)
+    return X * factors[:, None]
+
+
+def entry_rows(X: Matrix) -> Array:
+    """The row of each stored entry of a CSR array."""
+    return np.repeat(np.arange(X.shape[0], dtype=X.indices.dtype), np.diff(X.indptr))
+
+
+def reduce_rows(operation: np.ufunc, values: Array, indptr: Array, empty: float) -> Array:
+    """Reduce one value per CSR entry to one per row; rows without entries get ``empty``."""
+    filled = np.diff(indptr) > 0
+    result = np.full(len(filled), empty, dtype=values.dtype)
+    result[filled] = operation.reduceat(values, indptr[:-1][filled])
+    return result
+
+
+def csr_from_rows(values: Array, columns: Array, n_columns: int) -> Matrix:
+    """A CSR array from two arrays that give every row the same number of entries."""
+    n_rows = len(values)
+    index_type = np.int32 if max(values.size, n_columns) < 2**31 else np.int64
+    indptr = np.arange(n_rows + 1, dtype=index_type) * (values.size // max(n_rows, 1))
+    indices = columns.ravel().astype(index_type, copy=False)
+    return sparse.csr_array((values.ravel(), indices, indptr), shape=(n_rows, n_columns))
+
+
+def group_indices(labels: Array, n_labels: int) -> list[Array]:
+    """For each label, the positions that carry it, ascending."""
+    ends = np.cumsum(np.bincount(labels, minlength=n_labels))
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+
+
+def clipped_mean(values: Array) -> float:
+    """The mean after clipping at the 99th percentile, so that an outlier cannot set it."""
+    return float(np.minimum(values, np.percentile(values, 99, method="lower")).mean())
+
+
+def squared_distances(A: Matrix, B: Matrix) -> Array:
+    """All squared distances between the rows of A and of B, by one product."""
+    result = dense(A @ B.T)
+    result *= -2
+    result += squared_norms(A)[:, None]
+    result += squared_norms(B)
+    return np.asarray(np.maximum(result, 0, out=result))
+
+
+def paired_squared_distances(A: Matrix, rows: Array, B: Matrix, columns: Array) -> Array:
+    """``|A[rows] - B[columns]|²`` by subtraction, which keeps small distances exact."""
+    result = np.empty(len(rows))
+    for block in row_blocks(len(rows), 4 * CACHE_VALUES // values_per_row(B)):
+        result[block] = squared_norms(A[rows[block]].astype(np.float64) - B[columns[block]])
+    return result

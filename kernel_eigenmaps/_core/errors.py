@@ -1,0 +1,53 @@
+"""Warnings that point at the caller, and the refusal of work that cannot fit in memory."""
+
+import inspect
+import math
+import os
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 2**26
+_ASSUMED_MEMORY = 2**36  # where the system does not tell
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A parameter asks for more memory than there is; callers may catch either base."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def memory_limit() -> float:
+    """Bytes this process may use: the least of RAM, a container's cap and its own cap."""
+    if sys.platform == "win32":
+        return _ASSUMED_MEMORY
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    limits = [page * os.sysconf("SC_PHYS_PAGES")]
+    for name in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if cap != resource.RLIM_INFINITY:
+        with suppress(OSError):
+            cap -= page * int(Path("/proc/self/statm").read_text().split()[0])
+        limits.append(cap)
+    return min(limits)
+
+
+def require_memory(n_bytes: float, what: str, remedy: str) -> None:
+    limit = memory_limit() if n_bytes > _ALWAYS_FITS else math.inf
+    if n_bytes > limit:
+        raise TooLargeError(
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, "
+            f"and this process can use {limit / 1e9:,.1f} GB. {remedy}"
+        )

@@ -1,0 +1,142 @@
+"""Working coordinates: the metric applied, centred, of size near 1, constant columns gone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import (
+    CACHE_VALUES,
+    Array,
+    Matrix,
+    dense,
+    entry_rows,
+    reduce_rows,
+    row_blocks,
+    squared_norms,
+    values_per_row,
+)
+
+FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
+_SAMPLE_ROWS = 1001
+_COSINE_ROUNDING = 1e-15
+
+
+@dataclass(frozen=True)
+class Space:
+    """The map u = (x - origin) / scale on the columns that vary.
+
+    The origin is a median and the scale a power of two, so integer data stays exact.
+    A sparse column's median is zero unless it is half full, so sparse data stays sparse.
+    """
+
+    cosine: bool
+    origin: Array  # (D,)
+    scale: float
+    varying: Array  # (D,) bool
+
+    @classmethod
+    def of(cls, X: Matrix, metric: str) -> "Space":
+        cosine = metric == "cosine"
+        low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
+        for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
+            rows = unit_rows(X[block]) if cosine else X[block]
+            low = np.minimum(low, dense(rows.min(axis=0)).ravel())
+            high = np.maximum(high, dense(rows.max(axis=0)).ravel())
+        varying = high > low + (_COSINE_ROUNDING if cosine else 0)
+
+        sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
+        sample = unit_rows(sample) if cosine else sample.astype(np.float64)
+        origin = _column_medians(sample)
+        sizes = _largest_entries(_subtract(sample / 2, origin / 2)[:, varying])
+        sizes = sizes[sizes > 0]
+        size = np.median(sizes) if len(sizes) else np.max(high / 2 - low / 2)
+        exponent = int(np.clip(np.frexp(size)[1] + 1, -1000, 1000))
+        return cls(cosine, origin, 2.0**exponent, varying)
+
+    @cached_property
+    def n_dims(self) -> int:
+        return int(self.varying.sum())
+
+    @property
+    def n_features(self) -> int:
+        return len(self.origin)
+
+    def with_all_columns(self) -> "Space":
+        return replace(self, varying=np.ones_like(self.varying))
+
+    def apply(self, X: Matrix) -> Matrix:
+        """Working coordinates of a block of rows, in float64."""
+        U = self._centered(X)
+        return U if self.n_dims == self.n_features else U[:, self.varying]
+
+    def departures(self, X: Matrix) -> Matrix:
+        """Working coordinates on the columns that were constant."""
+        return self._centered(X)[:, ~self.varying]
+
+    def squared_departures(self, X: Matrix) -> Array:
+        if self.n_dims == self.n_features:
+            return np.zeros(X.shape[0])
+        return squared_norms(self.departures(X))
+
+    def lift(self, U: Array) -> Array:
+        """The input-space points that have working coordinates U."""
+        X = np.tile(self.origin, (len(U), 1))
+        X[:, self.varying] += U * self.scale
+        return X
+
+    def pull_back(self, gradients: Array, X: Matrix) -> Array:
+        """Turn gradients (n, d, D) by the working coordinates into gradients by x."""
+        gradients = gradients / self.scale
+        if not self.cosine:
+            return gradients
+        X = dense(X).astype(np.float64)
+        directions = unit_rows(X)
+        lengths = np.einsum("ij,ij->i", X, directions)
+        gradients -= (gradients @ directions[:, :, None]) * directions[:, None, :]
+        return np.asarray(gradients / np.where(lengths > 0, lengths, np.inf)[:, None, None])
+
+    def _centered(self, X: Matrix) -> Matrix:
+        with np.errstate(over="ignore", under="ignore"):
+            U = _subtract(unit_rows(X) if self.cosine else X, self.origin)
+            values = U.data if sparse.issparse(U) else U
+            values *= 1 / self.scale
+        values.clip(-FAR, FAR, out=values)
+        return U
+
+
+def unit_rows(X: Matrix) -> Matrix:
+    """Rows scaled to length 1 in float64, at any magnitude; a zero row stays zero."""
+    X = X.astype(np.float64)
+    for measure in (_largest_entries, lambda rows: np.sqrt(squared_norms(rows))):
+        sizes = measure(X)
+        sizes[sizes == 0] = 1
+        if sparse.issparse(X):
+            X.data /= sizes[entry_rows(X)]
+        else:
+            X /= sizes[:, None]
+    return X
+
+
+def _largest_entries(X: Matrix) -> Array:
+    if sparse.issparse(X):
+        return reduce_rows(np.maximum, np.abs(X.data), X.indptr, 0)
+    return np.asarray(np.abs(X).max(axis=1, initial=0))
+
+
+def _subtract(X: Matrix, origin: Array) -> Matrix:
+    """``X - origin`` as a new float64 matrix."""
+    if not sparse.issparse(X):
+        return np.subtract(X, origin, dtype=np.float64, order="C")
+    copies = sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None])
+    return X.astype(np.float64) - copies
+
+
+def _column_medians(X: Matrix) -> Array:
+    medians = np.zeros(X.shape[1])
+    columns = np.arange(X.shape[1])
+    if sparse.issparse(X):
+        columns = columns[2 * np.bincount(X.indices, minlength=X.shape[1]) >= X.shape[0]]
+    medians[columns] = np.sort(dense(X[:, columns]), axis=0)[X.shape[0] // 2]
+    return medians

@@ -1,0 +1,59 @@
+"""Summaries of a cloud of points: Lloyd centres and principal directions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from .arrays import Array, Matrix, csr_from_rows, dense
+
+_OVERSAMPLING = 16
+_POWER_STEPS = 2
+
+
+def lloyd(
+    points: Matrix, centers: Array, n_steps: int, assign: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Move each centre to the mean of the points that ``assign(centers)`` gives it.
+
+    Returns the centres and the number of points in each one's mean. One without points stays.
+    """
+    centers = centers.copy()
+    counts = np.zeros(len(centers), np.intp)
+    previous = None
+    for _ in range(n_steps):
+        owners = assign(centers)
+        if previous is not None and np.array_equal(owners, previous):
+            break
+        counts = np.bincount(owners, minlength=len(centers))
+        membership = csr_from_rows(np.ones(len(owners), points.dtype), owners, len(centers))
+        used = counts > 0
+        centers[used] = dense(membership.T @ points)[used] / counts[used, None]
+        previous = owners
+    return centers, counts
+
+
+def principal_directions(
+    points: Matrix, mean: Array, n_directions: int, rng: np.random.Generator
+) -> Array:
+    """Orthonormal columns that span the leading directions of ``points - mean``.
+
+    This is randomised subspace iteration. Unlike scikit-learn's it centres sparse input
+    implicitly and starts from random mixtures of the rows, so the result turns with the data.
+    """
+
+    def combine(mixtures: Array) -> Array:
+        return _orthonormal(points.T @ mixtures - np.outer(mean, mixtures.sum(axis=0)))
+
+    def project(directions: Array) -> Array:
+        return np.asarray(points @ directions - mean @ directions)
+
+    directions = combine(rng.standard_normal((points.shape[0], n_directions + _OVERSAMPLING)))
+    for _ in range(_POWER_STEPS):
+        directions = combine(project(directions))
+    rotation = linalg.svd(project(directions), full_matrices=False)[2]
+    return np.asarray(directions @ rotation[:n_directions].T)
+
+
+def _orthonormal(columns: Array) -> Array:
+    return np.asarray(linalg.qr(columns, mode="economic", overwrite_a=True)[0])

@@ -1,0 +1,75 @@
+"""A spanning tree of short edges between the components of a graph."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._core.arrays import (
+    Array,
+    Matrix,
+    group_indices,
+    paired_squared_distances,
+    row_blocks,
+    squared_distances,
+)
+from .._core.nearest import make_index, query_all
+from .._core.runner import Runner
+
+_PROBES = 4  # per component
+_LARGEST_PROBES = 1000  # the largest component is the likeliest neighbour of the others
+
+
+def find_bridges(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+    """The ends (c - 1, 2) and lengths of edges that join all c components.
+
+    Borůvka's rounds on a few probes per component choose which components to join; each
+    edge's ends then slide to the closest points that their components offer.
+    """
+    chosen = []
+    merged = labels
+    while merged.max() > 0:  # every round at least halves the components
+        ends, merged = _join_nearest(points, merged, run)
+        chosen.append(ends)
+    ends = np.vstack(chosen)
+    members = group_indices(labels, labels.max() + 1)
+    for side in (0, 1, 0):
+        _slide(points, labels, members, ends[:, side], ends[:, 1 - side])
+    return ends, np.sqrt(paired_squared_distances(points, ends[:, 0], points, ends[:, 1]))
+
+
+def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+    sizes = np.bincount(labels)
+    n_parts, largest = len(sizes), sizes.argmax()
+    quota = np.where(np.arange(n_parts) == largest, _LARGEST_PROBES, _PROBES)
+    order = np.argsort(labels, kind="stable")
+    owner = labels[order]
+    rank = np.arange(len(labels)) - (np.cumsum(sizes) - sizes)[owner]
+    probes = order[rank % -(-sizes // quota)[owner] == 0]
+    askers = probes[labels[probes] != largest]
+
+    # One more neighbour than a component has probes, so that one of them is foreign.
+    k = min(_PROBES + 1, len(probes))
+    squared, found = query_all(make_index(points[probes]), points[askers], k, run)
+    ends = np.column_stack([np.repeat(askers, k), probes[found.ravel()]])
+    ends = ends[np.argsort(squared.ravel(), kind="stable")]
+    pairs = np.sort(labels[ends], axis=1).astype(np.int64)
+    shortest = np.unique(pairs[:, 0] * n_parts + pairs[:, 1], return_index=True)[1]
+    shortest = shortest[pairs[shortest, 0] != pairs[shortest, 1]]
+
+    # A spanning tree depends on the order of the lengths alone, so ranks can name the edges.
+    entries = shortest + 1.0, tuple(pairs[shortest].T.astype(np.int32))
+    forest = csgraph.minimum_spanning_tree(sparse.csr_array(entries, shape=(n_parts, n_parts)))
+    merged = csgraph.connected_components(forest, directed=False)[1]
+    return ends[forest.data.astype(np.intp) - 1], merged[labels]
+
+
+def _slide(
+    points: Matrix, labels: Array, members: list[Array], moving: Array, fixed: Array
+) -> None:
+    """Move each end in ``moving`` to the point of its component nearest to the other end."""
+    for rows, edges in zip(members, group_indices(labels[moving], len(members)), strict=True):
+        if len(rows) > 1 and len(edges):
+            candidates = points[rows]
+            for block in row_blocks(len(edges), 2**22 // len(rows)):
+                squared = squared_distances(points[fixed[edges[block]]], candidates)
+                moving[edges[block]] = rows[squared.argmin(axis=1)]

@@ -1,0 +1,184 @@
+"""Edges, weights, bridges and normalisation, in that order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._core.arrays import Array, Matrix, entry_rows, paired_squared_distances, reduce_rows
+from .._core.errors import warn
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .bridges import find_bridges
+from .search import TINY_LENGTH, nearest_lengths, within_radius
+from .weights import WeightRule
+
+_NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
+_WEAKEST_BRIDGE = 1e-3  # of the median weight
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    n_neighbors: int
+    radius: float | None
+    weights: str
+    heat_t: float | str
+    self_weight: float
+    density_alpha: float
+    metric: str
+    neighbor_search: str
+    on_disconnected: str
+
+
+@dataclass(frozen=True)
+class Graph:
+    weights: Matrix  # W
+    labels: Array  # (n,) the component of each vertex, after any bridging
+    spacing: Array  # (n,) mean distance to a vertex's neighbours, in working coordinates
+    density: Array  # (n,) the factor d^-α that the density correction gave each vertex
+    rule: WeightRule | None  # None for a given graph
+
+    @cached_property
+    def looped(self) -> Matrix:
+        """W with a loop on each vertex of degree zero, which D⁻¹ could not otherwise take."""
+        degrees = self.weights.sum(axis=1)
+        if degrees.all():
+            return self.weights
+        return (self.weights + sparse.diags_array((degrees == 0) * 1.0)).tocsr()
+
+    @cached_property
+    def degrees(self) -> Array:
+        return np.asarray(self.looped.sum(axis=1))
+
+
+def build_graph(
+    rows: Rows,
+    options: GraphOptions,
+    rng: np.random.Generator,
+    run: Runner,
+    given: Matrix | None = None,
+    quiet: bool = False,
+) -> Graph:
+    if given is None:
+        weights, spacing, rule = _searched(rows, options, rng, run)
+        loops = np.zeros(len(spacing))
+    else:
+        loops, rule = given.diagonal(), None
+        weights = (given - sparse.diags_array(loops)).tocsr()
+        weights.eliminate_zeros()
+        squared = paired_squared_distances(
+            rows.points, entry_rows(weights), rows.points, weights.indices
+        )
+        spacing = _row_means(np.sqrt(squared), weights.indptr)
+    largest = weights.data.max(initial=0) or 1.0
+    weights.data /= largest
+    loops = loops / largest
+    if rule is not None:
+        weights.data[weights.data < _NEGLIGIBLE] = 0
+    weights.eliminate_zeros()
+
+    # On a symmetric matrix strong components are the plain ones, found without a transpose.
+    n_parts, labels = csgraph.connected_components(weights, connection="strong")
+    if n_parts > 1 and options.on_disconnected == "raise":
+        raise ValueError(
+            f"{_describe(labels)}. {_remedy(options, rule)}, or set on_disconnected='bridge'."
+        )
+    if n_parts > 1 and options.on_disconnected == "bridge":
+        if not quiet:
+            warn(
+                f"{_describe(labels)}, now bridged by short edges; the first coordinates may "
+                f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
+            )
+        weights = _bridged(weights, *find_bridges(rows.points, labels, run), rule, largest)
+        labels = np.zeros_like(labels)
+    weights, density = _normalized(weights, loops, options)
+    return Graph(weights, labels, spacing, density, rule)
+
+
+def _searched(
+    rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner
+) -> tuple[Matrix, Array, WeightRule]:
+    points, scale = rows.points, rows.space.scale
+    if options.radius is None:
+        exact = options.neighbor_search == "exact"
+        chosen = nearest_lengths(points, options.n_neighbors, exact, rng, run)
+    else:
+        chosen = within_radius(points, options.radius / scale, run)
+    edges = chosen.maximum(chosen.T).tocsr()
+    heat_t = None if isinstance(options.heat_t, str) else options.heat_t / scale / scale
+    if edges.nnz:
+        rule = WeightRule.fit(options.weights, heat_t, chosen.data, edges.data)
+    else:
+        nearest = nearest_lengths(points, 1, True, rng, run).data
+        rule = WeightRule.fit(options.weights, heat_t, nearest, nearest)
+    edges.data = rule(edges.data)
+    return edges, _row_means(chosen.data, chosen.indptr), rule
+
+
+def _row_means(values: Array, indptr: Array) -> Array:
+    return np.asarray(reduce_rows(np.add, values, indptr, 0) / np.maximum(np.diff(indptr), 1))
+
+
+def _describe(labels: Array) -> str:
+    sizes = np.sort(np.bincount(labels))[::-1]
+    shown = ", ".join(map(str, sizes[:8])) + (", ..." if len(sizes) > 8 else "")
+    return f"The graph is disconnected: it has {len(sizes)} connected components (sizes {shown})"
+
+
+def _remedy(options: GraphOptions, rule: WeightRule | None) -> str:
+    if rule is None:
+        return "Add edges to graph"
+    edges = "n_neighbors" if options.radius is None else "radius"
+    return f"Raise {edges}" + (" or heat_t" if options.weights == "heat" else "")
+
+
+def _bridged(
+    weights: Matrix, ends: Array, lengths: Array, rule: WeightRule | None, largest: float
+) -> Matrix:
+    existing = weights.data if weights.nnz else np.ones(1)
+    if rule is None:
+        strengths = np.full(len(lengths), existing.min())
+    else:
+        with np.errstate(over="ignore"):
+            strengths = np.minimum(rule(lengths.clip(TINY_LENGTH)) / largest, 1)
+    strengths = np.maximum(strengths, _WEAKEST_BRIDGE * np.median(existing))
+    bridges = sparse.csr_array((strengths, tuple(ends.T.astype(np.int32))), shape=weights.shape)
+    return (weights + (bridges + bridges.T)).tocsr()
+
+
+def _normalized(weights: Matrix, loops: Array, options: GraphOptions) -> tuple[Matrix, Array]:
+    density = np.ones(len(loops))
+    if options.density_alpha:
+        degrees = weights.sum(axis=1) + loops
+        density = np.where(degrees > 0, degrees, 1) ** -options.density_alpha
+        weights.data *= density[entry_rows(weights)] * density[weights.indices]
+        loops = loops * density**2
+    largest = weights.data.max(initial=0) or 1.0
+    weights.data /= largest
+    loops = loops / largest + options.self_weight
+    return (weights + sparse.diags_array(loops)).tocsr() if loops.any() else weights, density
+
+
+def expand_copies(weights: Matrix, rows: Rows, self_weight: float) -> Matrix:
+    """The graph on all input rows, in their order.
+
+    Further copies of a row hang from the first by edges that together weigh as much as its
+    lightest, so however many there are they do not pull the embedding towards them.
+    """
+    n_rows = len(rows.vertex)
+    tails = entry_rows(weights)
+    off_diagonal = np.where(tails != weights.indices, weights.data, 1)
+    lightest = reduce_rows(np.minimum, off_diagonal, weights.indptr, 1)
+    copies = np.flatnonzero(rows.source[rows.vertex] != np.arange(n_rows))
+    owners = rows.vertex[copies]
+    shares = lightest[owners] / np.bincount(owners)[owners]
+    firsts = rows.source[owners]
+    data = np.concatenate([weights.data, shares, shares, np.full(len(copies), self_weight)])
+    tails = np.concatenate([rows.source[tails], firsts, copies, copies])
+    heads = np.concatenate([rows.source[weights.indices], copies, firsts, copies])
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    expanded = sparse.csr_array((data, ends), shape=(n_rows, n_rows))
+    expanded.eliminate_zeros()
+    return expanded

@@ -1,0 +1,33 @@
+"""From the length of an edge to its weight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.arrays import Array, clipped_mean
+
+_FLOOR_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class WeightRule:
+    """Weights as a function of lengths in working coordinates."""
+
+    kind: str
+    floor: float  # no edge counts as shorter, so near-copies cannot dominate
+    heat_t: float
+
+    @classmethod
+    def fit(cls, kind: str, heat_t: float | None, neighbors: Array, edges: Array) -> "WeightRule":
+        """Take the scales from the distances to ``neighbors`` and the symmetric ``edges``."""
+        floor = _FLOOR_SHARE * float(np.median(neighbors))
+        if kind != "heat":
+            return cls(kind, floor, np.inf)
+        heat_t = clipped_mean(np.square(edges)) if heat_t is None else heat_t
+        return cls(kind, floor, max(heat_t, float(np.finfo(float).tiny)))
+
+    def __call__(self, lengths: Array) -> Array:
+        if self.kind == "inverse":
+            return np.asarray(self.floor / np.maximum(lengths, self.floor))
+        with np.errstate(over="ignore", under="ignore"):
+            return np.asarray(np.exp(-np.square(lengths) / self.heat_t))

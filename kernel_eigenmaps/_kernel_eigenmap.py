@@ -1,0 +1,219 @@
+"""The kernel eigenmap: a small continuous map that stands in for the Laplacian eigenmap."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import Embedder
+from ._basis import Basis, place_kernels
+from ._core.arrays import Array, Matrix, saturated
+from ._core.rows import Rows
+from ._graph import GraphOptions, build_graph
+from ._inputs import output_dtype, require_rows
+from ._kernel_fit import basis_features, basis_options, solve_graph, sum_graph
+from ._parameters import Seed, generators, graph_options
+from ._solve import Readout, residuals, standardized
+from .metrics import distortion
+
+
+@dataclass(frozen=True)
+class KernelMap:
+    basis: Basis
+    readout: Readout
+    graph: GraphOptions
+    novelty_radius: float
+
+
+class KernelEigenmap(Embedder):
+    """A Laplacian eigenmap that places unseen points, after Brand (2003).
+
+    Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
+    and what is kept is the continuous map G(x) = Vᵀz(x): no training rows, no graph.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    variant : {"raw", "affine", "reweighted", "stochastic"}, default="reweighted"
+        How the constant eigenvector is dealt with; see `transformational_embedding`.
+        The four give the same map unless ``normalize_kernels=False``.
+    n_kernels : int or "auto", default="auto"
+        K. "auto" is a tenth of the distinct rows with local frames and half without, up to 4,096.
+    centers : "random" or array-like of shape (K, n_features), default="random"
+        Draw the centres from the rows, or use these as they are.
+    n_refine : int, default=5
+        Lloyd steps that spread random centres out. The paper takes none.
+    bandwidth : float or "auto", default="auto"
+        The kernels' σ. "auto" follows the spacing of the centres.
+    local_dim : int or "auto", default="auto"
+        The slopes each kernel carries, along its local principal directions. "auto" is all of
+        them for up to 3 varying features, and 0 for more.
+    n_active : int, "auto" or None, default="auto"
+        The nearest kernels that act on a point; None means all. "auto" is 5 with local frames,
+        24 without, and all for unnormalised kernels.
+    normalize_kernels : bool, default=True
+        Make the kernels sum to one at every point.
+    ridge : float, default=0.01
+        The penalty on the slopes, relative to the distortion of one row.
+    coordinates : {"lowest", "independent"}, default="lowest"
+        Take the lowest eigenvectors, or skip those that are functions of the ones taken.
+    polish : bool, default=False
+        Go on to the eigenvectors of the whole graph, and fit the map to those.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
+        The graph's edges and weights; see `neighbor_graph`.
+    metric, neighbor_search, on_disconnected
+        Its distance, search and connectivity; see `neighbor_graph`.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the centres and the approximate search.
+    n_jobs : int, default=None
+        Threads to use, BLAS's included. None means all the cores this process may use.
+    verbose : bool, default=False
+        Show stages, progress and times on stderr.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The images of the training rows. Each column has unit degree-weighted mean square,
+        and its entry of largest magnitude is positive.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The eigenvalues μ of the coordinates, ascending.
+    residuals_ : ndarray of shape (n_components,)
+        How far each coordinate is from an eigenvector of the whole graph; 0 is exact.
+    centers_ : ndarray of shape (K, n_features)
+        The kernels' centres.
+    bandwidth_ : float
+        Their σ.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import KernelEigenmap
+    >>> X = load_digits().data
+    >>> KernelEigenmap(random_state=0).fit(X[:1500]).transform(X[1500:]).shape
+    (297, 2)
+    """
+
+    _model: KernelMap
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        variant: str = "reweighted",
+        n_kernels: int | str = "auto",
+        centers: Any = "random",
+        n_refine: int = 5,
+        bandwidth: float | str = "auto",
+        local_dim: int | str = "auto",
+        n_active: int | str | None = "auto",
+        normalize_kernels: bool = True,
+        ridge: float = 0.01,
+        coordinates: str = "lowest",
+        polish: bool = False,
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._store_parameters(locals())
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The training rows.
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
+        self._check_parameters()
+        run, (graph_rng, rng) = self._runner(), generators(self.random_state)
+        data, rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, data)
+        options = basis_options(vars(self), data.shape[1])
+        with run.stage("placing kernels"):
+            basis, novelty_radius = place_kernels(
+                data, rows.distinct, rows.space, options, self.n_components, rng, run
+            )
+        neighbors = self._build_graph(rows, given, graph_rng, run)
+        with run.stage("summing matrices"):
+            features, sums = sum_graph(basis, data, rows, neighbors, self.ridge, run)
+        with run.stage("solving"):
+            values, readout = solve_graph(basis, features, neighbors, sums, vars(self), run)
+            readout, embedding = standardized(readout, features, neighbors.degrees, run)
+            self._commit(
+                _model=KernelMap(basis, readout, graph_options(vars(self)), novelty_radius),
+                embedding_=saturated(embedding[rows.vertex], output_dtype(data)),
+                eigenvalues_=values,
+                residuals_=residuals(embedding, neighbors.looped),
+                **described,
+            )
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+        """Learn the map as `fit` does, and return the images of X."""
+        return np.array(self.fit(X, graph=graph).embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Map rows to shape (n_samples, n_components): float32 for float32, else float64."""
+        data, run = self._read_query(X), self._runner()
+        basis, readout = self._model.basis, self._model.readout
+        index = basis.index_for(data, run)
+        return self._map_rows(
+            lambda rows: readout(basis.evaluate(rows, index)),
+            data,
+            (readout.n_components,),
+            basis.block_rows,
+            run,
+        )
+
+    def basis(self, X: Any) -> Matrix:
+        """z(x) by rows, as a CSR array of shape (n_samples, K (local_dim + 1)).
+
+        Each kernel's block holds p_k F_k (x - c_k), then p_k.
+        """
+        data = self._read_finite_query(X)
+        basis = self._model.basis
+        Z = basis.matrix(data, np.arange(data.shape[0]), self._runner())
+        Z.data[basis.is_slope[Z.indices]] *= basis.chart.space.scale
+        Z.sort_indices()
+        Z.eliminate_zeros()
+        return Z.astype(output_dtype(data), copy=False)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the distortion of the images of X on X's own graph.
+
+        It compares bases. It cannot compare graphs or ``n_components``, which set its scale.
+        """
+        data, run = self._read_finite_query(X), self._runner()
+        model = self._model
+        with run.stage("scoring"):
+            rows = Rows.of(data, model.graph.metric, run)
+            require_rows(rows)
+            graph = build_graph(rows, model.graph, np.random.default_rng(0), run, quiet=True)
+            images = model.readout.on(basis_features(model.basis, data, rows, run), run)
+            return -distortion(images, graph.weights)
+
+    @property
+    def centers_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.basis.input_centers()
+
+    @property
+    def bandwidth_(self) -> float:
+        check_is_fitted(self)
+        return self._model.basis.bandwidth

@@ -1,0 +1,187 @@
+"""The exact Laplacian eigenmap, with the Nyström extension to new points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ._base import Embedder
+from ._core.arrays import Array, Matrix, csr_from_rows, entry_rows, group_indices
+from ._core.nearest import Index, make_index
+from ._core.space import Space
+from ._graph import Graph, WeightRule, radius_lengths
+from ._inputs import output_dtype
+from ._parameters import RULES, Rule, Seed, generators, one_of
+from ._solve import graph_eigenvectors, output_factors
+
+_FLAT_GAIN = 1e-3  # 1 - μ this close to zero is not divided by
+
+
+@dataclass(frozen=True)
+class NystromMap:
+    """y(x) = the weighted mean of the neighbours' coordinates, divided by 1 - μ."""
+
+    space: Space
+    points: Matrix  # (n, dims) in working coordinates
+    coordinates: Array  # (n, d)
+    density: Array  # (n,) each point's factor from the density correction
+    parts: Array  # (n,) the separately embedded part that each point belongs to
+    eigenvalues: Array  # (parts, d)
+    rule: WeightRule
+    n_neighbors: int
+    radius: float | None  # in working units
+
+    @cached_property
+    def index(self) -> Index:
+        return make_index(self.points)
+
+    @property
+    def block_rows(self) -> int:
+        if self.radius is None:
+            return self.index.block_rows
+        return max(min(self.index.block_rows, 2**22 // self.points.shape[0]), 1)
+
+    def __call__(self, X: Matrix) -> Array:
+        queries, departures = self.space.apply(X), self.space.squared_departures(X)
+        k = self.n_neighbors if self.radius is None else 1
+        squared, neighbors = self.index.query(queries, k)
+        nearest, gaps = neighbors[:, 0], np.sqrt(squared[:, 0] + departures)
+        if self.radius is None:
+            edges = csr_from_rows(np.sqrt(squared), neighbors, self.points.shape[0])
+        else:
+            edges = radius_lengths(self.index, queries, self.radius)
+
+        rows, columns = entry_rows(edges), edges.indices
+        lengths = np.sqrt(np.square(edges.data) + departures[rows])
+        joined = (self.parts[columns] == self.parts[nearest[rows]]) & (lengths <= (self.radius or np.inf))
+        weights = self.rule(lengths) * self.density[columns] * joined
+        totals = np.bincount(rows, weights, minlength=len(nearest))
+        reached = totals > 1e-290
+        edges.data = weights / np.where(reached, totals, 1)[rows]
+        gains = 1 - self.eigenvalues[self.parts[nearest]]
+        extended = edges @ self.coordinates / np.where(np.abs(gains) < _FLAT_GAIN, 1, gains)
+
+        # The formula jumps at a training row, so within the floor it blends into that row.
+        share = (np.minimum(gaps, self.rule.floor) / self.rule.floor * reached)[:, None]
+        return np.asarray(share * extended + (1 - share) * self.coordinates[nearest])
+
+
+class LaplacianEigenmap(Embedder):
+    """The exact Laplacian eigenmap of Belkin and Niyogi: (D - W) y = μ D y.
+
+    ``transform`` is the Nyström extension, for which the model keeps the training rows.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha, metric, neighbor_search
+        The graph; see `neighbor_graph`. ``transform`` always searches exactly.
+    on_disconnected : {"bridge", "keep", "raise", "separate"}, default="bridge"
+        As in `neighbor_graph`; "separate" embeds each component on its own.
+    random_state, n_jobs, verbose
+        As in `KernelEigenmap`.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The eigenvectors, scaled and signed as in `KernelEigenmap`. With "separate", a
+        component too small for a coordinate has zeros there.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The eigenvalues μ after the zero; with "separate", those of the largest component.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import LaplacianEigenmap
+    >>> star = [[0, 1, 1, 1], [1, 0, 0, 0], [1, 0, 0, 0], [1, 0, 0, 0]]
+    >>> LaplacianEigenmap(3).fit([[0], [1], [2], [3]], graph=star).eigenvalues_.round(6)
+    array([1., 1., 2.])
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {
+        "on_disconnected": RULES["on_disconnected"] | one_of("separate")
+    }
+    _model: NystromMap | None
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._store_parameters(locals())
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Embed the rows of X. After a given ``graph`` there is no rule for new rows."""
+        self._check_parameters()
+        run = self._runner()
+        data, rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, data)
+        neighbors = self._build_graph(rows, given, generators(self.random_state)[0], run)
+        separate = self.on_disconnected == "separate"
+        parts = neighbors.labels if separate else np.zeros_like(neighbors.labels)
+        with run.stage("solving"):
+            values, coordinates = _embed_parts(neighbors, parts, int(self.n_components))
+        model = None
+        if neighbors.rule is not None:
+            model = NystromMap(
+                rows.space,
+                rows.points,
+                coordinates,
+                neighbors.density,
+                parts,
+                values,
+                neighbors.rule,
+                min(int(self.n_neighbors), len(parts) - 1),
+                None if self.radius is None else float(self.radius) / rows.space.scale,
+            )
+        self._commit(
+            _model=model,
+            embedding_=coordinates[rows.vertex].astype(output_dtype(data)),
+            eigenvalues_=values[np.bincount(parts).argmax()].copy(),
+            **described,
+        )
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+        """Embed the rows of X as `fit` does, and return their coordinates."""
+        return np.array(self.fit(X, graph=graph).embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Place rows by the Nyström extension; a training row gets its own coordinates."""
+        data, model = self._read_query(X), self._model
+        if model is None:
+            raise ValueError(
+                "This LaplacianEigenmap was fitted on a given graph, so it has no rule for "
+                "joining new rows to it. Read embedding_, or use KernelEigenmap, which has one."
+            )
+        shape = model.coordinates.shape[1:]
+        return self._map_rows(model, data, shape, model.block_rows, self._runner())
+
+
+def _embed_parts(graph: Graph, parts: Array, n_components: int) -> tuple[Array, Array]:
+    groups = group_indices(parts, parts.max() + 1)
+    values, coordinates = np.zeros((len(groups), n_components)), np.zeros((len(parts), n_components))
+    for part, members in enumerate(groups):
+        count = min(n_components, len(members) - 1)
+        if count:
+            weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
+            labels = np.unique(graph.labels[members], return_inverse=True)[1]
+            values[part, :count], vectors = graph_eigenvectors(weights, labels, count)
+            coordinates[members, :count] = vectors * output_factors(vectors, graph.degrees[members])
+    return values, coordinates

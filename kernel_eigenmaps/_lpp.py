@@ -1,0 +1,197 @@
+"""Locality preserving projections: the transformational embedding with z(x) = x."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import linalg, sparse
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import Embedder
+from ._core.arrays import CACHE_VALUES, Array, Matrix, dense, values_per_row
+from ._core.errors import require_memory
+from ._core.space import Space, unit_rows
+from ._core.summaries import principal_directions
+from ._inputs import output_dtype
+from ._parameters import RULES, Rule, Seed, generators, one_of
+from ._solve import (
+    Features,
+    Readout,
+    Sums,
+    constant_in_span,
+    lowest_modes,
+    require_modes,
+    solve_sums,
+    standardized,
+)
+
+_EXACT_UP_TO = 4096  # rows or features, whichever are fewer
+_PRINCIPAL_DIRECTIONS = 256
+_RANK_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class LinearMap:
+    cosine: bool
+    components: Array  # (d, D)
+    intercept: Array  # (d,)
+
+    def __call__(self, X: Matrix) -> Array:
+        X = unit_rows(X) if self.cosine else X.astype(np.float64, copy=False)
+        return np.asarray(X @ self.components.T + self.intercept)
+
+
+class LocalityPreservingProjection(Embedder):
+    """The linear map of least distortion on the neighbour graph (He and Niyogi).
+
+    With more features than rows, the map is the shortest of the equally good ones. With over
+    4,096 of both, it is sought within the 256 leading principal directions.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    variant : {"affine", "raw"}, default="affine"
+        "raw" is He and Niyogi's uncentred map. "affine" is Brand's, which adds an intercept
+        and never has more distortion.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
+        The graph's edges and weights; see `neighbor_graph`.
+    metric, neighbor_search, on_disconnected
+        Its distance, search and connectivity. With "cosine" the map acts on unit rows.
+    random_state, n_jobs, verbose
+        As in `KernelEigenmap`.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+    intercept_ : ndarray of shape (n_components,)
+        The map is ``X @ components_.T + intercept_``.
+    embedding_, eigenvalues_, n_features_in_, feature_names_in_
+        As in `KernelEigenmap`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import LocalityPreservingProjection
+    >>> LocalityPreservingProjection().fit(load_digits().data).components_.shape
+    (2, 64)
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"variant": one_of("affine", "raw")}
+    _model: LinearMap
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        variant: str = "affine",
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._store_parameters(locals())
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Learn the projection, on X's neighbour graph or on the similarities ``graph``."""
+        self._check_parameters()
+        run, (graph_rng, rng) = self._runner(), generators(self.random_state)
+        data, rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, data)
+        neighbors = self._build_graph(rows, given, graph_rng, run)
+        affine, count = self.variant == "affine", int(self.n_components)
+        space = rows.space if affine else _uncentered(rows.space)
+        with run.stage("solving"):
+            features, mean, lift = _linear_features(data, rows.source, space, affine, count, rng)
+            sums = Sums.of(features, neighbors.looped, None, run)
+            if affine:
+                values, readout = solve_sums(sums, count, "affine")
+            else:  # v₁ is the best direction here, and is dropped only if it is constant
+                values, vectors = lowest_modes(sums, count, constant_in_span(sums))
+                readout = Readout.linear(vectors)
+            cause = f"the rank of X (n_features = {data.shape[1]})"
+            require_modes(values, count, cause, "use KernelEigenmap")
+            readout, embedding = standardized(readout, features, neighbors.degrees, run)
+            slopes = lift(readout.coefficients)
+            self._commit(
+                _model=_in_input_units(slopes, readout.intercept - mean @ slopes, space),
+                embedding_=embedding[rows.vertex].astype(output_dtype(data)),
+                eigenvalues_=values,
+                **described,
+            )
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+        """Learn the projection as `fit` does, and return the images of X."""
+        return np.array(self.fit(X, graph=graph).embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Project rows to shape (n_samples, n_components)."""
+        data, model = self._read_query(X), self._model
+        size = 4 * CACHE_VALUES // values_per_row(data)
+        return self._map_rows(model, data, model.intercept.shape, size, self._runner())
+
+    @property
+    def components_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.components
+
+    @property
+    def intercept_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.intercept
+
+
+def _uncentered(space: Space) -> Space:
+    """The space of raw LPP, in which a constant column counts unless it is zero."""
+    scale = max(space.scale, float(np.abs(space.origin).max()))
+    return Space(space.cosine, 0 * space.origin, scale, space.varying | (space.origin != 0))
+
+
+def _linear_features(
+    X: Matrix, source: Array, space: Space, center: bool, count: int, rng: np.random.Generator
+) -> tuple[Features, Array, Callable[[Array], Array]]:
+    """The rows in coordinates of their own span; the mean removed; and the way back for slopes."""
+    n_rows, mean = len(source), np.zeros(space.n_dims)
+    if space.n_dims < min(n_rows, _EXACT_UP_TO + 1):
+        features = Features(lambda rows: dense(space.apply(X[source[rows]])), (n_rows, len(mean)))
+        return features, mean, lambda slopes: slopes
+    if not sparse.issparse(X):
+        what = f"LPP of {n_rows:,} rows of {space.n_dims:,} features"
+        require_memory(16 * n_rows * space.n_dims, what, "Reduce the features of X first.")
+    points = space.apply(X[source])
+    if center:
+        mean = np.asarray(points.mean(axis=0)).ravel()
+    if n_rows <= _EXACT_UP_TO:
+        mixtures, coordinates = _row_space(points, center)
+        return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
+    directions = principal_directions(points, mean, max(_PRINCIPAL_DIRECTIONS, 2 * count), rng)
+    coordinates = points @ directions - mean @ directions
+    return Features.of(coordinates), mean, lambda slopes: directions @ slopes
+
+
+def _in_input_units(slopes: Array, intercept: Array, space: Space) -> LinearMap:
+    components = np.zeros((len(intercept), space.n_features))
+    components[:, space.varying] = slopes.T / space.scale
+    return LinearMap(space.cosine, components, intercept - components @ space.origin)
+
+
+def _row_space(points: Matrix, center: bool) -> tuple[Array, Array]:
+    """The mixtures of rows that form an orthonormal basis, and the rows' coordinates in it."""
+    gram = dense(points @ points.T)
+    if center:
+        gram -= gram.mean(axis=0)
+        gram -= gram.mean(axis=1, keepdims=True)
+    values, vectors = linalg.eigh(gram, driver="evd")
+    kept = values > _RANK_TOLERANCE * values[-1]
+    mixtures = vectors[:, kept] / np.sqrt(values[kept])
+    return mixtures - center * mixtures.mean(axis=0), vectors[:, kept] * np.sqrt(values[kept])

@@ -1,0 +1,70 @@
+"""Cholesky factors of symmetric matrices that may be singular."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from .._core.arrays import Array, Matrix, dense
+
+TOLERANCE = 1e-10  # on a unit diagonal, a smaller pivot marks a dependent row
+_SPARSE_ABOVE = 1000
+_SPARSE_DENSITY = 0.04
+
+
+def unit_scales(matrix: Matrix) -> Array:
+    """The factors that give the matrix a unit diagonal; zero for its zero rows."""
+    diagonal = matrix.diagonal()
+    used = diagonal > 1e-290
+    return np.asarray(used / np.sqrt(np.where(used, diagonal, 1)))
+
+
+def rescaled(matrix: Matrix, scales: Array) -> Matrix:
+    """``diag(scales) @ matrix @ diag(scales)``, as a new matrix."""
+    if not sparse.issparse(matrix):
+        return matrix * scales[:, None] * scales
+    matrix = matrix.tocsr()
+    data = matrix.data * np.repeat(scales, np.diff(matrix.indptr)) * scales[matrix.indices]
+    return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
+def plus_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
+    if not diagonal.any():
+        return matrix
+    return matrix + (sparse.diags_array(diagonal) if sparse.issparse(matrix) else np.diag(diagonal))
+
+
+def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
+    """Upper R and the independent rows ``kept``, with RᵀR = matrix[kept][:, kept]."""
+    factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=TOLERANCE)
+    return np.triu(factor[:rank, :rank]), pivots[:rank] - 1
+
+
+def cholesky_solver(matrix: Matrix) -> Callable[[Array], Array]:
+    """A function that solves ``matrix @ X = B`` for a positive semidefinite matrix.
+
+    The tolerance is added to the unit diagonal, which damps dependent rows where pivoting
+    would drop them, and leaves the order of the rows free to preserve sparsity.
+    """
+    size = matrix.shape[0]
+    scales = unit_scales(matrix)[:, None]
+    matrix = rescaled(matrix, scales[:, 0])
+    if sparse.issparse(matrix) and size > _SPARSE_ABOVE and matrix.nnz < _SPARSE_DENSITY * size**2:
+        # Without row exchanges, SuperLU's symmetric mode gives the root-free Cholesky factor.
+        factor = splu(
+            plus_diagonal(matrix, np.full(size, TOLERANCE)).tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        return lambda rhs: scales * factor.solve(scales * rhs)
+    matrix = dense(matrix)
+    matrix.flat[:: size + 1] += TOLERANCE
+    upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
+    if failed:
+        raise ValueError(
+            "The small problem is too ill-conditioned to factor. Lower n_kernels or raise ridge."
+        )
+    return lambda rhs: scales * linalg.cho_solve((upper, False), scales * rhs, check_finite=False)

@@ -1,0 +1,83 @@
+"""The small problem (Z(D - W)Zᵀ + P) v = μ (ZDZᵀ + P) v, by Cholesky."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._core.arrays import Array, Matrix, dense
+from .cholesky import (
+    TOLERANCE,
+    cholesky_solver,
+    pivoted_cholesky,
+    plus_diagonal,
+    rescaled,
+    unit_scales,
+)
+from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
+from .sums import Sums
+
+_DENSE_UP_TO = 600
+_ITERATION_TOLERANCE = 1e-7
+
+
+def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array, Array]:
+    """The lowest eigenvalues and their vectors (J, count); fewer if the basis has fewer.
+
+    The vector ``constant``, if given, is excluded by construction: on a disconnected graph
+    an eigensolver would return any mixture of it with the other null vectors.
+    """
+    mass = plus_diagonal(sums.mass, sums.ridge)
+    scales = unit_scales(mass)
+    mass = rescaled(mass, scales)
+    stiffness = rescaled(plus_diagonal(sums.laplacian, sums.ridge), scales)
+    excluded = np.zeros((len(scales), 0))
+    if constant is not None:
+        excluded = (constant / np.where(scales > 0, scales, np.inf))[:, None]
+        excluded /= np.sqrt(excluded.T @ (mass @ excluded))
+    if sparse.issparse(mass) and len(scales) > max(_DENSE_UP_TO, 10 * count):
+        values, vectors = _iterated(stiffness, mass, excluded, count)
+    else:
+        values, vectors = _direct(dense(stiffness), dense(mass), excluded, count)
+    return np.maximum(values, 0), vectors * scales[:, None]
+
+
+def constant_in_span(sums: Sums) -> Array | None:
+    """The v with vᵀz = 1 on every row, if there is one."""
+    mass = plus_diagonal(sums.mass, sums.ridge)
+    solve, moments = cholesky_solver(mass), sums.moments[:, None]
+    vector = solve(moments)
+    vector += solve(moments - mass @ vector)  # undoes the factor's damping
+    unexplained = sums.volume - (2 * moments - mass @ vector).T @ vector
+    return vector[:, 0] if unexplained.item() < TOLERANCE * sums.volume else None
+
+
+def _direct(stiffness: Array, mass: Array, excluded: Array, count: int) -> tuple[Array, Array]:
+    factor, kept = pivoted_cholesky(mass)
+    count = min(count, len(kept) - excluded.shape[1])
+    vectors = np.zeros((len(mass), max(count, 0)))
+    if count <= 0:
+        return np.zeros(0), vectors
+
+    def whiten(matrix: Array) -> Array:
+        return np.asarray(linalg.solve_triangular(factor, matrix, trans="T", check_finite=False))
+
+    reduced = whiten(whiten(stiffness[np.ix_(kept, kept)]).T)
+    if excluded.shape[1]:
+        # Project the excluded vector out, and park it above the spectrum, which ends at 2.
+        direction = whiten((mass @ excluded)[kept])
+        direction /= np.linalg.norm(direction)
+        reduced -= direction @ (direction.T @ reduced)
+        reduced -= (reduced @ direction - 4 * direction) @ direction.T
+    values, rotation = linalg.eigh((reduced + reduced.T) / 2, subset_by_index=(0, count - 1))
+    vectors[kept] = linalg.solve_triangular(factor, rotation, check_finite=False)
+    return values, vectors
+
+
+def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> tuple[Array, Array]:
+    """Factor the shifted left side, and iterate with it for the few vectors wanted."""
+    shifted = stiffness + SHIFT * mass
+    solve = cholesky_solver(shifted)
+    noise = np.random.default_rng(0).standard_normal((mass.shape[0], block_size(count) + 2))
+    start = solve(shifted @ noise)  # the noise, less what is invisible on the training rows
+    pairs = lowest_eigenpairs(stiffness, mass, solve, start, excluded, count, _ITERATION_TOLERANCE)
+    warn_unless_converged(pairs, _ITERATION_TOLERANCE, "Lower n_kernels or raise ridge.")
+    return pairs.values[:count], pairs.vectors[:, :count]

@@ -1,0 +1,109 @@
+"""The two small matrices, summed over blocks of rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core.arrays import Array, Matrix, row_blocks, scale_rows
+from .._core.runner import Runner
+
+_DENSE_BLOCK_VALUES = 2**19
+_SPARSE_BLOCK_ROWS = 2**14
+
+
+@dataclass(frozen=True)
+class Features:
+    """Z by rows, held as a CSR array or computed for the rows asked for."""
+
+    rows: Callable[[Any], Matrix]
+    shape: tuple[int, int]
+    stored: Matrix | None = None
+
+    @classmethod
+    def of(cls, Z: Matrix) -> "Features":
+        return cls(Z.__getitem__, Z.shape, Z if sparse.issparse(Z) else None)
+
+    @property
+    def block_rows(self) -> int:
+        if self.stored is not None:
+            return _SPARSE_BLOCK_ROWS
+        return max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
+
+    def divided_by(self, divisors: Array) -> "Features":
+        if self.stored is not None:
+            return Features.of(scale_rows(self.stored, 1 / divisors))
+        return Features(lambda rows: self.rows(rows) / divisors[rows, None], self.shape)
+
+    def transposed_times(self, values: Array, run: Runner) -> Array:
+        blocks = row_blocks(self.shape[0], self.block_rows)
+        return np.asarray(sum(run.map(lambda b: self.rows(b).T @ values[b], blocks)))
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Everything the small problem needs of a graph. Sums of separate graphs add."""
+
+    laplacian: Matrix  # Z(D - W)Zᵀ
+    mass: Matrix  # ZDZᵀ
+    moments: Array  # ZD1
+    volume: float  # 1ᵀD1
+    ridge: Array  # the diagonal of P
+
+    @classmethod
+    def of(cls, features: Features, weights: Matrix, ridge: Array | None, run: Runner) -> "Sums":
+        degrees = weights.sum(axis=1)
+        no_ridge = np.zeros(features.shape[1])
+
+        def share(block: slice) -> Sums:
+            Z = features.rows(block)
+            weighted = scale_rows(Z, degrees[block])
+            transposed = Z.T.tocsr() if sparse.issparse(Z) else Z.T
+            return cls(
+                transposed @ (weighted - _neighbor_sums(features, weights[block])),
+                transposed @ weighted,
+                transposed @ degrees[block],
+                float(degrees[block].sum()),
+                no_ridge if ridge is None or block.start else ridge,
+            )
+
+        shares = run.map(share, row_blocks(len(degrees), features.block_rows))
+        return sum(shares, start=next(shares))
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.laplacian + other.laplacian,
+            self.mass + other.mass,
+            self.moments + other.moments,
+            self.volume + other.volume,
+            self.ridge + other.ridge,
+        )
+
+    def with_constant(self) -> "Sums":
+        """The sums for z with a 1 appended, which the Laplacian sends to zero."""
+
+        def bordered(matrix: Matrix, edge: Array, corner: float) -> Matrix:
+            parts = [[matrix, edge[:, None]], [edge[None], np.array([[corner]])]]
+            return sparse.block_array(parts, format="csr") if sparse.issparse(matrix) else np.block(parts)
+
+        return Sums(
+            bordered(self.laplacian, np.zeros_like(self.moments), 0.0),
+            bordered(self.mass, self.moments, self.volume),
+            np.append(self.moments, self.volume),
+            self.volume,
+            np.append(self.ridge, 0.0),
+        )
+
+
+def _neighbor_sums(features: Features, edges: Matrix) -> Matrix:
+    """``edges @ Z``, computing only the rows of Z that the edges reach."""
+    if features.stored is not None:
+        return edges @ features.stored
+    reached = np.unique(edges.indices)
+    edges = edges[:, reached].tocsc()
+    total = np.zeros((edges.shape[0], features.shape[1]))
+    for block in row_blocks(len(reached), 4 * features.block_rows):
+        total += edges[:, block] @ features.rows(reached[block])
+    return total
