@@ -21,7 +21,7 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
     A numeric array, and so a memory map, is passed on as it is, to be converted by blocks.
     """
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(output_dtype(X)).filled(np.nan)
+        X = np.ma.filled(X.astype(output_dtype(X)), np.nan)
     if isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
         return np.asarray(X)
     if is_dask(X):
@@ -87,7 +87,7 @@ def require_rows(rows: Rows, n_components: int | None = None) -> None:
     if n_vertices == 1:
         sense = " in direction (metric='cosine')" if rows.space.cosine else ""
         raise ValueError(
-            f"All {n_samples} rows of X are equal{sense}; at least {needed} distinct rows are needed."
+            f"All {n_samples} rows of X are equal{sense}; {needed} distinct rows are needed."
         )
     if n_vertices < needed:
         raise ValueError(
@@ -128,7 +128,9 @@ def _refuse_text(X: Array, name: str) -> Array:
     """NumPy would read the text "1" and a date as numbers."""
     if X.dtype.kind in "OSUmM" and X.ndim == 2:
         for (row, column), value in np.ndenumerate(X):
-            is_text = isinstance(value, str | bytes) and not (X.dtype.kind in "SU" and _parses(value))
+            is_text = isinstance(value, str | bytes) and not (
+                X.dtype.kind in "SU" and _parses(value)
+            )
             if is_text or hasattr(value, "isoformat") or X.dtype.kind in "mM":
                 raise ValueError(
                     f"{name} must hold numbers, not strings or dates; got {value!r} at "

@@ -51,8 +51,9 @@ class KernelEigenmap(Embedder):
         The slopes each kernel carries, along its local principal directions. "auto" is all of
         them for up to 3 varying features, and 0 for more.
     n_active : int, "auto" or None, default="auto"
-        The nearest kernels that act on a point; None means all. "auto" is 5 with local frames,
-        24 without, and all for unnormalised kernels.
+        The nearest kernels that act on a point; None means all. "auto" is 32 without local
+        frames (16 past 16,384 rows), 8 with them (4 for up to 3 features), and all for
+        unnormalised kernels.
     normalize_kernels : bool, default=True
         Make the kernels sum to one at every point.
     ridge : float, default=0.01
@@ -159,7 +160,7 @@ class KernelEigenmap(Embedder):
                 _model=KernelMap(basis, readout, graph_options(vars(self)), novelty_radius),
                 embedding_=saturated(embedding[rows.vertex], output_dtype(data)),
                 eigenvalues_=values,
-                residuals_=residuals(embedding, neighbors.looped),
+                residuals_=residuals(embedding, neighbors.looped, run),
                 **described,
             )
         return self

@@ -1,7 +1,7 @@
 """The steps of fitting a kernel map that join the graph, the basis and the solver."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ _UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as 
 def basis_options(parameters: Mapping[str, Any], n_features: int) -> BasisOptions:
     values = {field.name: plain(parameters[field.name]) for field in fields(BasisOptions)}
     if isinstance(values["centers"], str):
-        return BasisOptions(**values | {"centers": None})
+        return replace(BasisOptions(**values), centers=None)
     centers = dense(read_finite(values["centers"], "centers")).astype(np.float64)
     if centers.shape[1] != n_features:
         raise ValueError(f"centers has {centers.shape[1]} features, but X has {n_features}.")
@@ -39,7 +39,7 @@ def basis_options(parameters: Mapping[str, Any], n_features: int) -> BasisOption
             f"n_kernels={values['n_kernels']} disagrees with the {len(centers)} rows of centers. "
             "Leave n_kernels='auto' when giving centers."
         )
-    return BasisOptions(**values | {"centers": centers})
+    return replace(BasisOptions(**values), centers=centers)
 
 
 def basis_features(basis: Basis, X: Matrix, rows: Rows, run: Runner) -> Features:

@@ -55,7 +55,9 @@ class NystromMap:
 
         rows, columns = entry_rows(edges), edges.indices
         lengths = np.sqrt(np.square(edges.data) + departures[rows])
-        joined = (self.parts[columns] == self.parts[nearest[rows]]) & (lengths <= (self.radius or np.inf))
+        joined = (self.parts[columns] == self.parts[nearest[rows]]) & (
+            lengths <= (self.radius or np.inf)
+        )
         weights = self.rule(lengths) * self.density[columns] * joined
         totals = np.bincount(rows, weights, minlength=len(nearest))
         reached = totals > 1e-290
@@ -176,7 +178,10 @@ class LaplacianEigenmap(Embedder):
 
 def _embed_parts(graph: Graph, parts: Array, n_components: int) -> tuple[Array, Array]:
     groups = group_indices(parts, parts.max() + 1)
-    values, coordinates = np.zeros((len(groups), n_components)), np.zeros((len(parts), n_components))
+    values, coordinates = (
+        np.zeros((len(groups), n_components)),
+        np.zeros((len(parts), n_components)),
+    )
     for part, members in enumerate(groups):
         count = min(n_components, len(members) - 1)
         if count:

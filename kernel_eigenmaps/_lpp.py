@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import Embedder
-from ._core.arrays import CACHE_VALUES, Array, Matrix, dense, values_per_row
+from ._core.arrays import CACHE_VALUES, Array, Matrix, dense, squared_norms, values_per_row
 from ._core.errors import require_memory
 from ._core.space import Space, unit_rows
 from ._core.summaries import principal_directions
@@ -176,7 +176,9 @@ def _linear_features(
         return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
     directions = principal_directions(points, mean, max(_PRINCIPAL_DIRECTIONS, 2 * count), rng)
     coordinates = points @ directions - mean @ directions
-    return Features.of(coordinates), mean, lambda slopes: directions @ slopes
+    energies = squared_norms(coordinates.T)
+    kept = energies > _RANK_TOLERANCE * energies.max()  # past the rank there is only rounding
+    return Features.of(coordinates[:, kept]), mean, lambda slopes: directions[:, kept] @ slopes
 
 
 def _in_input_units(slopes: Array, intercept: Array, space: Space) -> LinearMap:

@@ -55,7 +55,8 @@ RULES: dict[str, Rule] = {
     "noise": _NONNEGATIVE,
     "variant": one_of(*VARIANTS),
     "n_kernels": _AUTO | _at_least(1),
-    "centers": one_of("random") | Rule("an array", lambda v: hasattr(v, "shape") or isinstance(v, list | tuple)),
+    "centers": one_of("random")
+    | Rule("an array", lambda v: hasattr(v, "shape") or isinstance(v, list | tuple)),
     "n_refine": _at_least(0),
     "bandwidth": _AUTO | _number(Real, "a positive finite number", lambda v: 0 < v < math.inf),
     "local_dim": _AUTO | _at_least(0),
@@ -73,7 +74,9 @@ RULES: dict[str, Rule] = {
     "metric": one_of("euclidean", "cosine"),
     "neighbor_search": one_of("auto", "exact"),
     "on_disconnected": one_of("bridge", "keep", "raise"),
-    "random_state": _NONE | _number(Integral, "an integer from 0 to 2**32 - 1", lambda v: 0 <= v < 2**32) | _GENERATOR,
+    "random_state": _NONE
+    | _number(Integral, "an integer from 0 to 2**32 - 1", lambda v: 0 <= v < 2**32)
+    | _GENERATOR,
     "n_jobs": _NONE | _number(Integral, "a nonzero integer", lambda v: v != 0),
     "verbose": _FLAG | _at_least(0),
 }

@@ -29,8 +29,14 @@ class Chart:
     def _directions(self) -> Array:
         return np.asarray(self.directions, dtype=np.float64)
 
-    def apply(self, X: Matrix) -> Array:
+    def is_single(self, X: Matrix) -> bool:
+        """Whether X stays float32 in the chart. Only wide data gains by it."""
+        return self.directions is not None and X.dtype == np.float32
+
+    def apply(self, X: Matrix, single: bool = False) -> Array:
         U = self.space.apply(X)
+        if single:
+            return dense(U.astype(np.float32) @ self.directions)
         return dense(U if self.directions is None else U @ self._directions)
 
     def squared_heights(self, X: Matrix) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, csr_from_rows, dense, row_blocks
+from .._core.arrays import CACHE_VALUES, Array, Matrix, csr_from_rows, dense
 from .._core.grid import MAX_NEIGHBORS, GridIndex
-from .._core.nearest import Index, TreeIndex, make_index
-from .._core.runner import Runner
+from .._core.nearest import BruteIndex, Index, TreeIndex, make_index
+from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
 from .chart import Chart
 
@@ -75,7 +75,9 @@ class Basis:
         if self.chart.directions is not None:
             return self.centers.astype(np.float64)
         space = self.chart.space
-        return np.asarray((self.centers - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
+        return np.asarray((self.centers - space.origin[space.varying]) / space.scale).clip(
+            -FAR, FAR
+        )
 
     @cached_property
     def index(self) -> Index:
@@ -96,9 +98,11 @@ class Basis:
 
     def index_for(self, X: Matrix, run: Runner) -> Index:
         """The fastest exact search of the centres for a batch like X."""
+        if self.chart.is_single(X):
+            return self._single_index
         k = self.n_active + 1
         if (
-            X.shape[0] < max(_GRID_ROWS_PER_KERNEL * self.n_kernels, 4 * self.block_rows)
+            X.shape[0] < max(_GRID_ROWS_PER_KERNEL * self.n_kernels, self.block_rows)
             or not isinstance(self.index, TreeIndex)
             or self.chart.space.n_features > 3
             or k > min(MAX_NEIGHBORS, self.n_kernels // 2 - 1)
@@ -110,7 +114,7 @@ class Basis:
         return GridIndex(self.index, self.chart.apply(sample), k, run)
 
     def activate(self, X: Matrix, index: Index | None = None) -> Activation:
-        points = self.chart.apply(X)
+        points = self.chart.apply(X, single=index is not None and self.chart.is_single(X))
         if self.is_sparse:
             squared, kernels = (index or self.index).query(points, self.n_active + 1)
             nearest = squared[:, :1]
@@ -162,7 +166,7 @@ class Basis:
             values[block] = Z.data.reshape(-1, shape[1]) if sparse.issparse(Z) else Z
             columns[block] = Z.indices.reshape(-1, shape[1]) if self.is_sparse else range(self.size)
 
-        run.each(write, row_blocks(len(rows), self.block_rows))
+        run.each(write, shared_blocks(len(rows), self.block_rows))
         return csr_from_rows(values, columns, self.size)
 
     def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
@@ -193,6 +197,10 @@ class Basis:
             departures = dense(space.departures(X))[:, None]
             full[:, :, ~space.varying] = values[:, :, None] * departures * -2 / self.width
         return values, space.pull_back(full, X)
+
+    @cached_property
+    def _single_index(self) -> Index:
+        return BruteIndex(self.centers, np.float32)
 
     @cached_property
     def _columns(self) -> Array:

@@ -1,12 +1,21 @@
 """Choosing the kernels: how many, where, how wide, and with what frames."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, row_blocks
+from .._core.arrays import (
+    CACHE_VALUES,
+    Array,
+    Matrix,
+    clipped_mean,
+    dense,
+    row_blocks,
+    squared_norms,
+)
 from .._core.errors import require_memory, warn
-from .._core.nearest import make_index, query_all
+from .._core.nearest import make_index, query_all, suits_tree
 from .._core.runner import Runner
 from .._core.space import Space, unit_rows
 from .._core.summaries import lloyd, principal_directions
@@ -15,7 +24,9 @@ from .gaussian import Basis
 
 FEW_FEATURES = 3
 MAX_KERNELS = 4096
-LLOYD_ROWS_PER_KERNEL = 32
+_LLOYD_ROWS_PER_KERNEL = 32
+_SHORTLIST = 6
+_SHORTLIST_ABOVE = 2**25  # distances in one Lloyd step
 _FLAT_DIMS = 128
 _FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal flat
 _STATISTICS_ROWS = 8192
@@ -43,7 +54,7 @@ def place_kernels(
 ) -> tuple[Basis, float]:
     """The basis for the ``distinct`` rows of X, and the distance that is novel to it."""
     space, local_dim = _resolve_local_dim(space, options)
-    n_active = _resolve_n_active(options, local_dim)
+    n_active = _resolve_n_active(options, len(distinct), space.n_dims, local_dim)
     n_kernels = _resolve_n_kernels(options, len(distinct), n_components, space, local_dim, n_active)
     n_active = min(n_active or n_kernels, n_kernels)
     refines = options.centers is None and options.n_refine > 0
@@ -60,7 +71,7 @@ def place_kernels(
     # The last rows seed no centre and shape no flat, so they can stand for unseen ones.
     n_fresh = min(max(len(shuffled) // 5, 1), _STATISTICS_ROWS)
     chart = _principal_flat(X, shuffled[:-n_fresh], space, rng) if flat else Chart(space)
-    moving = shuffled[: LLOYD_ROWS_PER_KERNEL * n_kernels]
+    moving = shuffled[: _LLOYD_ROWS_PER_KERNEL * n_kernels]
     counts = np.zeros(n_kernels, np.intp)
     if options.centers is not None:
         centers = options.centers[:, space.varying]
@@ -105,15 +116,22 @@ def _resolve_local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]
             f"local_dim={options.local_dim} exceeds n_features = {space.n_features}. "
             "Lower local_dim."
         )
-    return space.with_all_columns() if options.local_dim > space.n_dims else space, options.local_dim
+    return (
+        space.with_all_columns() if options.local_dim > space.n_dims else space,
+        options.local_dim,
+    )
 
 
-def _resolve_n_active(options: BasisOptions, local_dim: int) -> int | None:
+def _resolve_n_active(
+    options: BasisOptions, n_rows: int, n_dims: int, local_dim: int
+) -> int | None:
     if not isinstance(options.n_active, str):
         return options.n_active
     if not options.normalize_kernels:
         return None
-    return 5 if local_dim else 24
+    if local_dim:
+        return 4 if n_dims <= FEW_FEATURES else 8
+    return 32 if n_rows <= 4 * MAX_KERNELS else 16  # fewer once each kernel spans many rows
 
 
 def _resolve_n_kernels(
@@ -176,8 +194,24 @@ def _principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generat
 def _refined(
     points: Array, n_kernels: int, options: BasisOptions, run: Runner
 ) -> tuple[Array, Array]:
+    """Lloyd steps. In a large search, most steps choose among the centres last found near."""
+    steps, listed = itertools.count(), np.empty((0, 0), np.int32)
+    costly = len(points) * n_kernels > _SHORTLIST_ABOVE and not suits_tree(points[:n_kernels])
+
     def assign(centers: Array) -> Array:
-        return query_all(make_index(centers), points, 1, run)[1][:, 0]
+        nonlocal listed
+        step = next(steps)
+        if not costly or step == 0 or step % 4 == 1:  # the first step moves the centres far
+            count = min(_SHORTLIST, n_kernels) if costly and step else 1
+            listed = query_all(make_index(centers), points, count, run)[1]
+            return listed[:, 0]
+
+        def nearest(block: slice) -> Array:
+            squared = squared_norms(centers[listed[block]] - points[block, None])
+            return np.take_along_axis(listed[block], squared.argmin(axis=1)[:, None], 1)[:, 0]
+
+        size = 4 * CACHE_VALUES // (_SHORTLIST * points.shape[1])
+        return np.concatenate(list(run.map(nearest, row_blocks(len(points), size))))
 
     return lloyd(points, points[:n_kernels], options.n_refine, assign)
 
@@ -192,8 +226,10 @@ def _width(basis: Basis, X: Matrix, rows: Array, bandwidth: float | str, run: Ru
         sigma = bandwidth / basis.chart.space.scale
         return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
     squared = _two_nearest(basis, X, rows, run)[0]
-    # Kernels without frames must overlap more, for their blend is all the slope there is.
-    gap = clipped_mean(squared[:, -1] - squared[:, 0]) * (1 if basis.local_dim else 2)
+    gaps = squared[:, -1] - squared[:, 0]
+    # Kernels without frames must overlap more, for their blend is all the slope there is. The
+    # root mean square leans to the sparse regions; in dense ones the cutoff narrows them anyway.
+    gap = clipped_mean(gaps) if basis.local_dim else 1.4 * clipped_mean(gaps**2) ** 0.5
     return (gap if basis.normalize else 0) or clipped_mean(squared[:, -1]) or 1.0
 
 

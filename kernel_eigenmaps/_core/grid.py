@@ -28,7 +28,7 @@ class GridIndex:
         self._low, high = np.percentile(sample, [0.1, 99.9], axis=0)
         spacing = np.sqrt(np.median(tree.query(self.points, 2)[0][:, 1]))
         most_per_axis = _MAX_CELLS ** (1 / sample.shape[1])
-        self._side = max(spacing / 1.5, (high - self._low).max() / most_per_axis) or 1.0
+        self._side = max(spacing, (high - self._low).max() / most_per_axis) or 1.0
         self._shape = ((high - self._low) / self._side).astype(np.intp) + 1
 
         cells, counts = np.unique(self._cells(sample), return_counts=True)
@@ -36,18 +36,19 @@ class GridIndex:
         self._lists = np.zeros(self._shape.prod(), np.int32)  # any list will do: it is checked
         self._lists[cells] = np.arange(len(cells))
         corners = np.column_stack(np.unravel_index(cells, tuple(self._shape)))
-        self._middles = self._low + (corners + 0.5) * self._side
-        squared, self._listed = query_all(tree, self._middles, 2 * k + 2, run)
-        self._reach = np.sqrt(squared[:, -1])
-        self._coordinates = [axis[self._listed] for axis in self.points.T]
+        middles = self._low + (corners + 0.5) * self._side
+        squared, self._listed = query_all(tree, middles, 2 * k + 4, run)
+        self._balls = np.column_stack([middles, np.sqrt(squared[:, -1])])
+        self._axes = np.ascontiguousarray(self.points.T)
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         queries = dense(queries)
         lists = self._lists.take(self._cells(queries))
-        n_listed = self._listed.shape[1]
-        squared = np.zeros((len(queries), n_listed))
-        for table, axis in zip(self._coordinates, queries.T, strict=True):
-            offsets = table.take(lists, axis=0)
+        listed = self._listed.take(lists, axis=0).astype(np.intp)
+        n_listed = listed.shape[1]
+        squared = np.zeros(listed.shape)
+        for coordinates, axis in zip(self._axes, queries.T, strict=True):
+            offsets = coordinates.take(listed, mode="wrap")  # the mode skips a bounds check
             offsets -= axis[:, None]
             offsets *= offsets
             squared += offsets
@@ -56,11 +57,12 @@ class GridIndex:
         bits &= ~_SLOT_MASK
         bits |= np.arange(n_listed)
         bits.sort(axis=1)
-        indices = self._listed.take((bits[:, :k] & _SLOT_MASK) + n_listed * lists[:, None])
+        indices = listed.take((bits[:, :k] & _SLOT_MASK) + n_listed * np.arange(len(bits))[:, None])
         squared = (bits[:, :k] & ~_SLOT_MASK).view(np.float64)
 
-        off_middle = np.sqrt(squared_norms(queries - self._middles.take(lists, axis=0)))
-        unproven = np.flatnonzero(np.sqrt(squared[:, -1]) + off_middle > self._reach.take(lists))
+        balls = self._balls.take(lists, axis=0)
+        off_middle = np.sqrt(squared_norms(queries - balls[:, :-1]))
+        unproven = np.flatnonzero(np.sqrt(squared[:, -1]) + off_middle > balls[:, -1])
         if len(unproven):
             squared[unproven], indices[unproven] = self._tree.query(queries[unproven], k)
         return squared, indices

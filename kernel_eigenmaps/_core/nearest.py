@@ -1,7 +1,7 @@
 """Exact nearest neighbours: a k-d tree for few features, blocked products for many."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -17,12 +17,11 @@ from .arrays import (
     row_blocks,
     squared_norms,
 )
-from .runner import Runner
+from .runner import Runner, shared_blocks
 
 TREE_OPTIONS = {"leafsize": 16, "balanced_tree": False, "compact_nodes": False}
 _SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
 _TRUSTED = 2000  # a squared distance this many rounding errors long is ranked reliably
-_GROUP = 16
 
 
 class Index(Protocol):
@@ -49,12 +48,12 @@ def query_all(index: Index, queries: Matrix, k: int, run: Runner) -> tuple[Array
     def search(block: slice) -> None:
         squared[block], indices[block] = index.query(queries[block], k)
 
-    run.each(search, row_blocks(n_queries, index.block_rows))
+    run.each(search, shared_blocks(n_queries, index.block_rows))
     return squared, indices
 
 
 class TreeIndex:
-    block_rows = 8192
+    block_rows = 2**15  # long calls, for threads hand the interpreter over between them
 
     def __init__(self, points: Array) -> None:
         self.points = points
@@ -66,15 +65,15 @@ class TreeIndex:
 
 
 class BruteIndex:
-    """Shortlist by a float32 product, then measure the shortlist in float64.
+    """Shortlist by a float32 product, then measure the shortlist by subtraction.
 
     The product's rounding grows with the distance from the origin. Queries whose neighbours
-    are too close to rank through it are repeated in float64, and then by subtraction.
+    are too close to rank through it are repeated in float64, and then without a product.
     """
 
-    def __init__(self, points: Matrix) -> None:
-        self.points = points
-        self.block_rows = int(np.clip(2**24 // points.shape[0], 32, 1024))
+    def __init__(self, points: Matrix, precision: Any = np.float64) -> None:
+        self.points, self._precision = points, precision
+        self.block_rows = int(np.clip(2**25 // points.shape[0], 32, 512))
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         is_sparse = sparse.issparse(self.points)
@@ -102,9 +101,9 @@ class BruteIndex:
             squared = paired_squared_distances(queries, rows, self.points, listed.ravel())
             return squared.reshape(listed.shape)
         squared = np.empty(listed.shape)
-        size = CACHE_VALUES // (2 * listed.shape[1] * queries.shape[1])
+        size = 4 * CACHE_VALUES // (listed.shape[1] * queries.shape[1])
         for block in row_blocks(len(listed), size):
-            offsets = self.points.take(listed[block], axis=0).astype(np.float64, copy=False)
+            offsets = self.points.take(listed[block], axis=0).astype(self._precision, copy=False)
             offsets -= queries[block, None, :]
             squared[block] = squared_norms(offsets)
         return squared
@@ -141,20 +140,22 @@ def _scores(queries: Matrix, transposed: Matrix, lengths: Array) -> Array:
 def smallest(scores: Array, k: int) -> Array:
     """Columns of the k smallest scores of each row, in no order.
 
-    A wide row is first cut down: its k smallest lie in the k groups of columns with the
-    smallest minima, and an elementwise minimum costs a tenth of a partial sort.
+    A wide row is first cut down by a threshold. The kth smallest of the minima of groups of
+    columns has at least k scores at or below it, and seldom many more; and an elementwise
+    minimum and a comparison cost a fraction of a partial sort.
     """
     n_rows, n_columns = scores.shape
-    n_groups = n_columns // _GROUP
+    n_groups = min(n_columns // 4, max(8 * k, 128))
     if k >= n_columns:
         return np.tile(np.arange(n_columns), (n_rows, 1))
-    if n_groups < 4 * k:
+    if n_groups < max(4 * k, 32):
         return np.argpartition(scores, k - 1, axis=1)[:, :k]
-    grouped = n_groups * _GROUP
-    minima = scores[:, :grouped].reshape(n_rows, _GROUP, n_groups).min(axis=1)
-    members = smallest(minima, k)[:, None, :] + np.arange(0, grouped, n_groups)[:, None]
-    columns = members.reshape(n_rows, -1)
-    if grouped < n_columns:
-        columns = np.hstack([columns, np.tile(np.arange(grouped, n_columns), (n_rows, 1))])
-    candidates = scores.ravel().take(columns + n_columns * np.arange(n_rows)[:, None])
-    return np.take_along_axis(columns, np.argpartition(candidates, k - 1, axis=1)[:, :k], 1)
+    groups = scores[:, : n_columns - n_columns % n_groups].reshape(n_rows, -1, n_groups)
+    thresholds = np.partition(groups.min(axis=1), k - 1, axis=1)[:, k - 1, None]
+    passed = np.flatnonzero(scores <= thresholds)
+    starts = np.searchsorted(passed, n_columns * np.arange(n_rows + 1))
+    slots = starts[:-1, None] + np.arange(np.diff(starts).max())
+    candidates = passed.take(slots, mode="clip")
+    padded = np.where(slots < starts[1:, None], scores.ravel().take(candidates), np.inf)
+    best = np.argsort(padded, axis=1, kind="stable")[:, :k]
+    return np.take_along_axis(candidates, best, 1) % n_columns

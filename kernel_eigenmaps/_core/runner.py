@@ -54,6 +54,11 @@ class _BlasLimit:
 blas = _BlasLimit()
 
 
+def shared_blocks(n_rows: int, most: int) -> list[slice]:
+    """Blocks of at most ``most`` rows, cut smaller where that gives more threads a share."""
+    return row_blocks(n_rows, min(most, max(-(-n_rows // 8), 4096)))
+
+
 class Runner:
     """The cores and the progress display of one call."""
 
@@ -97,5 +102,5 @@ class Runner:
         def write(block: slice) -> None:
             result[block] = saturated(function(block), dtype)
 
-        self.each(write, row_blocks(shape[0], size))
+        self.each(write, shared_blocks(shape[0], size))
         return result

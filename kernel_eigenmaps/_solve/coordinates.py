@@ -4,8 +4,10 @@ import numpy as np
 
 from .._core.arrays import Array, Matrix
 from .._core.nearest import make_index
+from .._core.runner import Runner
+from .iteration import SHIFT
 
-_SMOOTHING_STEPS = 10
+_SMOOTHING_STEPS = 3
 _INDEPENDENCE_ROWS = 2000
 _INDEPENDENCE_NEIGHBORS = 10
 _INDEPENDENT_SHARE = 0.5  # of a column's variance that the columns before it leave unexplained
@@ -24,19 +26,25 @@ def output_factors(Y: Array, degrees: Array) -> Array:
     return np.asarray(signs(Y) / np.where(sizes > 0, sizes, 1))
 
 
-def residuals(Y: Array, weights: Matrix) -> Array:
-    """How far each column moves, relative to its size, when smoothed along the graph.
+def residuals(Y: Array, weights: Matrix, run: Runner) -> Array:
+    """For each column, the share of its Rayleigh quotient that a little smoothing removes.
 
-    A lazy random walk only shrinks an eigenvector. This is the sine of the angle, weighted
-    by degree, by which ten steps of it turn the column.
+    Steps of a lazy random walk leave an eigenvector's quotient as it is, and take from any
+    other vector the roughness that the basis forced on it.
     """
     degrees = weights.sum(axis=1)
-    smooth = Y
-    for _ in range(_SMOOTHING_STEPS):
-        smooth = (smooth + weights @ smooth / degrees[:, None]) / 2
-    before, after = Y * output_factors(Y, degrees), smooth * output_factors(smooth, degrees)
-    cosines = degrees @ (before * after) / degrees.sum()
-    return np.asarray(np.sqrt(degrees @ np.square(after - cosines * before) / degrees.sum()))
+
+    def fall(column: Array) -> float:
+        y, quotients = np.ascontiguousarray(column), []
+        for _ in range(_SMOOTHING_STEPS + 1):
+            weighted = degrees * y
+            pull = weighted - weights @ y
+            quotients.append(y @ pull / max(y @ weighted, 1e-290))
+            y = y - pull / (2 * degrees)
+        return float(np.clip((quotients[0] - quotients[-1]) / max(quotients[0], SHIFT), 0, 1))
+
+    columns = list(Y.T)
+    return np.array(list(run.map(fall, columns) if len(Y) > 2**16 else map(fall, columns)))
 
 
 def independent_columns(Y: Array, count: int) -> Array:

@@ -27,4 +27,6 @@ def polished(
     if has_intercept:
         sums, products = sums.with_constant(), np.vstack([products, weighted.sum(axis=0)])
     fitted = cholesky_solver(plus_diagonal(sums.mass, sums.ridge))(products)
-    return values, Readout.affine(fitted) if has_intercept else Readout.linear(fitted, readout.divisor)
+    return values, Readout.affine(fitted) if has_intercept else Readout.linear(
+        fitted, readout.divisor
+    )

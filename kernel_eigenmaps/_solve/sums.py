@@ -1,17 +1,19 @@
 """The two small matrices, summed over blocks of rows."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, row_blocks, scale_rows
+from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows
 from .._core.runner import Runner
 
 _DENSE_BLOCK_VALUES = 2**19
-_SPARSE_BLOCK_ROWS = 2**14
+_SPARSE_BLOCKS = 4  # few, for each adds a sparse J×J matrix to the total
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Features:
     @property
     def block_rows(self) -> int:
         if self.stored is not None:
-            return _SPARSE_BLOCK_ROWS
+            return int(np.clip(-(-self.shape[0] // _SPARSE_BLOCKS), 2**11, 2**15))
         return max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
 
     def divided_by(self, divisors: Array) -> "Features":
@@ -55,22 +57,20 @@ class Sums:
     @classmethod
     def of(cls, features: Features, weights: Matrix, ridge: Array | None, run: Runner) -> "Sums":
         degrees = weights.sum(axis=1)
-        no_ridge = np.zeros(features.shape[1])
 
-        def share(block: slice) -> Sums:
+        def share(block: slice) -> tuple[Matrix, Matrix, Array]:
             Z = features.rows(block)
-            weighted = scale_rows(Z, degrees[block])
             transposed = Z.T.tocsr() if sparse.issparse(Z) else Z.T
-            return cls(
-                transposed @ (weighted - _neighbor_sums(features, weights[block])),
-                transposed @ weighted,
+            return (
+                transposed @ _neighbor_sums(features, _upper_half(weights, block)),
+                transposed @ scale_rows(Z, degrees[block]),
                 transposed @ degrees[block],
-                float(degrees[block].sum()),
-                no_ridge if ridge is None or block.start else ridge,
             )
 
         shares = run.map(share, row_blocks(len(degrees), features.block_rows))
-        return sum(shares, start=next(shares))
+        half, mass, moments = reduce(lambda a, b: tuple(map(operator.add, a, b)), shares)
+        ridge = np.zeros(features.shape[1]) if ridge is None else ridge
+        return cls(mass - (half + half.T), mass, moments, float(degrees.sum()), ridge)
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -86,7 +86,11 @@ class Sums:
 
         def bordered(matrix: Matrix, edge: Array, corner: float) -> Matrix:
             parts = [[matrix, edge[:, None]], [edge[None], np.array([[corner]])]]
-            return sparse.block_array(parts, format="csr") if sparse.issparse(matrix) else np.block(parts)
+            return (
+                sparse.block_array(parts, format="csr")
+                if sparse.issparse(matrix)
+                else np.block(parts)
+            )
 
         return Sums(
             bordered(self.laplacian, np.zeros_like(self.moments), 0.0),
@@ -95,6 +99,14 @@ class Sums:
             self.volume,
             np.append(self.ridge, 0.0),
         )
+
+
+def _upper_half(weights: Matrix, block: slice) -> Matrix:
+    """These rows of the U with W = U + Uᵀ, so that each edge is visited once."""
+    edges = weights[block].copy()
+    edges.data *= (np.sign(edges.indices - entry_rows(edges) - block.start) + 1) / 2
+    edges.eliminate_zeros()
+    return edges
 
 
 def _neighbor_sums(features: Features, edges: Matrix) -> Matrix:

@@ -100,7 +100,9 @@ def solve_variant(
     if variant != "stochastic" or readout.divisor is None:
         return values, readout
     divided = features.divided_by(readout.divisors(features, run))
-    values, vectors = lowest_modes(Sums.of(divided, weights, sums.ridge, run), count, readout.divisor)
+    values, vectors = lowest_modes(
+        Sums.of(divided, weights, sums.ridge, run), count, readout.divisor
+    )
     return values, Readout.linear(vectors, readout.divisor)
 
 

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from kernel_eigenmaps._core import rows
+from kernel_eigenmaps._core.grid import GridIndex
+from kernel_eigenmaps._core.nearest import BruteIndex, TreeIndex, query_all, smallest
+from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._core.summaries import principal_directions
+
+
+def assert_exact(index, points, queries, k):
+    squared, indices = query_all(index, queries, k, Runner())
+    expected = cdist(queries, points, "sqeuclidean")
+    assert_array_equal(indices, expected.argsort(axis=1)[:, :k])
+    assert_allclose(squared, np.sort(expected, axis=1)[:, :k], rtol=1e-10)
+
+
+@pytest.mark.parametrize("make", [TreeIndex, BruteIndex, lambda X: BruteIndex(sparse.csr_array(X))])
+@pytest.mark.parametrize("k", [1, 13, 900])
+def test_every_index_matches_all_distances(make, k):
+    points, queries = np.split(np.random.default_rng(0).normal(size=(1000, 6)), [900])
+    assert_exact(make(points), points, queries, k)
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e9])
+def test_brute_force_ranks_a_tight_cluster_far_from_the_origin(offset):
+    points, queries = np.split(np.random.default_rng(0).normal(size=(400, 20)) + offset, [300])
+    assert_exact(BruteIndex(points), points, queries, 5)
+
+
+@pytest.mark.parametrize("n_dims", [1, 2, 3])
+def test_the_grid_is_exact_inside_and_outside_its_sample(n_dims):
+    rng = np.random.default_rng(0)
+    points, sample = rng.normal(size=(300, n_dims)), rng.normal(size=(5000, n_dims))
+    queries = np.vstack([sample[:2000], 30 * sample[:200]])
+    assert_exact(GridIndex(TreeIndex(points), sample, 5, Runner()), points, queries, 5)
+
+
+@pytest.mark.parametrize("n_columns", [7, 130, 1001, 5000])
+@pytest.mark.parametrize("levels", [2, 10**9])
+def test_the_threshold_selection_matches_a_sort_with_or_without_ties(n_columns, levels):
+    scores = np.random.default_rng(0).integers(levels, size=(50, n_columns)).astype(float)
+    columns = smallest(scores, 6)
+    assert_array_equal(np.sort(np.take_along_axis(scores, columns, 1)), np.sort(scores)[:, :6])
+    assert all(len(set(row)) == 6 for row in columns)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("collide", [False, True])
+def test_copies_are_found_even_when_every_hash_collides(form, collide, monkeypatch):
+    if collide:
+        monkeypatch.setattr(rows, "_hash", lambda X, factors: np.zeros(X.shape[0], np.uint64))
+    rng = np.random.default_rng(0)
+    X = rng.integers(-1, 2, size=(12, 40))[rng.integers(12, size=100)] * 1.0
+    X[::2] = np.where(X[::2] == 0, -0.0, X[::2])
+    found = rows.Rows.of(form(X), "euclidean", Runner())
+    assert_array_equal(found.source, np.sort(np.unique(X + 0.0, axis=0, return_index=True)[1]))
+    assert_array_equal(X[found.source[found.vertex]], X)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_principal_directions_match_the_svd(form):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 60)) * 0.7 ** np.arange(60) + 5
+    directions = principal_directions(form(X), X.mean(axis=0), 4, rng)
+    expected = np.linalg.svd(X - X.mean(axis=0))[2][:4]
+    assert_allclose(np.abs(expected @ directions), np.eye(4), atol=1e-8)

@@ -1,0 +1,40 @@
+"""Small seeded problems that the tests share."""
+
+import numpy as np
+from sklearn.datasets import make_blobs
+
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
+from kernel_eigenmaps.datasets import make_twisted_roll
+
+VARIANTS = ["raw", "affine", "reweighted", "stochastic"]
+EMBEDDERS = [KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection]
+
+
+def roll(n=600, seed=0):
+    return make_twisted_roll(n, random_state=seed)[0]
+
+
+def sheet(n=400, n_features=24, seed=0, noise=0.01):
+    """A curved 2×1.3 sheet in many dimensions; ``seed`` changes the points, not the sheet."""
+    mixing = np.random.default_rng(99).normal(size=(2, n_features))
+    rng = np.random.default_rng(seed)
+    flat = rng.random((n, 2)) * [2, 1.3]
+    return np.sin(flat @ mixing + 1) + noise * rng.normal(size=(n, n_features))
+
+
+def islands(n_parts, size=30, n_features=3):
+    centers = 100 * np.random.default_rng(0).normal(size=(n_parts, n_features)) * n_parts
+    return make_blobs([size] * n_parts, centers=centers, random_state=0)
+
+
+def random_graph(n=40, seed=0):
+    W = np.triu(np.random.default_rng(seed).random((n, n)), 1)
+    return W + W.T
+
+
+def path(n):
+    return np.eye(n, k=1) + np.eye(n, k=-1)
+
+
+def line(n):
+    return np.arange(n, dtype=float)[:, None]
