@@ -1,0 +1,1 @@
+"""The papers' experiments and the benchmarks: run ``python -m experiments``."""

@@ -1,0 +1,67 @@
+"""The command line: list the experiments, or run one."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+from .report import MissingDataError, Settings, publish, write_report
+
+PAPERS: dict[str, tuple[str, str]] = {}
+OTHERS = {
+    "demo": ("demo", "fit, save, load and map scikit-learn's digits; no download"),
+    "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
+    "benchmark": ("benchmark.main", "time, memory, size and error of every contender"),
+    "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
+    "residuals": ("residuals", "how well residuals_ predicts the error"),
+}
+EXPERIMENTS = PAPERS | OTHERS
+COMMANDS = {"publish": "copy full-size results from --output into docs/"}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m experiments")
+    parser.add_argument("name", nargs="?", choices=[*EXPERIMENTS, *COMMANDS], metavar="name")
+    parser.add_argument("--output", type=Path, metavar="DIR", help="default: results")
+    parser.add_argument("--quick", action="store_true", help="a small size, to try it out")
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="NAME", help="benchmark: these data or contenders"
+    )
+    options = parser.parse_args(arguments)
+    if options.name is None:
+        for name, summary in ({n: e[1] for n, e in EXPERIMENTS.items()} | COMMANDS).items():
+            print(f"{name:<14}{summary}")
+        return 0
+    if options.only and options.name != "benchmark":
+        parser.error("--only goes with benchmark")
+    settings = Settings(options.output or Path("results"), options.quick, tuple(options.only))
+    if options.name == "publish":
+        publish(settings.output, list(EXPERIMENTS))
+        return 0
+    failures = [
+        not _run(n, settings) for n in (PAPERS if options.name == "all" else [options.name])
+    ]
+    if options.name == "benchmark" and options.output is None and not any(failures):
+        publish(settings.output, ["benchmark"])
+    return int(any(failures))
+
+
+def _run(name: str, settings: Settings) -> bool:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    print(f"== {name}: {EXPERIMENTS[name][1]}", file=sys.stderr, flush=True)
+    try:
+        module = importlib.import_module(f"experiments.{EXPERIMENTS[name][0]}")
+        settings.output.mkdir(parents=True, exist_ok=True)
+        write_report(name, module.run(settings), settings)
+    except MissingDataError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return False
+    except ModuleNotFoundError as error:
+        print(f'error: {error}. Run: pip install ".[experiments,dask]"', file=sys.stderr)
+        return False
+    return True
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Every contender on every data set, each in a process of its own."""

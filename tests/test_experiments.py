@@ -1,0 +1,121 @@
+import functools
+import gzip
+import hashlib
+import http.server
+import json
+import threading
+
+import numpy as np
+import pooch
+import pytest
+from matplotlib import pyplot
+from sklearn.datasets import load_digits
+
+from experiments import data
+from experiments.__main__ import EXPERIMENTS, main
+from experiments.report import MissingDataError, publish
+
+
+@pytest.fixture
+def run(tmp_path):
+    def tables(name):
+        assert main([name, "--quick", "--output", str(tmp_path)]) == 0
+        assert pyplot.imread(tmp_path / f"{name}.png")[..., :3].std() > 0.01
+        return json.loads((tmp_path / f"{name}.json").read_text(encoding="utf-8"))["tables"]
+
+    return tables
+
+
+def test_the_bare_command_lists_every_experiment(capsys):
+    assert main([]) == 0
+    assert {line.split()[0] for line in capsys.readouterr().out.splitlines()} >= set(EXPERIMENTS)
+
+
+def test_demo(run):
+    kernel, exact, affine, raw = run("demo")["digits"]
+    assert exact["distortion ratio"] == pytest.approx(1)
+    assert 1 < kernel["distortion ratio"] < affine["distortion ratio"] <= raw["distortion ratio"]
+    assert kernel["held-out error"] < 0.2
+
+
+def test_benchmark(run):
+    rows = run("benchmark")["digits"]
+    assert len(rows) == 8
+    assert all("note" not in row and row["distortion ratio"] > 0.9999 for row in rows)
+    assert rows[0]["held-out error"] < 0.2
+
+
+@pytest.mark.filterwarnings("ignore:The graph is disconnected")
+def test_accuracy(run):
+    assert all(row["default ÷ Nyström"] < 1.25 for row in run("accuracy")["main"])
+
+
+def test_residuals(run):
+    assert run("residuals")["overall"][0]["rank correlation with the error"] > 0.8
+
+
+@pytest.mark.parametrize(("full_size", "expected"), [(True, "| 1,234 |"), (False, "old")])
+def test_only_full_size_results_are_published(tmp_path, full_size, expected):
+    numbers = {"full_size": full_size, "hardware": "", "tables": {"t": [{"n": 1234}]}}
+    (tmp_path / "x.json").write_text(json.dumps(numbers))
+    page = tmp_path / "page.md"
+    page.write_text("before\n<!-- x: t -->\nold\n<!-- end -->\nafter\n")
+    publish(tmp_path, ["x"], tmp_path)
+    assert page.read_text().endswith(f"{expected}\n<!-- end -->\nafter\n")
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A file on a loopback server, standing in for the public one."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "a.txt").write_bytes(b"right")
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setattr(data, "HOST", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(
+            data, "FILES", {"a.txt": ("site", hashlib.sha256(b"right").hexdigest())}
+        )
+        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv(data.VARIABLE, raising=False)
+        yield tmp_path / "site" / "a.txt"
+        server.shutdown()
+
+
+def test_a_file_is_downloaded_once(served):
+    assert data.fetch("a.txt").read_bytes() == b"right"
+    served.unlink()
+    assert data.fetch("a.txt").read_bytes() == b"right"
+
+
+@pytest.mark.parametrize("harm", [lambda p: p.unlink(), lambda p: p.write_bytes(b"wrong")])
+def test_a_failed_download_says_how_to_get_the_file(served, harm):
+    harm(served)
+    with pytest.raises(MissingDataError, match=r"Get it from http.*KERNEL_EIGENMAPS_DATA"):
+        data.fetch("a.txt")
+
+
+def test_a_local_copy_is_used_and_checked(served, monkeypatch):
+    monkeypatch.setenv(data.VARIABLE, str(served.parent))
+    assert data.fetch("a.txt") == served
+    served.write_bytes(b"wrong")
+    with pytest.raises(MissingDataError, match=r"damaged.*Get it from"):
+        data.fetch("a.txt")
+
+
+@pytest.mark.filterwarnings("ignore:.*(connected|Exited)")
+def test_fashion_reads_idx_files_and_runs_the_whole_job(run, tmp_path, monkeypatch):
+    X, y = load_digits(return_X_y=True)
+    X = np.tile(X, (2, 1)) * 14 + np.random.default_rng(0).integers(30, size=(2 * len(X), 64))
+    for kind, values in (("images-idx3", X.reshape(-1, 8, 8)), ("labels-idx1", np.tile(y, 2))):
+        for part, rows in zip(("train", "t10k"), np.split(values, 2), strict=True):
+            header = bytes([0, 0, 8, rows.ndim]) + np.array(rows.shape, ">u4").tobytes()
+            path = tmp_path / f"{part}-{kind}-ubyte.gz"
+            path.write_bytes(gzip.compress(header + rows.astype(np.uint8).tobytes()))
+    monkeypatch.setenv(data.VARIABLE, str(tmp_path))
+    np.testing.assert_allclose(data.fashion_mnist()[0], X / 255, rtol=1e-6)
+    assert len(run("fashion")["runs"]) == 5
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(MissingDataError, match=r"damaged.*dataset-fashion-mnist"):
+        data.fashion_mnist()
