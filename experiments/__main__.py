@@ -8,16 +8,30 @@ from pathlib import Path
 
 from .report import MissingDataError, Settings, publish, write_report
 
-PAPERS: dict[str, tuple[str, str]] = {}
+PAPERS = {  # name: the module, and what it shows
+    "variants": ("papers.variants", "Brand: the four variants on random graphs"),
+    "twisted-roll": ("papers.twisted_roll", "Brand: folding and distortion on a twisted roll"),
+    "nips": ("papers.nips", "Brand: words of the NIPS papers, beside LSA"),
+    "swiss-roll": ("papers.swiss_roll", "Belkin and Niyogi: the swiss roll over N and t"),
+    "bars": ("papers.bars", "Belkin and Niyogi: horizontal and vertical bars"),
+    "brown": ("papers.brown", "Belkin and Niyogi: words of the Brown corpus"),
+    "speech": ("papers.speech", "Belkin and Niyogi: the spectra of a sentence"),
+    "iris": ("papers.iris", "iris, from 10 neighbours to all"),
+}
 OTHERS = {
     "demo": ("demo", "fit, save, load and map scikit-learn's digits; no download"),
     "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
     "benchmark": ("benchmark.main", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
+    "parameters": ("parameters", "the pictures of the parameter guide"),
+    "gallery": ("gallery", "the pictures of kernel_eigenmaps.plot, and novelty"),
 }
 EXPERIMENTS = PAPERS | OTHERS
-COMMANDS = {"publish": "copy full-size results from --output into docs/"}
+COMMANDS = {
+    "all": f"the first {len(PAPERS)} above",
+    "publish": "copy full-size results from --output into docs/",
+}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -1,6 +1,8 @@
 """Spectral embedding that maps unseen points: Brand's kernel eigenmaps, and their baselines."""
 
-from . import datasets, metrics
+from . import datasets, metrics, plot
+from ._clustering import KernelSpectralClustering
+from ._compare import compare
 from ._kernel_eigenmap import KernelEigenmap
 from ._laplacian_eigenmap import LaplacianEigenmap
 from ._lpp import LocalityPreservingProjection
@@ -11,10 +13,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "KernelEigenmap",
+    "KernelSpectralClustering",
     "LaplacianEigenmap",
     "LocalityPreservingProjection",
+    "compare",
     "datasets",
     "metrics",
     "neighbor_graph",
+    "plot",
     "transformational_embedding",
 ]

@@ -1,29 +1,22 @@
 """The kernel eigenmap: a small continuous map that stands in for the Laplacian eigenmap."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import Embedder
-from ._basis import Basis, place_kernels
+from ._basis import Inverse, place_kernels
 from ._core.arrays import Array, Matrix, saturated
 from ._core.rows import Rows
-from ._graph import GraphOptions, build_graph
-from ._inputs import output_dtype, require_rows
+from ._graph import build_graph
+from ._inputs import output_dtype, read_finite, require_rows
 from ._kernel_fit import basis_features, basis_options, solve_graph, sum_graph
+from ._kernel_map import KernelMap
 from ._parameters import Seed, generators, graph_options
-from ._solve import Readout, residuals, standardized
+from ._solve import residuals, standardized
 from .metrics import distortion
-
-
-@dataclass(frozen=True)
-class KernelMap:
-    basis: Basis
-    readout: Readout
-    graph: GraphOptions
-    novelty_radius: float
 
 
 class KernelEigenmap(Embedder):
@@ -156,8 +149,10 @@ class KernelEigenmap(Embedder):
         with run.stage("solving"):
             values, readout = solve_graph(basis, features, neighbors, sums, vars(self), run)
             readout, embedding = standardized(readout, features, neighbors.degrees, run)
+            inverse = Inverse.fit(basis, readout, data, rows.distinct, run)
+            asked = replace(options, centers=None), graph_options(vars(self))
             self._commit(
-                _model=KernelMap(basis, readout, graph_options(vars(self)), novelty_radius),
+                _model=KernelMap(basis, readout, inverse, novelty_radius, *asked),
                 embedding_=saturated(embedding[rows.vertex], output_dtype(data)),
                 eigenvalues_=values,
                 residuals_=residuals(embedding, neighbors.looped, run),
@@ -171,16 +166,50 @@ class KernelEigenmap(Embedder):
 
     def transform(self, X: Any) -> Array:
         """Map rows to shape (n_samples, n_components): float32 for float32, else float64."""
-        data, run = self._read_query(X), self._runner()
-        basis, readout = self._model.basis, self._model.readout
-        index = basis.index_for(data, run)
+        data, model, run = self._read_query(X), self._model, self._runner()
+        index = model.basis.index_for(data, run)
+        shape = model.readout.intercept.shape
         return self._map_rows(
-            lambda rows: readout(basis.evaluate(rows, index)),
-            data,
-            (readout.n_components,),
-            basis.block_rows,
-            run,
+            lambda rows: model(rows, index), data, shape, model.basis.block_rows, run
         )
+
+    def inverse_transform(self, Y: Any) -> Array:
+        """Points of shape (n_samples, n_features) that map to about Y.
+
+        They lie on the surface that the kernels describe, so what the embedding left out is
+        not restored. With ``metric="cosine"`` they have about unit length.
+        """
+        check_is_fitted(self)
+        model, images = self._model, read_finite(Y, "Y")
+        if images.shape[1] != model.readout.n_components:
+            raise ValueError(
+                f"Y has {images.shape[1]} columns, but the embedding has "
+                f"{model.readout.n_components} coordinates."
+            )
+        return self._map_rows(
+            lambda rows: model.inverse(model.basis, rows),
+            images,
+            (self.n_features_in_,),
+            model.inverse.block_rows(model.basis),
+            self._runner(),
+        )
+
+    def jacobian(self, X: Any) -> Array:
+        """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
+        data, model = self._read_query(X), self._model
+        shape = model.readout.n_components, data.shape[1]
+        return self._map_rows(
+            model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
+        )
+
+    def novelty(self, X: Any) -> Array:
+        """Each row's distance from the nearest kernel, shape (n_samples,).
+
+        It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
+        that, `transform` is extrapolating.
+        """
+        data, model = self._read_query(X), self._model
+        return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())
 
     def basis(self, X: Any) -> Matrix:
         """z(x) by rows, as a CSR array of shape (n_samples, K (local_dim + 1)).
@@ -203,9 +232,11 @@ class KernelEigenmap(Embedder):
         data, run = self._read_finite_query(X), self._runner()
         model = self._model
         with run.stage("scoring"):
-            rows = Rows.of(data, model.graph.metric, run)
+            rows = Rows.of(data, model.graph_options.metric, run)
             require_rows(rows)
-            graph = build_graph(rows, model.graph, np.random.default_rng(0), run, quiet=True)
+            graph = build_graph(
+                rows, model.graph_options, np.random.default_rng(0), run, quiet=True
+            )
             images = model.readout.on(basis_features(model.basis, data, rows, run), run)
             return -distortion(images, graph.weights)
 

@@ -52,6 +52,11 @@ RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
     "n_clusters": _at_least(1),
     "n_samples": _NONE | _at_least(1),
+    "test_size": _number(Real, "a number between 0 and 1", lambda v: 0 < v < 1),
+    "eigenmap": _NONE
+    | Rule(
+        "an estimator with transform", lambda v: hasattr(v, "transform") and not isinstance(v, type)
+    ),
     "noise": _NONNEGATIVE,
     "variant": one_of(*VARIANTS),
     "n_kernels": _AUTO | _at_least(1),

@@ -54,6 +54,40 @@ def test_residuals(run):
     assert run("residuals")["overall"][0]["rank correlation with the error"] > 0.8
 
 
+def test_variants_agree_with_the_library_and_none_beats_the_exact_eigenmap(run):
+    tables = run("variants")
+    assert tables["check"][0]["largest difference from the library"] < 1e-6
+    assert len(tables["excess"]) == 8
+    assert all(float(row["affine"].split()[0]) > 0 for row in tables["excess"])
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("twisted-roll", "the four tie"),
+        ("swiss-roll", "few neighbours"),
+        ("bars", "come apart"),
+        ("iris", "two components"),
+    ],
+)
+def test_a_robust_claim_holds_at_the_quick_size(run, name, words):
+    assert {row["verdict"] for row in run(name)["claims"] if words in row["claim"]} == {"held"}
+
+
+def test_the_guides_pictures(run):
+    assert run("parameters")["independent"][1]["second, with width"] > 0.9
+    on, between = (row["share with novelty above 1"] for row in run("gallery")["novelty"])
+    assert on < 0.05
+    assert between == 1
+
+
+def test_a_damaged_file_is_an_error_message_not_a_traceback(tmp_path, monkeypatch, capsys):
+    (tmp_path / "brown.zip").write_bytes(b"not a zip")
+    monkeypatch.setenv(data.VARIABLE, str(tmp_path))
+    assert main(["brown", "--output", str(tmp_path)]) == 1
+    assert "brown.zip is damaged" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(("full_size", "expected"), [(True, "| 1,234 |"), (False, "old")])
 def test_only_full_size_results_are_published(tmp_path, full_size, expected):
     numbers = {"full_size": full_size, "hardware": "", "tables": {"t": [{"n": 1234}]}}

@@ -1,7 +1,12 @@
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    KernelSpectralClustering,
+    LaplacianEigenmap,
+    LocalityPreservingProjection,
+)
 
 
 # Several checks fit on well-separated blobs, where the warning is the right answer.
@@ -9,6 +14,7 @@ from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservi
 @parametrize_with_checks(
     [
         KernelEigenmap(),
+        KernelSpectralClustering(3),
         LaplacianEigenmap(),
         LocalityPreservingProjection(),
         LocalityPreservingProjection(variant="raw"),

@@ -115,6 +115,13 @@ class Basis:
 
     def activate(self, X: Matrix, index: Index | None = None) -> Activation:
         points = self.chart.apply(X, single=index is not None and self.chart.is_single(X))
+        heights = 0.0 if self.normalize else self.chart.squared_heights(X)[:, None]
+        return self.activate_at(points, index, heights)
+
+    def activate_at(
+        self, points: Array, index: Index | None = None, heights: Array | float = 0.0
+    ) -> Activation:
+        """The active kernels at points of the chart, at these squared heights above it."""
         if self.is_sparse:
             squared, kernels = (index or self.index).query(points, self.n_active + 1)
             nearest = squared[:, :1]
@@ -123,7 +130,7 @@ class Basis:
             kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
             nearest = squared.min(axis=1, keepdims=True)
         # Dividing by g₁ in the exponent keeps normalised kernels from underflowing far away.
-        shift = nearest if self.normalize else -self.chart.squared_heights(X)[:, None]
+        shift = nearest if self.normalize else -heights
         cutoff = cutoff_value = None
         with np.errstate(over="ignore", under="ignore"):
             values = np.exp((shift - squared) / self.width)
@@ -144,7 +151,9 @@ class Basis:
 
     def evaluate(self, X: Matrix, index: Index | None = None) -> Matrix:
         """z(x) by rows for a block: CSR, or dense when every kernel is active."""
-        active = self.activate(X, index)
+        return self.expand(self.activate(X, index))
+
+    def expand(self, active: Activation) -> Matrix:
         values, columns = active.posterior, active.kernels
         if self.local_dim:
             values = self._homogeneous(active)
@@ -168,6 +177,11 @@ class Basis:
 
         run.each(write, shared_blocks(len(rows), self.block_rows))
         return csr_from_rows(values, columns, self.size)
+
+    def distances(self, X: Matrix) -> Array:
+        """From each row to its nearest centre, in working units."""
+        squared = self.index.query(self.chart.apply(X), 1)[0][:, 0]
+        return np.asarray(np.sqrt(squared + self.chart.squared_heights(X)))
 
     def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
         """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""

@@ -153,7 +153,7 @@ def _resolve_n_kernels(
         return min(options.n_kernels, n_rows)
     # The cap is on J, by what its small problem costs: dense to sum, dense to factor, or sparse.
     if n_active is None:
-        wanted, most = n_rows // 16, 1024
+        wanted, most = n_rows // (16 if local_dim else 4), 1024
     else:
         wanted = n_rows // (10 if local_dim else 2)
         most = MAX_KERNELS * (FEW_FEATURES + 1 if space.n_dims <= FEW_FEATURES else 1)
@@ -226,11 +226,13 @@ def _width(basis: Basis, X: Matrix, rows: Array, bandwidth: float | str, run: Ru
         sigma = bandwidth / basis.chart.space.scale
         return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
     squared = _two_nearest(basis, X, rows, run)[0]
+    if not basis.normalize:  # their sum must be nearly flat, or it shows in every coordinate
+        return 4 * clipped_mean(squared[:, -1]) or 1.0
     gaps = squared[:, -1] - squared[:, 0]
     # Kernels without frames must overlap more, for their blend is all the slope there is. The
     # root mean square leans to the sparse regions; in dense ones the cutoff narrows them anyway.
     gap = clipped_mean(gaps) if basis.local_dim else 1.4 * clipped_mean(gaps**2) ** 0.5
-    return (gap if basis.normalize else 0) or clipped_mean(squared[:, -1]) or 1.0
+    return gap or clipped_mean(squared[:, -1]) or 1.0
 
 
 def _frames(basis: Basis, points: Array, run: Runner) -> Array:

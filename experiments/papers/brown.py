@@ -1,0 +1,78 @@
+"""Belkin and Niyogi's figures 4 and 5: common words, by their neighbours in the Brown corpus."""
+
+import re
+import zipfile
+from collections import Counter
+
+import numpy as np
+
+from ..data import Array, fetch
+from ..drawing import panels
+from ..report import Report, Row, Settings, claim
+from .shared import (
+    BINARY,
+    draw_classes,
+    held_out,
+    legend_below,
+    purity,
+    three_ways,
+    unseen_accuracy,
+)
+
+N_WORDS = 300
+CLASSES = {"vb": "infinitives", "in": "prepositions", "md": "modals"}  # by the corpus's tags
+
+
+def run(settings: Settings) -> Report:
+    words, tags = _tokens(50 if settings.quick else 500)
+    common = Counter(word for word in words if word[0].isalpha()).most_common(N_WORDS)
+    rank = {word: at for at, (word, _) in enumerate(common)}
+    text = np.array([rank.get(word, -1) for word in words])
+    usual = np.array([Counter(tags[text == at]).most_common(1)[0][0] for at in range(N_WORDS)])
+    labels, unseen = np.array([CLASSES.get(tag, "other") for tag in usual]), held_out(N_WORDS)
+
+    figure, axes = panels(2, 3, 3, 1.1)
+    rows: list[Row] = []
+    for window, line in zip((1, 2), axes, strict=True):
+        maps = three_ways(_contexts(text, window), unseen, **BINARY)
+        for ax, (name, Y) in zip(line, maps.items(), strict=True):
+            pure = purity(Y, labels)
+            row = {kind: pure[labels == kind].mean() for kind in CLASSES.values()}
+            row["tag accuracy, unseen words"] = unseen_accuracy(Y, unseen, usual)
+            rows.append({"window": window, "method": name} | row)
+            draw_classes(ax, Y, unseen, labels, f"{name}, window {window}")
+    legend_below(figure, axes[0, 0])
+    claims = []
+    for kind in CLASSES.values():
+        chance = (np.sum(labels == kind) - 1) / (N_WORDS - 1)
+        exact, kernel = rows[0][kind], rows[1][kind]
+        measured = f"purity {exact:.2f} exact, {kernel:.2f} kernel; chance {chance:.2f}"
+        claims.append(
+            claim(f"{kind} gather (3 times chance)", measured, min(exact, kernel) > 3 * chance)
+        )
+    return Report({"purity": rows, "claims": claims}, figure)
+
+
+def _tokens(n_texts: int) -> tuple[list[str], Array]:
+    with zipfile.ZipFile(fetch("brown.zip")) as corpus:
+        names = sorted(
+            name for name in corpus.namelist() if re.fullmatch(r"brown/c[a-r]\d\d", name)
+        )
+        texts = [corpus.read(name).decode() for name in names[:: len(names) // n_texts]]
+    pairs = [
+        token.lower().rpartition("/")
+        for text in texts
+        for token in text.split()
+        if "/" in token[1:]
+    ]
+    return [pair[0] for pair in pairs], np.array([pair[2].split("-")[0] for pair in pairs])
+
+
+def _contexts(text: Array, window: int) -> Array:
+    """How often each word has each other within ``window`` places to its left, then its right."""
+    follows = np.zeros((N_WORDS, N_WORDS))
+    for gap in range(1, window + 1):
+        left, right = text[:-gap], text[gap:]
+        both = (left >= 0) & (right >= 0)
+        np.add.at(follows, (left[both], right[both]), 1)
+    return np.hstack([follows.T, follows])

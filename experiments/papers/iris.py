@@ -1,0 +1,86 @@
+"""Iris, from a sparse graph to the complete one."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_iris
+from sklearn.decomposition import PCA
+from sklearn.metrics import adjusted_rand_score
+
+from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, LaplacianEigenmap
+
+from ..drawing import panels
+from ..report import Report, Row, Settings, claim, progress
+from .shared import EXACT, KERNEL, count_components, draw, embed, held_out, unseen_accuracy
+
+NEIGHBORS = (10, 30, 75, 100, 149)
+PAIRS = list(itertools.combinations(range(3), 2))
+
+
+def run(settings: Settings) -> Report:
+    X, species = load_iris(return_X_y=True)
+    # The file is sorted by species. Where all eigenvalues tie, that order would leak through.
+    order = np.random.default_rng(1).permutation(len(X))
+    X, species = X[order], species[order]
+    unseen = held_out(len(X))
+    figure, axes = panels(len(NEIGHBORS) + 1, 6, 1.7, 1.1)
+    rows: dict[int, Row] = {}
+    for k, line in zip(progress(NEIGHBORS, "graph"), axes, strict=False):
+        graph: dict[str, Any] = {"weights": "binary", "n_neighbors": k}
+        name = "all" if k == len(X) - 1 else str(k)
+        rows[k] = {"neighbours": name, "components": count_components(X, **graph)}
+        graph |= {"on_disconnected": "keep", "random_state": 0}
+        for method, Model, cells in (
+            (EXACT, LaplacianEigenmap, line[:3]),
+            (KERNEL, KernelEigenmap, line[3:]),
+        ):
+            labels = KernelSpectralClustering(3, eigenmap=Model(**graph)).fit_predict(X)
+            rows[k][f"Rand, {method}"] = adjusted_rand_score(species, labels)
+            # A fifth of the rows is held out here, so the neighbours are cut in proportion.
+            Y = embed(Model(3, **graph).set_params(n_neighbors=k * 4 // 5), X, unseen)
+            rows[k][f"unseen, {method}"] = unseen_accuracy(Y[:, :2], unseen, species)
+            for ax, (i, j) in zip(cells, PAIRS, strict=True):
+                draw(
+                    ax,
+                    Y[:, [i, j]],
+                    unseen,
+                    species,
+                    f"{method.split()[0]}, {name}: {i + 1}, {j + 1}",
+                    "brg",
+                )
+    flat = embed(PCA(3), X, unseen)
+    for ax, (i, j) in zip(axes[-1], PAIRS, strict=False):
+        draw(ax, flat[:, [i, j]], unseen, species, f"PCA: {i + 1}, {j + 1}", "brg")
+    for ax in axes[-1, 3:]:
+        ax.set_axis_off()
+    labels = KMeans(3, n_init=10, random_state=0).fit_predict(PCA(2).fit_transform(X))
+    pca = {
+        "Rand, PCA": adjusted_rand_score(species, labels),
+        "unseen, PCA": unseen_accuracy(flat[:, :2], unseen, species),
+    }
+
+    claims = [
+        claim(
+            "two components at 10 neighbours",
+            str(rows[10]["components"]),
+            rows[10]["components"] == 2,
+        )
+    ]
+    for method in (EXACT, KERNEL):
+        rand = np.array([row[f"Rand, {method}"] for row in rows.values()])
+        best = NEIGHBORS[rand.argmax()]
+        claims += [
+            claim(
+                f"the best separation is at 75: {method}",
+                f"at {best}, Rand {rand.max():.2f}",
+                best == 75,
+            ),
+            claim(
+                f"no structure in the complete graph (Rand under 0.1): {method}",
+                f"Rand {rand[-1]:.2f}",
+                rand[-1] < 0.1,
+            ),
+        ]
+    return Report({"scores": list(rows.values()), "pca": [pca], "claims": claims}, figure)

@@ -1,0 +1,94 @@
+"""Brand's figure 7: words of the NIPS papers, by the documents that use them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.decomposition import TruncatedSVD
+
+from kernel_eigenmaps import KernelEigenmap
+
+from ..data import Array, fetch
+from ..drawing import panels
+from ..report import Report, Row, Settings, claim, progress
+from .shared import draw_classes, embed, held_out, legend_below, purity
+
+# Model-labelled, from the vocabulary alone and before any embedding was seen.
+FIELDS = {
+    "neuroscience": "neuron cell cortex cortical synaptic synapse stimulus stimuli receptive brain "
+    "sensory auditory dendritic excitatory inhibitory firing colliculus biological msec motor",
+    "hardware": "chip circuit analog voltage vlsi hardware digital processor wire simd array "
+    "electrical instruction dataflow bit",
+    "statistics": "bayesian likelihood posterior prior gaussian mixture density covariance "
+    "probabilistic inference variance regression estimation multivariate",
+    "learning theory": "theorem bound proof margin boosting adaboost hypothesis risk asymptotic "
+    "convex loss",
+    "control": "reinforcement policy reward agent mdp action sutton robot exploration cart",
+    "recognition": "speech speaker phoneme hmm acoustic recognition tdnn phone word "
+    "character letter",
+}
+GRAPH: dict[str, Any] = {"metric": "cosine", "n_neighbors": 30}
+RANDOM: dict[str, Any] = {"n_kernels": 4, "n_refine": 0, **GRAPH}
+
+
+def run(settings: Settings) -> Report:
+    X, labels = _words()
+    unseen, technical = held_out(len(X)), labels != "other"
+    methods = {
+        "4 kernels, 3-D frames": lambda s: KernelEigenmap(local_dim=3, random_state=s, **RANDOM),
+        "4 kernels, full frames": lambda s: KernelEigenmap(
+            local_dim=X.shape[1], random_state=s, **RANDOM
+        ),
+        "our defaults": lambda s: KernelEigenmap(random_state=s, **GRAPH),
+        "LSA": lambda s: TruncatedSVD(2, random_state=s),
+    }
+    figure, axes = panels(1, 4, 3.2, 0.9)
+    rows: list[Row] = []
+    for name, ax in zip(progress(methods, "method"), axes.flat, strict=True):
+        maps = [
+            embed(methods[name](seed), X, unseen) for seed in range(1 if settings.quick else 10)
+        ]
+        scores = np.array([purity(Y[technical], labels[technical]) for Y in maps])
+        left_out = unseen[technical]
+        rows.append(
+            {
+                "method": name,
+                "purity, fitted terms": scores[:, ~left_out].mean(),
+                "± over draws": scores[:, ~left_out].mean(axis=1).std().round(6),
+                "purity, left-out terms": scores[:, left_out].mean(),
+            }
+        )
+        draw_classes(ax, maps[0], unseen, labels, name)
+    legend_below(figure, axes[0, 0])
+    key = "purity, fitted terms"
+    claims = [
+        claim(
+            f"terms group by field more clearly than in LSA: {row['method']}",
+            f"purity {row[key]:.2f} against {rows[-1][key]:.2f}",
+            row[key] > rows[-1][key],
+        )
+        for row in rows[:-1]
+    ]
+    counts = {
+        "stems": len(X),
+        "technical terms": technical.sum(),
+        "of them left out": left_out.sum(),
+    }
+    return Report({"scores": rows, "claims": claims, "counts": [counts]}, figure)
+
+
+def _words() -> tuple[Array, Array]:
+    import rdata
+    import snowballstemmer
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown encoding")
+        content = rdata.read_rda(fetch("nips.RData"))
+    counts = np.vstack([content["Wtrain"], content["Wtest"]])[-200:].T
+    commonest = np.argsort(-counts.sum(axis=1), kind="stable")[:1000]
+    stem = snowballstemmer.stemmer("english").stemWords
+    stems, groups = np.unique(stem(np.asarray(content["voc"])[commonest]), return_inverse=True)
+    merged = np.zeros((len(stems), counts.shape[1]))
+    np.add.at(merged, groups, counts[commonest])
+    fields = {root: field for field, words in FIELDS.items() for root in stem(words.split())}
+    return np.log2(1 + merged), np.array([fields.get(root, "other") for root in stems])

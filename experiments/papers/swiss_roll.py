@@ -1,0 +1,77 @@
+"""Belkin and Niyogi's figure 2: the swiss roll over neighbours and t, and our radius graphs."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy.stats import spearmanr
+from sklearn.datasets import make_swiss_roll
+from sklearn.decomposition import PCA
+
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
+from kernel_eigenmaps.metrics import embedding_error
+
+from ..data import Array
+from ..drawing import panels
+from ..report import Report, Row, Settings, claim, progress
+from .shared import EXACT, KERNEL, count_components, draw, embed, held_out
+
+NEIGHBORS, TIMES, RADII = (5, 10, 15), (5.0, 25.0, np.inf), (2.5, 4.0, 7.0)
+
+
+def run(settings: Settings) -> Report:
+    X, position = make_swiss_roll(2000 if settings.quick else 2500, random_state=0)
+    unseen = held_out(len(X))  # leaves the paper's 2,000 to fit
+
+    def unrolling(Y: Array) -> float:
+        return max(abs(spearmanr(column[unseen], position[unseen])[0]) for column in Y.T)
+
+    graphs: dict[str, dict[str, Any]] = {
+        f"N = {n}, t = {t:g}": {"n_neighbors": n, "weights": "heat", "heat_t": t}
+        for n, t in itertools.product(NEIGHBORS, TIMES)
+    }
+    graphs |= {
+        f"radius {r:g}, t = 5": {"radius": r, "weights": "heat", "heat_t": 5.0} for r in RADII
+    }
+    figure, axes = panels(4, 7, 1.7)
+    rows: dict[str, Row] = {}
+    exact_maps = {}
+    for at, name in enumerate(progress(graphs, "graph")):
+        graph = graphs[name]
+        exact = exact_maps[name] = embed(LaplacianEigenmap(**graph), X, unseen)
+        kernel = embed(KernelEigenmap(random_state=0, **graph), X, unseen)
+        draw(axes[at // 3, at % 3], exact, unseen, position, f"exact\n{name}")
+        draw(axes[at // 3, at % 3 + 3], kernel, unseen, position, f"kernel\n{name}")
+        rows[name] = {
+            "graph": name,
+            "components": count_components(X[~unseen], **graph),
+            EXACT: unrolling(exact),
+            KERNEL: unrolling(kernel),
+            "error between them": embedding_error(kernel[unseen], exact[unseen]),
+        }
+    flat = embed(PCA(2), X, unseen)
+    draw(axes[0, 6], flat, unseen, position, "PCA")
+    for ax in axes[1:, 6]:
+        ax.set_axis_off()
+
+    worst = min(row[m] for row in list(rows.values())[:9] for m in (EXACT, KERNEL))
+    change = embedding_error(exact_maps["N = 5, t = 5"], exact_maps["N = 5, t = inf"])
+    sharp, blunt = (rows[f"N = 15, t = {t}"][EXACT] for t in ("5", "inf"))
+    claims = [
+        claim(
+            "the roll is unrolled (above 0.95), which PCA fails to do",
+            f"at worst {worst:.3f}; PCA {unrolling(flat):.2f}",
+            worst > 0.95 > unrolling(flat),
+        ),
+        claim(
+            "with few neighbours t hardly matters (error under 0.1)",
+            f"error {change:.3f} between t = 5 and ∞ at N = 5",
+            change < 0.1,
+        ),
+        claim(
+            "with more neighbours a smaller t is better (by 0.001)",
+            f"{sharp:.5f} at t = 5, {blunt:.5f} at ∞, for N = 15",
+            sharp > blunt + 0.001,
+        ),
+    ]
+    return Report({"unrolling": list(rows.values()), "claims": claims}, figure)

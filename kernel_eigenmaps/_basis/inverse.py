@@ -1,0 +1,97 @@
+"""The approximate inverse x(y) = Σ_k q(k|y) (c_k + F_kᵀ B_k (y - b_k))."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean
+from .._core.nearest import make_index, query_all
+from .._core.runner import Runner, shared_blocks
+from .._core.space import FAR, Space
+from .chart import Chart
+from .gaussian import Basis
+from .placement import chart_points, neighborhoods
+
+_ROWS_PER_KERNEL = 16
+_DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """q is itself a normalised Gaussian basis, on the centres' images b_k = G(c_k)."""
+
+    images: Array  # (K, d)
+    width: float
+    slopes: Array  # (K, r, d), B_k
+
+    @classmethod
+    def fit(
+        cls, basis: Basis, readout: Callable[[Matrix], Array], X: Matrix, rows: Array, run: Runner
+    ) -> "Inverse":
+        """Regress each kernel's local coordinates on the embedding, over nearby ``rows`` of X."""
+        images = images_of(basis, readout, basis.anchors, run)
+        squared = query_all(make_index(images), images, min(2, len(images)), run)[0]
+        width = max(clipped_mean(squared[:, -1]) / 2, 1e-12)
+        slopes = np.zeros((basis.n_kernels, 0, images.shape[1]))
+        if basis.local_dim:
+            rows = rows[:: len(rows) // (_ROWS_PER_KERNEL * basis.n_kernels + 2000) + 1]
+            # The centres join the sample, so that a small one still reaches every kernel.
+            sample = chart_points(X, rows, basis.chart, run)
+            Y = np.vstack([images, images_of(basis, readout, sample, run)])
+            slopes = _slopes(basis, np.vstack([basis.anchors, sample]), Y, run)
+        return cls(images, width, slopes)
+
+    @cached_property
+    def _posterior(self) -> Basis:
+        n_kernels, d = self.images.shape
+        plane = Chart(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
+        return Basis(plane, self.images, self.width, 0, min(max(d + 1, 3), n_kernels), True)
+
+    def block_rows(self, basis: Basis) -> int:
+        widest = max(basis.chart.n_dims, self.images.shape[1])
+        per_row = self._posterior.n_active * (basis.local_dim + 1) * widest
+        fitting = 16 * CACHE_VALUES // max(per_row, basis.chart.space.n_features)
+        return max(min(fitting, self._posterior.block_rows), 1)
+
+    def __call__(self, basis: Basis, Y: Matrix) -> Array:
+        active = self._posterior.activate(Y)
+        points = basis.anchors[active.kernels]
+        if basis.local_dim:
+            steps = active.points[:, None] - self.images[active.kernels]
+            local = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
+            if basis.frames is not None:
+                local = np.einsum("nmr,nmrp->nmp", local, basis.frames[active.kernels])
+            points = points + local
+        with np.errstate(over="ignore"):
+            return basis.chart.lift(np.einsum("nm,nmp->np", active.posterior, points))
+
+
+def images_of(
+    basis: Basis, readout: Callable[[Matrix], Array], points: Array, run: Runner
+) -> Array:
+    """G at points of the chart."""
+    parts = run.map(
+        lambda block: readout(basis.expand(basis.activate_at(points[block]))),
+        shared_blocks(len(points), basis.block_rows),
+    )
+    return np.vstack(list(parts)).clip(-FAR, FAR)
+
+
+def _slopes(basis: Basis, points: Array, Y: Array, run: Runner) -> Array:
+    """The first K of ``points`` are the centres, and Y holds all their images."""
+    d = Y.shape[1]
+    near = neighborhoods(basis, points, 2 * d + 8, run)
+
+    def regress(block: slice) -> Array:
+        local = points[near[block]] - points[block, None]
+        if basis.frames is not None:
+            local = local @ basis.frames[block].transpose(0, 2, 1)
+        steps = Y[near[block]] - Y[block, None]
+        gram = steps.transpose(0, 2, 1) @ steps
+        gram += np.eye(d) * (_DAMPING * np.trace(gram, axis1=1, axis2=2) + 1e-12)[:, None, None]
+        return np.linalg.solve(gram, steps.transpose(0, 2, 1) @ local).transpose(0, 2, 1)
+
+    size = 4 * CACHE_VALUES // (near.shape[1] * max(points.shape[1], d))
+    return run.fill(regress, (basis.n_kernels, basis.local_dim, d), size, np.float64)
