@@ -1,6 +1,7 @@
 """Generated stand-ins for the data that users bring: images, spectra, sensor readings."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,10 +45,13 @@ def photo_patches(n_rows: int, rng: np.random.Generator) -> Array:
     return np.asarray(patches.reshape(n_rows, 64) + rng.random((n_rows, 64)))
 
 
-def moving_spots(n_rows: int, rng: np.random.Generator) -> Array:
-    """24×24 images of a blurred spot of varying place and size."""
+def moving_spots(n_rows: int, rng: np.random.Generator, height: float = 11) -> Array:
+    """24×24 images of a blurred spot of varying place and size.
+
+    It roams over 16 columns. At a height of 8 rows, the second and third eigenvalues tie.
+    """
     y, x = np.mgrid[:24, :24].reshape(2, -1)
-    row, column, size = rng.uniform([8, 4, 2], [16, 20, 3], (n_rows, 3)).T[:, :, None]
+    row, column, size = rng.uniform([8, 4, 2], [8 + height, 20, 3], (n_rows, 3)).T[:, :, None]
     images = np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * size**2))
     return np.asarray(images + 0.05 * rng.normal(size=images.shape))
 
@@ -77,6 +81,7 @@ GENERATORS: dict[str, tuple[Callable[[int, np.random.Generator], Array], int]] =
     "lifted roll": (lifted_roll, 5000),
     "photo patches": (photo_patches, 6000),
     "moving spots": (moving_spots, 1500),
+    "moving spots, tied eigenvalues": (partial(moving_spots, height=8), 1500),
     "activations": (activations, 5000),
     "noisy table": (noisy_table, 3000),
     "overlapping blobs": (overlapping_blobs, 3000),

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._core.arrays import Array, Matrix
+from ._core.arrays import Array, Matrix, saturated
 from ._core.rows import Rows
 from ._core.runner import Runner
 from ._graph import Graph, build_graph, read_weights
@@ -115,5 +115,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
                 require_finite(X, columns=getattr(self, "feature_names_in_", None))
             return function(rows)
 
+        if X.shape[0] == 1 and self.n_jobs is None:  # too quick to repay managing any threads
+            return saturated(checked(slice(None)), output_dtype(X))
         with run.progress.stage("mapping rows"):
             return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))

@@ -153,7 +153,7 @@ class KernelEigenmap(Embedder):
             asked = replace(options, centers=None), graph_options(vars(self))
             self._commit(
                 _model=KernelMap(basis, readout, inverse, novelty_radius, *asked),
-                embedding_=saturated(embedding[rows.vertex], output_dtype(data)),
+                embedding_=saturated(embedding.take(rows.vertex, axis=0), output_dtype(data)),
                 eigenvalues_=values,
                 residuals_=residuals(embedding, neighbors.looped, run),
                 **described,

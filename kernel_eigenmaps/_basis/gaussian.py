@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, csr_from_rows, dense
+from .._core.arrays import CACHE_VALUES, Array, Matrix, SparseRows, csr_from_rows, dense
 from .._core.grid import MAX_NEIGHBORS, GridIndex
 from .._core.nearest import BruteIndex, Index, TreeIndex, make_index
 from .._core.runner import Runner, shared_blocks
@@ -150,7 +149,7 @@ class Basis:
         return Activation(points, kernels, values, cutoff, cutoff_value)
 
     def evaluate(self, X: Matrix, index: Index | None = None) -> Matrix:
-        """z(x) by rows for a block: CSR, or dense when every kernel is active."""
+        """z(x) by rows for a block: `SparseRows`, or dense when every kernel is active."""
         return self.expand(self.activate(X, index))
 
     def expand(self, active: Activation) -> Matrix:
@@ -161,7 +160,7 @@ class Basis:
             if self.is_sparse:
                 columns = self._columns.take(columns, axis=0)
         if self.is_sparse:
-            return csr_from_rows(values, columns, self.size)
+            return SparseRows(values.reshape(len(values), -1), columns.reshape(len(values), -1))
         return values.reshape(len(values), self.size)
 
     def matrix(self, X: Matrix, rows: Array, run: Runner) -> Matrix:
@@ -172,8 +171,7 @@ class Basis:
 
         def write(block: slice) -> None:
             Z = self.evaluate(X[rows[block]], index)
-            values[block] = Z.data.reshape(-1, shape[1]) if sparse.issparse(Z) else Z
-            columns[block] = Z.indices.reshape(-1, shape[1]) if self.is_sparse else range(self.size)
+            values[block], columns[block] = Z if self.is_sparse else (Z, np.arange(self.size))
 
         run.each(write, shared_blocks(len(rows), self.block_rows))
         return csr_from_rows(values, columns, self.size)
@@ -226,11 +224,11 @@ class Basis:
 
     def _homogeneous(self, active: Activation) -> Array:
         """[F_k (x - c_k); 1] for each active kernel, (n, m, r + 1)."""
-        ones = np.ones((*active.kernels.shape, 1))
         if self.local_dim == 0:
-            return ones
-        padded = np.hstack([active.points, ones[:, 0]]).repeat(self.n_active, axis=0)
-        offsets = padded.reshape(*active.kernels.shape, -1)
+            return np.ones((*active.kernels.shape, 1))
+        padded = np.ones((len(active.points), 1, active.points.shape[1] + 1))
+        padded[:, 0, :-1] = active.points
+        offsets = padded.repeat(self.n_active, axis=1)
         offsets -= self._padded_anchors.take(active.kernels, axis=0)
         if self.frames is None:
             return offsets
@@ -238,4 +236,4 @@ class Basis:
             np.einsum("nmp,nmp->nm", offsets[:, :, :-1], self.frames[active.kernels, axis])
             for axis in range(self.local_dim)
         ]
-        return np.dstack([*local, ones])
+        return np.dstack([*local, offsets[:, :, -1]])

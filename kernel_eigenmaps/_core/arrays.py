@@ -1,6 +1,6 @@
 """Row-wise arithmetic that reads the same for dense and sparse matrices."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ def dense(X: Matrix) -> Array:
 def saturated(values: Array, dtype: Any) -> Array:
     """The values in a float type, clipped to its range so that they stay finite."""
     largest = np.finfo(dtype).max
-    return np.asarray(values.clip(-largest, largest), dtype=dtype)
+    return np.asarray(np.maximum(np.minimum(values, largest), -largest), dtype=dtype)
 
 
 def squared_norms(X: Matrix) -> Array:
@@ -65,6 +65,18 @@ def csr_from_rows(values: Array, columns: Array, n_columns: int) -> Matrix:
     indptr = np.arange(n_rows + 1, dtype=index_type) * (values.size // max(n_rows, 1))
     indices = columns.ravel().astype(index_type, copy=False)
     return sparse.csr_array((values.ravel(), indices, indptr), shape=(n_rows, n_columns))
+
+
+class SparseRows(NamedTuple):
+    """Rows with equally many entries each: a CSR array without the cost of making one."""
+
+    values: Array  # (n, m)
+    columns: Array  # (n, m)
+
+    def __matmul__(self, other: Array) -> Array:
+        if self.values.size > 1024:
+            return np.asarray(csr_from_rows(self.values, self.columns, len(other)) @ other)
+        return np.asarray(np.einsum("nm,nm...->n...", self.values, other.take(self.columns, 0)))
 
 
 def group_indices(labels: Array, n_labels: int) -> list[Array]:

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from .arrays import (
@@ -19,7 +19,6 @@ from .arrays import (
 )
 from .runner import Runner, shared_blocks
 
-TREE_OPTIONS = {"leafsize": 16, "balanced_tree": False, "compact_nodes": False}
 _SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
 _TRUSTED = 2000  # a squared distance this many rounding errors long is ranked reliably
 
@@ -57,7 +56,7 @@ class TreeIndex:
 
     def __init__(self, points: Array) -> None:
         self.points = points
-        self.tree = KDTree(points, **TREE_OPTIONS)
+        self.tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         distances, indices = self.tree.query(dense(queries), k)

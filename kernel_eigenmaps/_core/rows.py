@@ -1,10 +1,10 @@
 """The distinct rows of the data, which are the vertices of its graph."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from .arrays import (
     CACHE_VALUES,
@@ -15,7 +15,7 @@ from .arrays import (
     row_blocks,
     values_per_row,
 )
-from .nearest import TREE_OPTIONS, suits_tree
+from .nearest import TreeIndex, suits_tree
 from .runner import Runner
 from .space import Space
 
@@ -46,8 +46,8 @@ class Rows:
             points = points[source]
         if len(source) > _REORDER_ABOVE and suits_tree(points):
             # Neighbours in space become neighbours in memory, which every later stage gains by.
-            order = KDTree(points, **TREE_OPTIONS).indices
-            points, source = points[order], source[order]
+            order = TreeIndex(points).tree.indices
+            points, source = points.take(order, axis=0), source[order]
         vertex = np.empty_like(first)
         vertex[source] = np.arange(len(source))
         return cls(space, points, source, vertex[first], distinct)
@@ -71,6 +71,9 @@ def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
     def split(rows: Array) -> list[Array]:
         return [rows[b] for b in row_blocks(len(rows), 2 * CACHE_VALUES // values_per_row(points))]
 
+    def hashed(factors: Array, rows: Array) -> Array:
+        return _hash(values(rows), factors)
+
     def differ(rows: Array) -> Array:
         return np.asarray((values(rows) != values(first[rows])).sum(axis=1)).ravel() > 0
 
@@ -79,10 +82,11 @@ def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
     salts = np.random.default_rng(0)
     while len(pending):  # each round settles at least the first row of every hash value
         factors = salts.integers(2**63, size=points.shape[1], dtype=np.uint64) | np.uint64(1)
-        hashes = run.map(lambda rows, f=factors: _hash(values(rows), f), split(pending))  # type: ignore[misc]
-        _, leaders, groups = np.unique(
-            np.concatenate(list(hashes)), return_index=True, return_inverse=True
-        )
+        hashes = np.concatenate(list(run.map(partial(hashed, factors), split(pending))))
+        if np.diff(np.sort(hashes)).all():  # the usual case, at a tenth of the cost of grouping
+            first[pending] = pending
+            break
+        _, leaders, groups = np.unique(hashes, return_index=True, return_inverse=True)
         first[pending] = pending[leaders[groups]]
         pending = pending[first[pending] != pending]
         if len(pending):

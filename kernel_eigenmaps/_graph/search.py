@@ -39,10 +39,13 @@ def nearest_lengths(
     if not exact and n_points > _CELLS_ABOVE and not suits_tree(points):
         found = cell_search(points, k + 1, rng, run)
     squared, indices = found or query_all(make_index(points), points, k + 1, run)
-    others = indices != np.arange(n_points, dtype=indices.dtype)[:, None]
-    others[others.all(axis=1), -1] = False  # rounding kept a point out of its own list
-    lengths = np.sqrt(squared[others]).clip(TINY_LENGTH)
-    return csr_from_rows(lengths.reshape(n_points, k), indices[others], n_points)
+    # Each point leads its own list, unless rounding has put a near-copy there.
+    for row in np.flatnonzero(indices[:, 0] != np.arange(n_points)):
+        order = np.argsort(indices[row] != row, kind="stable")
+        order = order if row in indices[row] else np.roll(order, 1)
+        squared[row], indices[row] = squared[row, order], indices[row, order]
+    lengths = np.sqrt(squared[:, 1:])
+    return csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices[:, 1:], n_points)
 
 
 def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:

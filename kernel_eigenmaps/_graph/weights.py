@@ -28,6 +28,7 @@ class WeightRule:
 
     def __call__(self, lengths: Array) -> Array:
         if self.kind == "inverse":
-            return np.asarray(self.floor / np.maximum(lengths, self.floor))
+            floored = np.maximum(lengths, self.floor)
+            return np.asarray(np.divide(self.floor, floored, out=floored))
         with np.errstate(over="ignore", under="ignore"):
             return np.asarray(np.exp(-np.square(lengths) / self.heat_t))

@@ -20,6 +20,7 @@ def signs(Y: Array) -> Array:
 
 def output_factors(Y: Array, degrees: Array) -> Array:
     """The factors that give each column unit degree-weighted mean square and its sign."""
+    Y = np.asfortranarray(Y)  # tall and narrow, so it is far quicker to reduce by columns
     peaks = np.abs(Y).max(axis=0)
     peaks[peaks == 0] = 1
     sizes = peaks * np.sqrt(degrees @ np.square(Y / peaks) / degrees.sum())

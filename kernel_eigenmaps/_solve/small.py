@@ -16,7 +16,7 @@ from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converg
 from .sums import Sums
 
 _DENSE_UP_TO = 600
-_ITERATION_TOLERANCE = 1e-7
+_ITERATION_TOLERANCE = 1e-6
 
 
 def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array, Array]:
