@@ -44,11 +44,19 @@ def embedding(
     """
     ax, Y = _axes(ax), _plane(_coordinates(Y))
     old_style, new_style = _colors([color, new_color], ["0.6", "tab:red"], cmap)
-    ax.scatter(*Y.T, s=_dot_size(Y), linewidths=0, label="fitted", **old_style)
+    ax.scatter(Y[:, 0], Y[:, 1], s=_dot_size(Y), linewidths=0, label="fitted", **old_style)
     if new is not None:
         new = _plane(_coordinates(new))
         size = 1.5 * _dot_size(new)
-        ax.scatter(*new.T, s=size, edgecolors="black", linewidths=0.4, label="new", **new_style)
+        ax.scatter(
+            new[:, 0],
+            new[:, 1],
+            s=size,
+            edgecolors="black",
+            linewidths=0.4,
+            label="new",
+            **new_style,
+        )
     ax.set(xlabel="coordinate 1", ylabel="coordinate 2")
     return ax
 
@@ -111,7 +119,7 @@ def kernels(
         data = model._read_finite_query(X)
         data = unit_rows(data) if model._model.basis.chart.space.cosine else data
         points = _plane(dense(data[:, columns]))
-        ax.scatter(*points.T, c="0.75", s=_dot_size(points), linewidths=0)
+        ax.scatter(points[:, 0], points[:, 1], c="0.75", s=_dot_size(points), linewidths=0)
     centers, diameter = _plane(centers[:, columns]), 2 * model.bandwidth_
     circles = EllipseCollection(
         diameter,
@@ -125,7 +133,7 @@ def kernels(
         linewidths=0.6,
     )
     ax.add_collection(circles)
-    ax.scatter(*centers.T, c="tab:blue", s=_dot_size(centers) / 2, linewidths=0)
+    ax.scatter(centers[:, 0], centers[:, 1], c="tab:blue", s=_dot_size(centers) / 2, linewidths=0)
     ax.set(xlabel=f"feature {features[0]}", ylabel=f"feature {features[1]}", aspect="equal")
     return ax
 

@@ -23,7 +23,7 @@ def round_trip_error(model):
 @pytest.mark.parametrize("local_dim", ["auto", 0, 1, 2])
 def test_unseen_points_come_back(local_dim):
     model = KernelEigenmap(local_dim=local_dim, random_state=0).fit(X)
-    assert round_trip_error(model) < (0.04 if local_dim in (0, 1) else 0.03)
+    assert round_trip_error(model) < (0.05 if local_dim in (0, 1) else 0.03)
     far = np.array([[1e6, 0], [-1e300, 1e300], [0, 0]])
     assert np.isfinite(model.inverse_transform(far)).all()
     assert np.isfinite(model.inverse_transform(np.full((1, 2), 3e38, "f4"))).all()

@@ -1,7 +1,9 @@
 """The Gaussian basis z(x)."""
 
+from .chart import Chart
 from .gaussian import Basis
 from .inverse import Inverse
-from .placement import BasisOptions, place_kernels
+from .placement import place_kernels
+from .sizing import BasisOptions
 
-__all__ = ["Basis", "BasisOptions", "Inverse", "place_kernels"]
+__all__ = ["Basis", "BasisOptions", "Chart", "Inverse", "place_kernels"]

@@ -1,7 +1,7 @@
 """Choosing the kernels: how many, where, how wide, and with what frames."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,33 +14,28 @@ from .._core.arrays import (
     row_blocks,
     squared_norms,
 )
-from .._core.errors import require_memory, warn
 from .._core.nearest import make_index, query_all, suits_tree
 from .._core.runner import Runner
 from .._core.space import Space, unit_rows
 from .._core.summaries import lloyd, principal_directions
 from .chart import Chart
 from .gaussian import Basis
+from .sizing import (
+    SOLID_KERNELS,
+    BasisOptions,
+    check_size,
+    fills_a_volume,
+    resolve_local_dim,
+    resolve_n_active,
+    resolve_n_kernels,
+)
 
-FEW_FEATURES = 3
-MAX_KERNELS = 4096
 _LLOYD_ROWS_PER_KERNEL = 32
 _SHORTLIST = 6
 _SHORTLIST_ABOVE = 2**25  # distances in one Lloyd step
 _FLAT_DIMS = 128
 _FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal flat
 _STATISTICS_ROWS = 8192
-
-
-@dataclass(frozen=True)
-class BasisOptions:
-    n_kernels: int | str
-    centers: Array | None
-    n_refine: int
-    bandwidth: float | str
-    local_dim: int | str
-    n_active: int | str | None
-    normalize_kernels: bool
 
 
 def place_kernels(
@@ -53,9 +48,18 @@ def place_kernels(
     run: Runner,
 ) -> tuple[Basis, float]:
     """The basis for the ``distinct`` rows of X, and the distance that is novel to it."""
-    space, local_dim = _resolve_local_dim(space, options)
-    n_active = _resolve_n_active(options, len(distinct), space.n_dims, local_dim)
-    n_kernels = _resolve_n_kernels(options, len(distinct), n_components, space, local_dim, n_active)
+    space, local_dim = resolve_local_dim(space, options)
+    n_active = resolve_n_active(options, len(distinct), space.n_dims, local_dim)
+    n_kernels = resolve_n_kernels(options, len(distinct), n_components, space, local_dim, n_active)
+    shuffled = rng.permutation(distinct)
+    if (
+        options.n_kernels == "auto"
+        and options.centers is None
+        and n_kernels > SOLID_KERNELS
+        and local_dim
+        and fills_a_volume(X, shuffled, space)
+    ):
+        n_kernels = max(SOLID_KERNELS, 2 * (n_components + 1))
     n_active = min(n_active or n_kernels, n_kernels)
     refines = options.centers is None and options.n_refine > 0
     flat = (
@@ -65,9 +69,8 @@ def place_kernels(
         and n_kernels * space.n_dims > _FLAT_ABOVE
     )
     n_dims = _FLAT_DIMS if flat else space.n_dims
-    _check_size(len(distinct), n_kernels, n_dims, local_dim, n_active, n_components)
+    check_size(len(distinct), n_kernels, n_dims, local_dim, n_active, n_components)
 
-    shuffled = rng.permutation(distinct)
     # The last rows seed no centre and shape no flat, so they can stand for unseen ones.
     n_fresh = min(max(len(shuffled) // 5, 1), _STATISTICS_ROWS)
     chart = _principal_flat(X, shuffled[:-n_fresh], space, rng) if flat else Chart(space)
@@ -103,84 +106,6 @@ def neighborhoods(basis: Basis, points: Array, at_least: int, run: Runner) -> Ar
     """For each centre, the points near it: about twice those it owns."""
     count = min(max(min(2 * len(points) // basis.n_kernels, 64), at_least), len(points))
     return query_all(make_index(points), basis.anchors, count, run)[1]
-
-
-def _resolve_local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
-    if options.centers is not None:
-        varying = space.varying | (options.centers != space.origin).any(axis=0)
-        space = replace(space, varying=varying)
-    if isinstance(options.local_dim, str):
-        return space, space.n_dims if space.n_dims <= FEW_FEATURES else 0
-    if options.local_dim > space.n_features:
-        raise ValueError(
-            f"local_dim={options.local_dim} exceeds n_features = {space.n_features}. "
-            "Lower local_dim."
-        )
-    return (
-        space.with_all_columns() if options.local_dim > space.n_dims else space,
-        options.local_dim,
-    )
-
-
-def _resolve_n_active(
-    options: BasisOptions, n_rows: int, n_dims: int, local_dim: int
-) -> int | None:
-    if not isinstance(options.n_active, str):
-        return options.n_active
-    if not options.normalize_kernels:
-        return None
-    if local_dim:
-        return 4 if n_dims <= FEW_FEATURES else 8
-    return 32 if n_rows <= 4 * MAX_KERNELS else 16  # fewer once each kernel spans many rows
-
-
-def _resolve_n_kernels(
-    options: BasisOptions,
-    n_rows: int,
-    n_components: int,
-    space: Space,
-    local_dim: int,
-    n_active: int | None,
-) -> int:
-    if options.centers is not None:
-        return len(options.centers)
-    if not isinstance(options.n_kernels, str):
-        if options.n_kernels > n_rows:
-            warn(
-                f"n_kernels={options.n_kernels} exceeds the {n_rows} distinct rows; "
-                f"using {n_rows} kernels."
-            )
-        return min(options.n_kernels, n_rows)
-    # The cap is on J, by what its small problem costs: dense to sum, dense to factor, or sparse.
-    if n_active is None:
-        wanted, most = n_rows // (16 if local_dim else 4), 1024
-    else:
-        wanted = n_rows // (10 if local_dim else 2)
-        most = MAX_KERNELS * (FEW_FEATURES + 1 if space.n_dims <= FEW_FEATURES else 1)
-    wanted = min(wanted, MAX_KERNELS, most // (local_dim + 1))
-    return min(max(wanted, 2 * (n_components + 1)), n_rows)
-
-
-def _check_size(
-    n_rows: int, n_kernels: int, n_dims: int, local_dim: int, n_active: int, n_components: int
-) -> None:
-    block = local_dim + 1
-    size = n_kernels * block
-    if n_components >= size:
-        raise ValueError(
-            f"n_components={n_components} exceeds the limit of {size - 1} that a basis of {size} "
-            "functions allows. Lower n_components, or raise n_kernels or local_dim."
-        )
-    stored = n_active < n_kernels
-    coupled = min(size, 40 * n_active * block) if n_dims <= FEW_FEATURES else size
-    frames = local_dim if local_dim < n_dims else 0
-    require_memory(
-        (24 if stored else 48) * size * coupled
-        + 12 * n_rows * n_active * block * stored
-        + 8 * n_kernels * n_dims * (3 + frames),
-        f"A basis of {n_kernels:,} kernels with local_dim={local_dim} ({size:,} functions)",
-        "Lower n_kernels, local_dim or n_active.",
-    )
 
 
 def _principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generator) -> Chart:
@@ -227,7 +152,7 @@ def _width(basis: Basis, X: Matrix, rows: Array, bandwidth: float | str, run: Ru
         return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
     squared = _two_nearest(basis, X, rows, run)[0]
     if not basis.normalize:  # their sum must be nearly flat, or it shows in every coordinate
-        return 4 * clipped_mean(squared[:, -1]) or 1.0
+        return (2 if basis.local_dim else 4) * clipped_mean(squared[:, -1]) or 1.0
     gaps = squared[:, -1] - squared[:, 0]
     # Kernels without frames must overlap more, for their blend is all the slope there is. The
     # root mean square leans to the sparse regions; in dense ones the cutoff narrows them anyway.

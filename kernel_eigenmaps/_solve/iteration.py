@@ -1,8 +1,7 @@
 """Preconditioned block iteration (LOBPCG, Knyazev 2001) for the lowest eigenpairs.
 
-SciPy's ``lobpcg`` stops on an absolute residual of every column and needs a definite mass
-matrix. Here the eigenvalues range from 1e-9 to 1, spare columns need not converge, and the
-mass matrix may be singular.
+SciPy's ``lobpcg`` stops on an absolute residual of every column. Here the eigenvalues range
+from 1e-9 to 1, so the test must be relative, and spare columns need not converge.
 """
 
 from collections.abc import Callable

@@ -73,11 +73,19 @@ def _direct(stiffness: Array, mass: Array, excluded: Array, count: int) -> tuple
 
 
 def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> tuple[Array, Array]:
-    """Factor the shifted left side, and iterate with it for the few vectors wanted."""
-    shifted = stiffness + SHIFT * mass
-    solve = cholesky_solver(shifted)
-    noise = np.random.default_rng(0).standard_normal((mass.shape[0], block_size(count) + 2))
-    start = solve(shifted @ noise)  # the noise, less what is invisible on the training rows
-    pairs = lowest_eigenpairs(stiffness, mass, solve, start, excluded, count, _ITERATION_TOLERANCE)
+    """Factor the shifted left side, and iterate with it for the few vectors wanted.
+
+    There is no pivoting to drop dependent rows. Instead the tolerance goes on both diagonals,
+    which gives their directions μ = 1 where rounding could have given them any value.
+    """
+    padding = np.full(mass.shape[0], TOLERANCE)
+    left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
+    solve = cholesky_solver(left + SHIFT * right)
+    start = np.random.default_rng(0).standard_normal((mass.shape[0], block_size(count) + 2))
+    pairs = lowest_eigenpairs(left, right, solve, start, excluded, count, _ITERATION_TOLERANCE)
     warn_unless_converged(pairs, _ITERATION_TOLERANCE, "Lower n_kernels or raise ridge.")
-    return pairs.values[:count], pairs.vectors[:, :count]
+    vectors = pairs.vectors[:, :count]
+    energies, sizes = (np.einsum("ij,ij->j", vectors, side @ vectors) for side in (stiffness, mass))
+    real = np.flatnonzero(sizes > 0.5)  # the others owe their size to the padding
+    order = real[np.argsort(energies[real] / sizes[real], kind="stable")]
+    return energies[order] / sizes[order], vectors[:, order]

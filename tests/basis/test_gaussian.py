@@ -93,6 +93,15 @@ def test_too_many_kernels_are_capped_with_a_warning():
     assert len(model.centers_) == 40
 
 
+def test_a_solid_gets_fewer_kernels_than_a_surface():
+    solid = np.random.default_rng(0).random((12_000, 3))
+    counts = [
+        len(KernelEigenmap(random_state=0).fit(rows).centers_)
+        for rows in (solid, gallery.roll(12_000))
+    ]
+    assert counts == [1024, 1200]
+
+
 def test_tied_kernels_weigh_equally():
     corners = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]])
     cloud = np.random.default_rng(0).uniform(-1, 1, (200, 2))
