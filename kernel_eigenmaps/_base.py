@@ -1,5 +1,6 @@
 """What the estimators share: checking input, and changing state only when a fit succeeds."""
 
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from ._core.runner import Runner
 from ._graph import Graph, build_graph, read_weights
 from ._inputs import is_finite, output_dtype, read_finite, read_matrix, require_finite, require_rows
 from ._parameters import RULES, Rule, check_parameters, graph_options
+from ._saving import restore, to_state, write_archive
 
 
 class Estimator(BaseEstimator):
@@ -27,6 +29,20 @@ class Estimator(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_model" in vars(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to an ``.npz`` archive without pickles; see `load`.
+
+        The file gets exactly this name, and is replaced only once the new one is complete.
+        """
+        check_is_fitted(self)
+        write_archive(path, self)
 
     def _store_parameters(self, arguments: Mapping[str, Any]) -> None:
         for name, value in arguments.items():

@@ -1,7 +1,6 @@
 """Spectral clustering that labels unseen points."""
 
 import copy
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,25 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from ._base import Estimator
+from ._clusters import Clusters
 from ._core.arrays import Array
-from ._core.nearest import make_index, query_all
 from ._core.runner import Runner
-from ._core.space import FAR
 from ._inputs import read_finite
 from ._kernel_eigenmap import KernelEigenmap
 from ._parameters import Seed, generators
 
 _RESTARTS = 10
-
-
-@dataclass(frozen=True)
-class Clusters:
-    eigenmap: Any
-    centers: Array  # (n_clusters, d)
-
-    def nearest(self, embedding: Any) -> Array:
-        images = np.asarray(embedding, dtype=np.float64).clip(-FAR, FAR)
-        return query_all(make_index(self.centers), images, 1, Runner(1))[1][:, 0].astype(np.intp)
 
 
 class KernelSpectralClustering(ClusterMixin, Estimator):

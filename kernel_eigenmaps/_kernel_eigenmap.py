@@ -33,7 +33,8 @@ class KernelEigenmap(Embedder):
         How the constant eigenvector is dealt with; see `transformational_embedding`.
         The four give the same map unless ``normalize_kernels=False``.
     n_kernels : int or "auto", default="auto"
-        K. "auto" is a tenth of the distinct rows with local frames and half without, up to 4,096.
+        K. "auto" is a tenth of the distinct rows with local frames and half without, up to
+        4,096 (1,024 for three features that fill a volume).
     centers : "random" or array-like of shape (K, n_features), default="random"
         Draw the centres from the rows, or use these as they are.
     n_refine : int, default=5

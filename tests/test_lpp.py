@@ -3,7 +3,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from kernel_eigenmaps import LaplacianEigenmap, LocalityPreservingProjection, _lpp, neighbor_graph
+from kernel_eigenmaps import (
+    LaplacianEigenmap,
+    LocalityPreservingProjection,
+    _linear_map,
+    neighbor_graph,
+)
 from kernel_eigenmaps.metrics import distortion, embedding_error
 from tests import gallery, reference
 
@@ -58,8 +63,8 @@ def test_more_features_than_rows_gives_the_shortest_exact_map(variant, form):
 def test_principal_directions_stand_in_when_both_sides_are_large(monkeypatch):
     data = gallery.sheet(300, 40, noise=0)[:, :5] @ np.random.default_rng(0).normal(size=(5, 40))
     expected = LocalityPreservingProjection().fit_transform(data)
-    monkeypatch.setattr(_lpp, "_EXACT_UP_TO", 20)
-    monkeypatch.setattr(_lpp, "_PRINCIPAL_DIRECTIONS", 8)
+    monkeypatch.setattr(_linear_map, "_EXACT_UP_TO", 20)
+    monkeypatch.setattr(_linear_map, "_PRINCIPAL_DIRECTIONS", 8)
     assert (
         embedding_error(LocalityPreservingProjection().fit(data).transform(data), expected) < 1e-6
     )

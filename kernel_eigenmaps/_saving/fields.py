@@ -1,0 +1,119 @@
+"""Kinds of saved value: how each becomes plain data, and is checked on the way back."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._parameters import Rule, plain
+
+Sizes = dict[str, int]  # what each letter of a shape stands for in the model being read
+
+
+class InconsistentError(ValueError):
+    """A saved state contradicts the format or itself."""
+
+
+def expect(holds: Any, path: str, complaint: str) -> None:
+    if not holds:
+        raise InconsistentError(f"{path} {complaint}")
+
+
+def bind(sizes: Sizes, letter: str, size: int, path: str) -> None:
+    known = sizes.setdefault(letter, size)
+    expect(known == size, path, f"has {letter} = {size}, but the rest of the model has {known}")
+
+
+@dataclass(frozen=True)
+class Field:
+    write: Callable[[Any], Any]
+    read: Callable[[Any, Sizes, str], Any]
+
+
+def value(rule: Rule) -> Field:
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        expect(rule.accepts(saved), path, f"must be {rule.description}")
+        return saved
+
+    return Field(plain, read)
+
+
+def array(shape: str, kinds: str = "f") -> Field:
+    """A finite array with one letter per axis; equal letters mean equal sizes."""
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        fits = isinstance(saved, np.ndarray) and saved.dtype.kind in kinds
+        expect(
+            fits and saved.ndim == len(shape), path, f"is not a {len(shape)}-D array of its type"
+        )
+        for letter, size in zip(shape, saved.shape, strict=True):
+            bind(sizes, letter, size, path)
+        if saved.dtype.kind == "f":
+            expect(saved.itemsize in (4, 8), path, "is neither float32 nor float64")
+            extremes = saved.min(initial=0), saved.max(initial=0)
+            expect(all(map(math.isfinite, extremes)), path, "is not finite")
+        return np.asarray(saved, dtype=saved.dtype.newbyteorder("="))
+
+    return Field(np.asarray, read)
+
+
+def matrix(shape: str) -> Field:
+    """A dense array, or a sparse one as the parts of its CSR form."""
+    whole = array(shape)
+
+    def write(held: Any) -> Any:
+        if not sparse.issparse(held):
+            return np.asarray(held)
+        csr = held.tocsr()
+        return {
+            "shape": [int(n) for n in csr.shape],
+            "data": csr.data,
+            "indices": csr.indices,
+            "indptr": csr.indptr,
+        }
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        if not isinstance(saved, dict):
+            return whole.read(saved, sizes, path)
+        kinds = {"data": "f", "indices": "i", "indptr": "i"}
+        parts = tuple(array("x", k).read(saved.get(n), {}, f"{path}.{n}") for n, k in kinds.items())
+        try:  # a copy, for SciPy may sort in place and a memory map may be read-only
+            csr = sparse.csr_array(parts, shape=tuple(saved["shape"]), copy=True)
+            csr.check_format(full_check=True)
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InconsistentError(f"{path} is not a sparse matrix ({error})") from error
+        expect((np.diff(csr.indptr) >= 0).all() and csr.ndim == 2, path, "is not a sparse matrix")
+        for letter, size in zip(shape, csr.shape, strict=True):
+            bind(sizes, letter, size, path)
+        return csr
+
+    return Field(write, read)
+
+
+def optional(field: Field) -> Field:
+    return Field(
+        lambda held: None if held is None else field.write(held),
+        lambda saved, sizes, path: None if saved is None else field.read(saved, sizes, path),
+    )
+
+
+def record(
+    build: Callable[..., Any],
+    fields: Mapping[str, Field],
+    check: Callable[[Any, Sizes, str], None] | None = None,
+) -> Field:
+    """An object saved as a dict of these attributes; ``check`` tests how they relate."""
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        expect(isinstance(saved, dict), path, "is not a record")
+        for name in fields:
+            expect(name in saved, f"{path}.{name}", "is missing")
+        built = build(**{n: f.read(saved[n], sizes, f"{path}.{n}") for n, f in fields.items()})
+        if check is not None:
+            check(built, sizes, path)
+        return built
+
+    return Field(lambda held: {n: f.write(getattr(held, n)) for n, f in fields.items()}, read)

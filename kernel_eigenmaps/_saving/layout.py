@@ -1,0 +1,151 @@
+"""The layout of format 1. Saved files depend on every name here: see docs/saving.md.
+
+Sizes: D features, V of them varying; p dimensions of the chart; K kernels with r slopes;
+J basis functions; d coordinates; N training rows, n of them distinct; P parts; C clusters.
+"""
+
+import math
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._basis import Basis, BasisOptions, Chart, Inverse
+from .._core.space import Space
+from .._graph import GraphOptions, WeightRule
+from .._kernel_map import KernelMap
+from .._linear_map import LinearMap
+from .._nystrom_map import NystromMap
+from .._parameters import RULES, Rule
+from .._solve import Readout, Sums
+from .fields import Field, Sizes, array, bind, expect, matrix, optional, record, value
+
+FLAG = value(Rule("true or false", lambda v: isinstance(v, bool)))
+COUNT = value(Rule("a whole number", lambda v: type(v) is int and v >= 0))
+POSITIVE = value(Rule("positive and finite", lambda v: isinstance(v, float) and 0 < v < math.inf))
+EXTENT = value(Rule("at least 0", lambda v: isinstance(v, float) and v >= 0))
+
+
+def _check_space(space: Space, sizes: Sizes, path: str) -> None:
+    expect(space.n_dims > 0, path, "has no varying column")
+    bind(sizes, "V", space.n_dims, path)
+
+
+def _check_chart(chart: Chart, sizes: Sizes, path: str) -> None:
+    expect((chart.directions is None) == (chart.foot is None), path, "has half of a flat")
+    expect(chart.n_dims > 0, path, "has no dimension")
+    bind(sizes, "p", chart.n_dims, path)
+
+
+def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
+    expect(1 <= basis.n_active <= basis.n_kernels, f"{path}.n_active", "is out of range")
+    framed = 0 < basis.local_dim < sizes["p"]
+    fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
+    expect(fits, f"{path}.local_dim", "does not suit the frames")
+    bind(sizes, "r", basis.local_dim, path)
+    bind(sizes, "J", basis.size, path)
+
+
+def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
+    expect(1 <= model.n_neighbors < sizes["n"], f"{path}.n_neighbors", "is out of range")
+    expect(
+        0 <= model.parts.min() <= model.parts.max() < sizes["P"], f"{path}.parts", "is out of range"
+    )
+    expect(model.rule.heat_t > 0, f"{path}.rule.heat_t", "is zero")
+
+
+def _read_names(names: Any, sizes: Sizes, path: str) -> Any:
+    texts = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    expect(texts, path, "is not a list of strings")
+    bind(sizes, "D", len(names), path)
+    return np.array(names, dtype=object)
+
+
+def _parameters(options: type, without: str = "") -> dict[str, Field]:
+    return {f.name: value(RULES[f.name]) for f in fields(options) if f.name != without}
+
+
+SPACE = record(
+    Space,
+    {"cosine": FLAG, "origin": array("D"), "scale": POSITIVE, "varying": array("D", "b")},
+    _check_space,
+)
+CHART = record(
+    Chart,
+    {"space": SPACE, "directions": optional(array("Vp")), "foot": optional(array("V"))},
+    _check_chart,
+)
+BASIS = record(
+    Basis,
+    {
+        "chart": CHART,
+        "centers": array("Kp"),
+        "width": POSITIVE,
+        "local_dim": COUNT,
+        "n_active": COUNT,
+        "normalize": FLAG,
+        "frames": optional(array("Krp")),
+    },
+    _check_basis,
+)
+READOUT = record(
+    Readout, {"coefficients": array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))}
+)
+INVERSE = record(Inverse, {"images": array("Kd"), "width": POSITIVE, "slopes": array("Krd")})
+SUMS = record(
+    Sums,
+    {
+        "laplacian": matrix("JJ"),
+        "mass": matrix("JJ"),
+        "moments": array("J"),
+        "volume": POSITIVE,
+        "ridge": array("J"),
+    },
+)
+KERNEL_MAP = record(
+    KernelMap,
+    {
+        "basis": BASIS,
+        "readout": READOUT,
+        "inverse": INVERSE,
+        "novelty_radius": POSITIVE,
+        "basis_options": record(
+            partial(BasisOptions, centers=None), _parameters(BasisOptions, without="centers")
+        ),
+        "graph_options": record(GraphOptions, _parameters(GraphOptions)),
+        "sums": optional(SUMS),
+    },
+)
+NYSTROM_MAP = record(
+    NystromMap,
+    {
+        "space": SPACE,
+        "points": matrix("nV"),
+        "coordinates": array("nd"),
+        "density": array("n"),
+        "parts": array("n", "i"),
+        "eigenvalues": array("Pd"),
+        "rule": record(
+            WeightRule, {"kind": value(RULES["weights"]), "floor": POSITIVE, "heat_t": EXTENT}
+        ),
+        "n_neighbors": COUNT,
+        "radius": optional(EXTENT),
+    },
+    _check_nystrom,
+)
+LINEAR_MAP = record(LinearMap, {"cosine": FLAG, "components": array("dD"), "intercept": array("d")})
+
+MODELS = {
+    "KernelEigenmap": KERNEL_MAP,
+    "LaplacianEigenmap": optional(NYSTROM_MAP),
+    "LocalityPreservingProjection": LINEAR_MAP,
+}
+ATTRIBUTES = {
+    "n_features_in_": COUNT,
+    "feature_names_in_": Field(lambda names: [str(name) for name in names], _read_names),
+    "eigenvalues_": array("d"),
+    "embedding_": array("Nd"),
+    "residuals_": array("d"),
+    "labels_": array("N", "i"),
+}

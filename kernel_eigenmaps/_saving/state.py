@@ -1,0 +1,174 @@
+"""An estimator as plain arrays, numbers, strings, lists and dicts, and back."""
+
+import importlib
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._clusters import Clusters
+from .._parameters import plain
+from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
+from .layout import ATTRIBUTES, MODELS
+
+FORMAT_VERSION = 1
+_PACKAGE = "kernel_eigenmaps"
+_CLUSTERING = "KernelSpectralClustering"
+_CLASSES = (*MODELS, _CLUSTERING)
+_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+_SPARSE = matrix("ab")
+
+
+def to_state(estimator: Any) -> dict[str, Any]:
+    attributes, kind = dict(vars(estimator)), _kind(type(estimator))
+    names = [name for name in estimator.get_params(deep=False) if name in attributes]
+    parameters = {name: _write_parameter(attributes.pop(name)) for name in names}
+    fitted = None
+    if "_model" in attributes:
+        fitted = {n: f.write(attributes.pop(n)) for n, f in ATTRIBUTES.items() if n in attributes}
+        fitted["model"] = _model_field(kind).write(attributes.pop("_model"))
+    return {
+        "format_version": FORMAT_VERSION,
+        "estimator": kind,
+        "parameters": parameters,
+        "fitted": fitted,
+        "other": attributes,  # what scikit-learn or the user has attached, such as set_output's
+    }
+
+
+def restore(estimator: Any, state: Any) -> None:
+    _check_version(state)
+    kind = _kind(type(estimator))
+    try:
+        expect(state.get("estimator") == kind, "estimator", f"is not {kind}")
+        for name in ("parameters", "other"):
+            expect(isinstance(state.get(name), dict), name, "is missing")
+        expect("fitted" in state, "fitted", "is missing")
+        # A parameter added after the model was saved takes its default.
+        defaults = _public_class(kind)().get_params(deep=False)
+        unknown = sorted(set(state["parameters"]) - set(defaults))
+        expect(
+            not (unknown and is_ours(estimator)),
+            "parameters",
+            f"{unknown} are unknown to this release",
+        )
+        attributes = {name: _read_parameter(saved) for name, saved in state["parameters"].items()}
+        if state["fitted"] is not None:
+            attributes |= _read_fitted(state["fitted"], kind)
+    except InconsistentError as error:
+        raise ValueError(f"The saved {kind} is inconsistent: {error}.") from None
+    vars(estimator).update(defaults | state["other"] | attributes)
+
+
+def from_state(state: Any) -> Any:
+    _check_version(state)
+    if state.get("estimator") not in _CLASSES:
+        raise ValueError(f"The saved model is of an unknown class, {state.get('estimator')!r}.")
+    estimator = _public_class(state["estimator"])()
+    restore(estimator, state)
+    return estimator
+
+
+def is_ours(candidate: Any) -> bool:
+    return type(candidate).__module__ == _PACKAGE and type(candidate).__name__ in _CLASSES
+
+
+def _public_class(kind: str) -> Any:
+    return getattr(importlib.import_module(_PACKAGE), kind)  # late, for the estimators import this
+
+
+def _kind(cls: type) -> str:
+    return next(base.__name__ for base in cls.__mro__ if base.__module__ == _PACKAGE)
+
+
+def _check_version(state: Any) -> None:
+    version = state.get("format_version") if isinstance(state, dict) else None
+    if type(version) is not int or version < 1:
+        raise ValueError("This is not a saved kernel-eigenmaps model: it has no format_version.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The model was saved in format version {version}, and this release of "
+            f"kernel-eigenmaps reads up to format version {FORMAT_VERSION}. Upgrade the library."
+        )
+
+
+def _read_fitted(saved: Any, kind: str) -> dict[str, Any]:
+    expect(isinstance(saved, dict), "fitted", "is not a record")
+    for name in ("n_features_in_", "labels_" if kind == _CLUSTERING else "eigenvalues_", "model"):
+        expect(name in saved, name, "is missing")
+    sizes: Sizes = {}
+    fitted = {n: field.read(saved[n], sizes, n) for n, field in ATTRIBUTES.items() if n in saved}
+    bind(sizes, "D", fitted["n_features_in_"], "n_features_in_")
+    fitted["_model"] = _model_field(kind).read(saved["model"], sizes, "model")
+    expect(sizes.get("d") != 0, "model", "has no coordinates")
+    return fitted
+
+
+def _model_field(kind: str) -> Field:
+    if kind != _CLUSTERING:
+        return MODELS[kind]
+    nested = Field(_write_parameter, lambda saved, sizes, path: _read_parameter(saved))
+    return record(Clusters, {"eigenmap": nested, "centers": array("Cd")}, _check_clusters)
+
+
+def _check_clusters(clusters: Clusters, sizes: Sizes, path: str) -> None:
+    eigenmap = clusters.eigenmap
+    expect(sizes["C"] > 0 and hasattr(eigenmap, "transform"), path, "has no centres or eigenmap")
+    if is_ours(eigenmap):
+        expect(hasattr(eigenmap, "eigenvalues_"), f"{path}.eigenmap", "is not fitted")
+        bind(sizes, "d", len(eigenmap.eigenvalues_), f"{path}.eigenmap")
+        bind(sizes, "D", eigenmap.n_features_in_, f"{path}.eigenmap")
+
+
+def _write_parameter(value: Any) -> Any:
+    """Anything that is not already plain becomes a dict that says what it was."""
+    if is_ours(value):
+        return {"kind": "estimator", "value": to_state(value)}
+    if isinstance(value, np.random.RandomState):
+        return {"kind": "RandomState", "value": value.get_state(legacy=False)}
+    if isinstance(value, np.random.Generator):
+        return {"kind": "Generator", "value": value.bit_generator.state}
+    if sparse.issparse(value):
+        return {"kind": "sparse", "value": _SPARSE.write(value.astype(np.float64))}
+    if isinstance(value, dict):
+        return {"kind": "dict", "value": value}
+    if hasattr(value, "columns") or isinstance(value, np.ndarray):
+        with suppress(TypeError, ValueError):
+            return np.asarray(
+                value, dtype=None if np.asarray(value).dtype.kind in "biuf" else float
+            )
+    return plain(value)
+
+
+def _read_parameter(saved: Any) -> Any:
+    if not isinstance(saved, dict):
+        return saved
+    kind, value = saved.get("kind"), saved.get("value")
+    if kind == "estimator":
+        return from_state(value)
+    if kind == "sparse":
+        return _SPARSE.read(value, {}, "a sparse parameter")
+    if kind in ("RandomState", "Generator"):
+        return _read_generator(kind, value)
+    expect(kind == "dict", "a parameter", f"is of the unknown kind {kind!r}")
+    return value
+
+
+def _read_generator(kind: str, state: Any) -> Any:
+    known = isinstance(state, dict) and state.get("bit_generator") in _BIT_GENERATORS
+    expect(known, "random_state", "has an unknown bit generator")
+    bits = getattr(np.random, state["bit_generator"])()
+    try:
+        # NumPy takes these positions on trust, and would read outside its buffers.
+        inside = 0 <= state["state"].get("pos", 0) <= 624 and 0 <= state.get("buffer_pos", 0) <= 4
+        if not inside:
+            raise ValueError("its position is out of range")
+        bits.state = state
+        if kind == "Generator":
+            return np.random.Generator(bits)
+        generator = np.random.RandomState(bits)
+        generator.set_state(state)
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
+        raise InconsistentError(f"random_state cannot be restored ({error})") from error
+    return generator

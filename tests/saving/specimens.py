@@ -1,0 +1,80 @@
+"""Small models that between them use every part of the format.
+
+``python -m tests.saving.specimens FOLDER`` writes them, with their outputs, into a new folder.
+The folder of a released format is never written again.
+"""
+
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    KernelSpectralClustering,
+    LaplacianEigenmap,
+    LocalityPreservingProjection,
+)
+from kernel_eigenmaps._basis import placement
+from tests import gallery
+
+METHODS = ["transform", "predict", "novelty", "jacobian"]
+ATTRIBUTES = ["embedding_", "eigenvalues_", "residuals_", "bandwidth_", "labels_", "components_"]
+
+
+def specimens():
+    """name: (a fitted model, queries)"""
+    X, new = gallery.sheet(150, 3), gallery.sheet(8, 3, seed=1)
+    wide, new_wide = gallery.sheet(60, 20), gallery.sheet(8, 20, seed=1)
+    seeded = {"random_state": 0}
+    models = {
+        "kernel": KernelEigenmap(random_state=np.random.RandomState(0)).fit(
+            pd.DataFrame(X, columns=list("xyz"))
+        ),
+        "kernel_ratio": KernelEigenmap(
+            n_kernels=6, variant="stochastic", normalize_kernels=False, **seeded
+        ).fit(X),
+        "kernel_affine": KernelEigenmap(
+            centers=X[:9], variant="affine", normalize_kernels=False, n_active=6, **seeded
+        ).fit(X),
+        "kernel_frames_wide": KernelEigenmap(
+            local_dim=2, metric="cosine", random_state=np.random.default_rng(0)
+        ).fit(wide),
+        "exact": LaplacianEigenmap(radius=0.8, weights="heat", density_alpha=0.5).fit(X),
+        "exact_sparse_wide": LaplacianEigenmap().fit(sparse.csr_array(wide)),
+        "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
+        "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
+    }
+    with pytest.MonkeyPatch.context() as patch:  # the flat of a large model, in a small file
+        patch.setattr(placement, "_FLAT_DIMS", 5)
+        patch.setattr(placement, "_FLAT_ABOVE", 0)
+        models["kernel_flat_wide"] = KernelEigenmap(n_active=8, **seeded).fit(wide.astype("f4"))
+    return {name: (m, new_wide if name.endswith("wide") else new) for name, m in models.items()}
+
+
+def outputs(model, queries):
+    if hasattr(model, "feature_names_in_"):
+        queries = pd.DataFrame(queries, columns=model.feature_names_in_)
+    found = {name: getattr(model, name)(queries) for name in METHODS if hasattr(model, name)}
+    if hasattr(model, "inverse_transform"):
+        found["inverse_transform"] = model.inverse_transform(found["transform"])
+        found["centers_"], found["basis"] = model.centers_, model.basis(queries).toarray()
+    return found | {name: getattr(model, name) for name in ATTRIBUTES if hasattr(model, name)}
+
+
+def write(folder):
+    folder.mkdir()
+    for name, (model, queries) in specimens().items():
+        model.save(folder / f"{name}.npz")
+        joblib.dump(model, folder / f"{name}.joblib")
+        np.savez_compressed(
+            folder / f"{name}.expected.npz", queries=queries, **outputs(model, queries)
+        )
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))

@@ -1,0 +1,123 @@
+import io
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, load
+from tests import gallery
+from tests.saving.specimens import outputs, specimens
+
+SPECIMENS = specimens()
+RELEASED = Path(__file__).parent / "format1"
+each_specimen = pytest.mark.parametrize("name", SPECIMENS)
+
+CHILD = """
+import pickle, sys, joblib, numpy as np, kernel_eigenmaps
+from pathlib import Path
+from tests.saving.specimens import outputs
+for path in Path(sys.argv[1]).glob("*.npy"):
+    for form, read in {
+        "plain": joblib.load, "compressed": joblib.load, "npz": kernel_eigenmaps.load,
+        "mapped": lambda p: joblib.load(p, mmap_mode="r"),
+        "pickle": lambda p: pickle.loads(p.read_bytes()),
+    }.items():
+        model = read(path.with_suffix("." + form))
+        np.savez(path.with_suffix(f".{form}.out.npz"), **outputs(model, np.load(path)))
+"""
+
+
+def test_every_form_gives_the_same_output_in_a_new_process(tmp_path):
+    for name, (model, queries) in SPECIMENS.items():
+        np.save(tmp_path / f"{name}.npy", queries)
+        for form, compress in {"plain": 0, "mapped": 0, "compressed": 3}.items():
+            joblib.dump(model, tmp_path / f"{name}.{form}", compress=compress)
+        (tmp_path / f"{name}.pickle").write_bytes(pickle.dumps(model))
+        model.save(tmp_path / f"{name}.npz")
+    subprocess.run(
+        [sys.executable, "-c", CHILD, tmp_path], check=True, cwd=Path(__file__).parents[2]
+    )
+    results = list(tmp_path.glob("*.out.npz"))
+    assert len(results) == 5 * len(SPECIMENS)
+    for path in results:
+        with np.load(path) as found:
+            for key, expected in outputs(*SPECIMENS[path.name.split(".")[0]]).items():
+                assert_allclose(found[key], expected, atol=1e-13, err_msg=f"{path.name} {key}")
+
+
+@each_specimen
+@pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])
+def test_models_of_format_1_still_give_their_outputs(name, suffix, read):
+    with np.load(RELEASED / f"{name}.expected.npz") as stored:
+        expected = dict(stored)
+    found = outputs(read(RELEASED / f"{name}.{suffix}"), expected.pop("queries"))
+    for key, values in expected.items():
+        assert_allclose(found[key], values, rtol=1e-9, atol=1e-10, err_msg=key)
+
+
+@each_specimen
+def test_a_pickle_names_only_its_public_class_and_numpy_arrays(name):
+    model, named = SPECIMENS[name][0], set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            named.add((module, attribute))
+            return super().find_class(module, attribute)
+
+    Watcher(io.BytesIO(pickle.dumps(model))).load()
+    arrays = {"ndarray", "dtype", "_reconstruct", "_frombuffer"}
+    assert {pair for pair in named if pair[1] not in arrays} == {
+        ("kernel_eigenmaps", type(model).__name__)
+    }
+
+
+@pytest.fixture(params=["pickle", "npz"])
+def reload(request, tmp_path):
+    def through_archive(model):
+        model.save(tmp_path / "model")
+        return load(tmp_path / "model")
+
+    return through_archive if request.param == "npz" else lambda m: pickle.loads(pickle.dumps(m))
+
+
+@pytest.mark.parametrize("name", ["kernel", "kernel_frames_wide", "kernel_affine", "clustering"])
+def test_parameters_and_random_states_come_back_whole(name, reload):
+    model, queries = SPECIMENS[name]
+    X = gallery.sheet(100, queries.shape[1])
+    first, second = (outputs(clone(m).fit(X), queries) for m in (model, reload(model)))
+    for key in first:
+        assert_array_equal(first[key], second[key])
+
+
+def test_names_and_the_output_setting_come_back(reload):
+    frame = pd.DataFrame(gallery.roll(), columns=["größe", "y", "z"])
+    model = reload(KernelEigenmap().set_output(transform="pandas").fit(frame))
+    assert model.feature_names_in_.dtype == object
+    assert list(model.feature_names_in_) == list(frame.columns)
+    assert isinstance(model.transform(frame), pd.DataFrame)
+
+
+def test_an_eigenmap_of_a_given_graph_comes_back(reload):
+    model = LaplacianEigenmap().fit(gallery.line(9), graph=gallery.path(9))
+    assert_array_equal(reload(model).embedding_, model.embedding_)
+
+
+class Tagged(KernelEigenmap):
+    def __init__(self, tag="none"):
+        super().__init__(random_state=0)
+        self.tag = tag
+
+
+def test_a_subclass_pickles_with_its_own_attributes_but_is_not_archived(tmp_path):
+    model = Tagged("mine").fit(gallery.roll())
+    copy = pickle.loads(pickle.dumps(model))
+    assert (type(copy), copy.tag, copy.random_state) == (Tagged, "mine", 0)
+    with pytest.raises(TypeError, match="subclass Tagged"):
+        model.save(tmp_path / "model.npz")
