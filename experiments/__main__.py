@@ -24,6 +24,8 @@ OTHERS = {
     "benchmark": ("benchmark.main", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
+    "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),
+    "streaming": ("streaming", "memory maps, partial_fit, sorted Dask input, sparse text"),
     "parameters": ("parameters", "the pictures of the parameter guide"),
     "gallery": ("gallery", "the pictures of kernel_eigenmaps.plot, and novelty"),
 }

@@ -113,7 +113,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self, rows: Rows, given: Matrix | None, rng: np.random.Generator, run: Runner
     ) -> Graph:
         with run.stage("building graph"):
-            return build_graph(rows, graph_options(vars(self)), rng, run, given)
+            return build_graph(rows, graph_options(vars(self)), rng, run, given).announced()
 
     def _map_rows(
         self,

@@ -8,10 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import Embedder
 from ._basis import Inverse, place_kernels
+from ._batches import map_from_sums, refuse_other_kernels, refuse_whole_graph_options, warn_if_novel
 from ._core.arrays import Array, Matrix, saturated
+from ._core.errors import warn
 from ._core.rows import Rows
 from ._graph import build_graph
-from ._inputs import output_dtype, read_finite, require_rows
+from ._inputs import is_dask, output_dtype, read_finite, require_rows
 from ._kernel_fit import basis_features, basis_options, solve_graph, sum_graph
 from ._kernel_map import KernelMap
 from ._parameters import Seed, generators, graph_options
@@ -129,13 +131,16 @@ class KernelEigenmap(Embedder):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            The training rows.
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The training rows. A Dask array is fitted in random parts on the active scheduler,
+            and leaves no ``embedding_`` or ``residuals_``.
         y : ignored
         graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
             Similarities, not distances, to use in place of the neighbour search and weights.
         """
         self._check_parameters()
+        if is_dask(X):
+            return self._fit_dask(X, graph)
         run, (graph_rng, rng) = self._runner(), generators(self.random_state)
         data, rows, given = self._read_training(X, graph, run)
         described = self._describe_input(X, data)
@@ -161,12 +166,75 @@ class KernelEigenmap(Embedder):
             )
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
         """Learn the map as `fit` does, and return the images of X."""
-        return np.array(self.fit(X, graph=graph).embedding_)
+        self.fit(X, graph=graph)
+        return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
-    def transform(self, X: Any) -> Array:
-        """Map rows to shape (n_samples, n_components): float32 for float32, else float64."""
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add one batch, which must be a random sample of the data.
+
+        The first batch places the kernels, so make it large. Every batch adds the matrices of
+        its own graph, and the map is solved again. There is no ``embedding_`` or ``residuals_``.
+        """
+        self._check_parameters()
+        refuse_whole_graph_options(vars(self), "partial_fit")
+        run, (graph_rng, rng) = self._runner(), generators(self.random_state)
+        earlier: KernelMap | None = vars(self).get("_model")
+        if earlier is None:
+            data, rows, _ = self._read_training(X, None, run)
+            described = self._describe_input(X, data)
+            options = basis_options(vars(self), data.shape[1])
+            with run.stage("placing kernels"):
+                basis, novelty_radius = place_kernels(
+                    data, rows.distinct, rows.space, options, self.n_components, rng, run
+                )
+        else:
+            data = self._read_finite_query(X)
+            described = {k: v for k, v in vars(self).items() if k.endswith("_in_")}
+            options = basis_options(vars(self), data.shape[1])
+            refuse_other_kernels(earlier, options, self.metric)
+            rows = Rows.of(data, self.metric, run)
+            require_rows(rows)
+            if earlier.sums is None:
+                warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
+            warn_if_novel(earlier, data, rows.distinct, run)
+            basis, novelty_radius = earlier.basis, earlier.novelty_radius
+        neighbors = self._build_graph(rows, None, graph_rng, run)
+        with run.stage("summing matrices"):
+            sums = sum_graph(basis, data, rows, neighbors, self.ridge, run)[1]
+            if earlier is not None and earlier.sums is not None:
+                sums = earlier.sums + sums
+        with run.stage("solving"):
+            model, values = map_from_sums(
+                basis, novelty_radius, sums, options, vars(self), (data, rows.distinct), run
+            )
+        self._commit(_model=replace(model, sums=sums), eigenvalues_=values, **described)
+        return self
+
+    def _fit_dask(self, X: Any, graph: Any) -> Self:
+        from . import _dask
+
+        refuse_whole_graph_options(vars(self), "A fit on a Dask array")
+        if graph is not None:
+            raise ValueError("A fit on a Dask array cannot honour graph: each part builds its own.")
+        X = _dask.read_array(X)
+        model, values = _dask.fit(X, vars(self), self._runner())
+        self._commit(_model=model, eigenvalues_=values, n_features_in_=int(X.shape[1]))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
+
+        A memory map is read block by block. A Dask array gives a lazy Dask array.
+        """
+        if is_dask(X):
+            from . import _dask
+
+            check_is_fitted(self)
+            X = _dask.read_array(X)
+            self._check_features(np.empty((1, X.shape[1])))
+            return _dask.transform(X, self._model, self.n_jobs)
         data, model, run = self._read_query(X), self._model, self._runner()
         index = model.basis.index_for(data, run)
         shape = model.readout.intercept.shape
@@ -235,9 +303,7 @@ class KernelEigenmap(Embedder):
         with run.stage("scoring"):
             rows = Rows.of(data, model.graph_options.metric, run)
             require_rows(rows)
-            graph = build_graph(
-                rows, model.graph_options, np.random.default_rng(0), run, quiet=True
-            )
+            graph = build_graph(rows, model.graph_options, np.random.default_rng(0), run)
             images = model.readout.on(basis_features(model.basis, data, rows, run), run)
             return -distortion(images, graph.weights)
 

@@ -76,7 +76,7 @@ def solve_graph(
     values, readout = solve_variant(features, weights, sums, count, variant, basis.constant, run)
     require_basis_modes(values, n_components, basis)
     if not basis.normalize:
-        _warn_if_uncovered(basis, features, readout, run)
+        warn_if_uncovered(basis, features, readout, run)
     if parameters["polish"]:
         readout = readout.select(slice(features.shape[0] - 1))
         values, readout = polished(readout, features, weights, graph.labels, sums, run)
@@ -103,7 +103,7 @@ def _ridge(
     return np.asarray(ridge * np.repeat(typical, basis.local_dim + 1) * basis.is_slope)
 
 
-def _warn_if_uncovered(basis: Basis, features: Features, readout: Readout, run: Runner) -> None:
+def warn_if_uncovered(basis: Basis, features: Features, readout: Readout, run: Runner) -> None:
     totals = Readout.linear(1.0 - basis.is_slope[:, None]).on(features, run)[:, 0]
     n_uncovered = np.sum(np.minimum(totals, readout.divisors(features, run)) < _UNCOVERED)
     if n_uncovered:

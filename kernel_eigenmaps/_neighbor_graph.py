@@ -75,4 +75,4 @@ def neighbor_graph(
         rows = Rows.of(read_finite(X), metric, run)
         require_rows(rows)
         graph = build_graph(rows, graph_options(parameters), generators(random_state)[0], run)
-        return expand_copies(graph.weights, rows, self_weight)
+        return expand_copies(graph.announced().weights, rows, self_weight)

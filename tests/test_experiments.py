@@ -74,6 +74,18 @@ def test_a_robust_claim_holds_at_the_quick_size(run, name, words):
     assert {row["verdict"] for row in run(name)["claims"] if words in row["claim"]} == {"held"}
 
 
+def test_scale(run):
+    assert all(row["rank correlation"] > 0.99 for row in run("scale")["runs"])
+
+
+def test_streaming(run):
+    tables = run("streaming")
+    assert tables["batches"][-1]["held-out error"] < tables["batches"][0]["held-out error"]
+    assert (
+        tables["sorted"][0]["Dask, random parts"] < tables["sorted"][0]["a graph per sorted chunk"]
+    )
+
+
 def test_the_guides_pictures(run):
     assert run("parameters")["independent"][1]["second, with width"] > 0.9
     on, between = (row["share with novelty above 1"] for row in run("gallery")["novelty"])

@@ -87,14 +87,14 @@ def measure(name: str, folder: Path, repeats: int) -> None:
     if name == "umap":  # compiles the code it will run; under 4,096 rows that is other code
         make().fit(train[:4200]).transform(train[-50:] + 0.01)
     wall, cpu = time.perf_counter(), time.process_time()
-    model, seconds = timed(lambda: make().fit(train), repeats, budget=30)
+    model, seconds = timed(lambda: make().fit(train), repeats, budget=20)
     cores = (time.process_time() - cpu) / (time.perf_counter() - wall)
     np.save(folder / f"{name}-train.npy", model.embedding_)
     record({"fit (s)": seconds, "cores": cores, "peak (MB)": peak_megabytes()})
     record({"saved (MB)": len(pickle.dumps(model, pickle.HIGHEST_PROTOCOL)) / 1e6})
     if hasattr(model, "transform"):
         test, batch = np.load(folder / "test.npy"), np.load(folder / "batch.npy")
-        images, seconds = timed(lambda: model.transform(batch), 2 * repeats, budget=15)
+        images, seconds = timed(lambda: model.transform(batch), 2 * repeats, budget=10)
         np.save(folder / f"{name}-test.npy", images[: len(test)])
         record({"batch (s)": seconds})
         record(

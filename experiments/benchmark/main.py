@@ -19,7 +19,7 @@ from ..problems import Problem
 from ..report import MissingDataError, Report, Row, Settings, progress, target
 from .contenders import CONTENDERS, NEEDS
 
-TIME_LIMIT = 300
+TIME_LIMIT = 180
 FIT, BATCH, ONE_ROW, PEAK = "fit (s)", "batch (s)", "one row (ms)", "peak (MB)"
 ERROR, RANK = "held-out error", "rank correlation"
 Results = dict[str, dict[str, Row]]

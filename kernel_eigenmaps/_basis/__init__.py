@@ -2,8 +2,8 @@
 
 from .chart import Chart
 from .gaussian import Basis
-from .inverse import Inverse
+from .inverse import Inverse, images_of
 from .placement import place_kernels
 from .sizing import BasisOptions
 
-__all__ = ["Basis", "BasisOptions", "Chart", "Inverse", "place_kernels"]
+__all__ = ["Basis", "BasisOptions", "Chart", "Inverse", "images_of", "place_kernels"]

@@ -39,6 +39,12 @@ class Graph:
     spacing: Array  # (n,) mean distance to a vertex's neighbours, in working coordinates
     density: Array  # (n,) the factor d^-α that the density correction gave each vertex
     rule: WeightRule | None  # None for a given graph
+    notice: str  # the warning that is due if components were bridged, else empty
+
+    def announced(self) -> "Graph":
+        if self.notice:
+            warn(self.notice)
+        return self
 
     @cached_property
     def looped(self) -> Matrix:
@@ -59,7 +65,6 @@ def build_graph(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
-    quiet: bool = False,
 ) -> Graph:
     if given is None:
         weights, spacing, rule = _searched(rows, options, rng, run)
@@ -85,16 +90,16 @@ def build_graph(
         raise ValueError(
             f"{_describe(labels)}. {_remedy(options, rule)}, or set on_disconnected='bridge'."
         )
+    notice = ""
     if n_parts > 1 and options.on_disconnected == "bridge":
-        if not quiet:
-            warn(
-                f"{_describe(labels)}, now bridged by short edges; the first coordinates may "
-                f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
-            )
+        notice = (
+            f"{_describe(labels)}, now bridged by short edges; the first coordinates may "
+            f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
+        )
         weights = _bridged(weights, *find_bridges(rows.points, labels, run), rule, largest)
         labels = np.zeros_like(labels)
     weights, density = _normalized(weights, loops, options)
-    return Graph(weights, labels, spacing, density, rule)
+    return Graph(weights, labels, spacing, density, rule, notice)
 
 
 def _searched(

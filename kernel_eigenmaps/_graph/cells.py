@@ -90,8 +90,13 @@ def _search_cells(
             indices[slots, :count] = members[cell][best]
 
     run.each(search, range(len(centers)))
-    nearest, columns = _best(squared.reshape(n_points, -1), k)
-    return nearest.astype(np.float64), np.take_along_axis(indices.reshape(n_points, -1), columns, 1)
+
+    def merge(block: slice) -> tuple[Array, Array]:
+        nearest, columns = _best(squared.reshape(n_points, -1)[block], k)
+        return nearest, np.take_along_axis(indices.reshape(n_points, -1)[block], columns, 1)
+
+    nearest, found = zip(*run.map(merge, row_blocks(n_points, 4096)), strict=True)
+    return np.vstack(nearest).astype(np.float64), np.vstack(found)
 
 
 def _best(scores: Array, count: int) -> tuple[Array, Array]:

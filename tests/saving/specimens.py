@@ -44,6 +44,9 @@ def specimens():
         "kernel_frames_wide": KernelEigenmap(
             local_dim=2, metric="cosine", random_state=np.random.default_rng(0)
         ).fit(wide),
+        "kernel_partial": KernelEigenmap(n_kernels=8, **seeded)
+        .partial_fit(X)
+        .partial_fit(X + 0.01),
         "exact": LaplacianEigenmap(radius=0.8, weights="heat", density_alpha=0.5).fit(X),
         "exact_sparse_wide": LaplacianEigenmap().fit(sparse.csr_array(wide)),
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),

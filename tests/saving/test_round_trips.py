@@ -62,6 +62,13 @@ def test_models_of_format_1_still_give_their_outputs(name, suffix, read):
         assert_allclose(found[key], values, rtol=1e-9, atol=1e-10, err_msg=key)
 
 
+@pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])
+def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
+    model, X = read(RELEASED / f"kernel_partial.{suffix}"), gallery.sheet(150, 3)
+    before = model.transform(X)
+    assert_allclose(model.partial_fit(X).partial_fit(X + 0.01).transform(X), before, atol=1e-6)
+
+
 @each_specimen
 def test_a_pickle_names_only_its_public_class_and_numpy_arrays(name):
     model, named = SPECIMENS[name][0], set()

@@ -1,0 +1,224 @@
+"""Fitting and mapping a Dask array, on whichever scheduler is active.
+
+The rows are dealt out at random into parts, each part sums the matrices of its own graph, and
+the client solves their total. A graph per chunk would be wrong for a sorted file.
+"""
+
+import operator
+import uuid
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.array.utils import meta_from_array
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+
+from ._basis import Basis, place_kernels
+from ._batches import map_from_sums
+from ._core.arrays import Array, row_blocks
+from ._core.errors import warn
+from ._core.rows import Rows
+from ._core.runner import Runner
+from ._graph import GraphOptions, build_graph
+from ._inputs import is_finite, output_dtype, require_finite, require_rows
+from ._kernel_fit import basis_options, sum_graph
+from ._kernel_map import KernelMap
+from ._parameters import generators, graph_options
+from ._solve import Sums
+
+PART_ROWS = 2**17  # a part of 16 features then peaks at about 300 MB
+_PART_VALUES = 2**25
+_BLOCK_VALUES = 2**22
+_FAN_IN = 4
+
+
+def read_array(X: Any) -> da.Array:
+    if not isinstance(X, da.Array):
+        raise TypeError(f"X is a Dask {type(X).__name__}; pass X.to_dask_array(lengths=True).")
+    if X.ndim != 2 or X.dtype.kind not in "biuf":
+        raise ValueError(f"X must be a 2-D array of real numbers; got {X.ndim}-D, dtype {X.dtype}.")
+    if type(meta_from_array(X)) not in (np.ndarray, np.memmap):
+        raise TypeError(
+            f"The chunks of X must be NumPy arrays; got {type(meta_from_array(X)).__name__}. "
+            "Convert them with map_blocks."
+        )
+    # On a copy, for Dask finds chunk sizes in place.
+    return X.copy().compute_chunk_sizes() if np.isnan(X.shape[1]) else X
+
+
+def fit(X: da.Array, parameters: Mapping[str, Any], run: Runner) -> tuple[KernelMap, Array]:
+    seeds, rng = generators(parameters["random_state"])
+    seed, n_components = int(seeds.integers(2**63)), parameters["n_components"]
+    options = basis_options(parameters, X.shape[1])
+    with run.stage("sampling rows"):
+        X, n_parts = _regular(X, n_components)
+        sample = _sample(X, min(n_parts, 2), seed, run)
+        rows = Rows.of(sample, parameters["metric"], run)
+        require_rows(rows, n_components)
+    with run.stage("placing kernels"):
+        basis, novelty_radius = place_kernels(
+            sample, rows.distinct, rows.space, options, n_components, rng, run
+        )
+    with run.progress.stage("summing parts"):
+        sums = _summed(_dealt(X, n_parts, seed), basis, parameters, seed, run)
+    with run.stage("solving"):
+        return map_from_sums(
+            basis, novelty_radius, sums, options, parameters, (sample, rows.distinct), run
+        )
+
+
+def transform(X: da.Array, model: KernelMap, n_jobs: int | None) -> da.Array:
+    X, dtype = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X, output_dtype(X)
+    return da.map_blocks(
+        _map_chunk,
+        X,
+        _shared(replace(model, sums=None)),
+        n_jobs or 1,
+        chunks=(X.chunks[0], (model.readout.n_components,)),
+        meta=np.empty((0, 0), dtype),
+        name=f"transform-{uuid.uuid4().hex}",
+    )
+
+
+def _shared(value: Any) -> Any:
+    """One node of the task graph, which reaches a worker once however many tasks use it."""
+    return dask.delayed(value, name=f"model-{uuid.uuid4().hex}", traverse=False)
+
+
+def _map_chunk(X: Array, model: KernelMap, n_jobs: int, block_info: Any = None) -> Array:
+    if not is_finite(X):
+        first_row, chunk = block_info[0]["array-location"][0][0], block_info[0]["chunk-location"][0]
+        if np.isnan(first_row):
+            require_finite(X, f"Chunk {chunk} of X")
+        require_finite(X, first_row=first_row)
+    run = Runner(n_jobs)
+    index, shape = model.basis.index_for(X, run), (len(X), model.readout.n_components)
+    return run.fill(lambda b: model(X[b], index), shape, model.basis.block_rows, output_dtype(X))
+
+
+def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
+    """X in even blocks of whole rows, which makes the fit independent of its chunks."""
+    if np.isnan(X.shape[0]):
+        X = X.copy().compute_chunk_sizes()
+    n_rows, n_features = X.shape
+    if n_rows <= n_components or not n_features:
+        raise ValueError(
+            f"n_components={n_components} needs at least {n_components + 1} rows and a feature; "
+            f"got shape {X.shape}."
+        )
+    n_parts = -(-n_rows // max(min(PART_ROWS, _PART_VALUES // n_features), 1024))
+    if n_rows >= 100 * (n_components + 1):  # less is too little to split
+        n_parts = max(n_parts, 2)
+    block_rows = max(min(-(-n_rows // 8), _BLOCK_VALUES // n_features), 8 * n_parts)
+    return X.rechunk((block_rows, -1), method="tasks"), n_parts
+
+
+def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> Array:
+    """A random sample no larger than a part, drawn in the pass that checks every value."""
+    n_rows, n_features = X.shape
+    size = min(n_rows // divisor, max(min(PART_ROWS, _PART_VALUES // n_features), 1024))
+    chosen = np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
+    starts = np.cumsum([0, *X.chunks[0]])
+    groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
+    draws = [
+        dask.delayed(_draw)(block, rows - start, start)
+        for block, rows, start in zip(X.to_delayed().ravel(), groups, starts, strict=False)
+    ]
+    parts = _compute(draws, run)
+    for part in parts:
+        if isinstance(part, ValueError):
+            raise part
+    return np.vstack(parts)
+
+
+def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:
+    try:
+        require_finite(block, first_row=first_row)
+    except ValueError as error:
+        return error  # so that the client can report the first row, not the quickest
+    return np.asarray(block)[rows]
+
+
+def _dealt(X: da.Array, n_parts: int, seed: int) -> list[Any]:
+    """Deal each block into one hand a part, and let Dask's rechunk bring the hands together."""
+    hands = da.map_blocks(
+        _deal,
+        X,
+        n_parts,
+        seed,
+        new_axis=0,
+        chunks=((n_parts,), tuple(-(-size // n_parts) for size in X.chunks[0]), X.chunks[1]),
+        meta=np.empty((0, 0, 0), output_dtype(X)),
+    )
+    return list(hands.rechunk((1, -1, -1)).to_delayed().ravel())
+
+
+def _deal(block: Array, n_parts: int, seed: int, block_id: tuple[int, ...] = ()) -> Array:
+    """Shape (parts, rows, features), with rows of NaN to even the hands."""
+    hands = np.full(
+        (-(-len(block) // n_parts) * n_parts, block.shape[1]), np.nan, output_dtype(block)
+    )
+    hands[np.random.default_rng([seed, *block_id]).permutation(len(hands))[: len(block)]] = block
+    return hands.reshape(n_parts, -1, block.shape[1])
+
+
+def _summed(
+    parts: list[Any], basis: Basis, parameters: Mapping[str, Any], seed: int, run: Runner
+) -> Sums:
+    graph = graph_options(parameters)
+    job = _shared((basis, graph, parameters["ridge"], parameters["n_jobs"] or 1))
+    results = [dask.delayed(_sum_part, nout=2)(p, job, [seed, at]) for at, p in enumerate(parts)]
+    sums, notes = map(list, zip(*results, strict=True))
+    while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
+        sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
+    total, *notes = _compute([*sums, *notes], run)
+    if total is None:
+        raise ValueError("No part of X has two distinct rows. Drop the repeated rows first.")
+    if any(notes):
+        n_bridged = sum(map(bool, notes))
+        warn(f"{next(filter(None, notes))} (In {n_bridged} of the {len(parts)} random parts of X.)")
+    return total
+
+
+def _sum_part(
+    part: Array, job: tuple[Basis, GraphOptions, float, int], seed: list[int]
+) -> tuple[Sums | None, str]:
+    basis, options, ridge, n_jobs = job
+    X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
+    with run.stage("part"):
+        rows = Rows.of(X, options.metric, run)
+        if len(rows.source) < 2:  # nothing but copies, so no edge
+            return None, ""
+        graph = build_graph(rows, options, np.random.default_rng(seed), run)
+        return sum_graph(basis, X, rows, graph, ridge, run)[1], graph.notice
+
+
+def _total(*terms: Sums | None) -> Sums | None:
+    present = [term for term in terms if term is not None]
+    return reduce(operator.add, present) if present else None
+
+
+def _compute(tasks: list[Any], run: Runner) -> list[Any]:
+    """``dask.compute``, with progress from a cluster's futures or a local scheduler's callbacks."""
+    if not run.progress.enabled:
+        return list(dask.compute(*tasks))
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if hasattr(client, "gather"):
+        from distributed import as_completed
+
+        futures = client.compute(tasks)
+        for done, _ in enumerate(as_completed(futures), start=1):
+            run.progress.advance(done, len(futures))
+        return list(client.gather(futures))
+
+    def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        counts = [len(state[name]) for name in ("finished", "running", "ready", "waiting")]
+        run.progress.advance(counts[0], sum(counts))
+
+    with Callback(posttask=advance):
+        return list(dask.compute(*tasks))
