@@ -88,6 +88,8 @@ class Estimator(BaseEstimator):
 class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """An estimator that embeds the rows of X by way of their graph."""
 
+    _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
@@ -106,7 +108,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             matrix = read_finite(X)
             given = None if graph is None else read_weights(graph, matrix.shape[0], "graph")
             rows = Rows.of(matrix, self.metric, run, merge=given is None)
-            require_rows(rows, self.n_components)
+            require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
         return matrix, rows, given
 
     def _build_graph(

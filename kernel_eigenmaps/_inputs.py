@@ -77,9 +77,9 @@ def require_finite(X: Matrix, name: str = "X", columns: Any = None, first_row: i
         )
 
 
-def require_rows(rows: Rows, n_components: int | None = None) -> None:
+def require_rows(rows: Rows, n_components: int | None = None, copies_count: bool = False) -> None:
     """Refuse data too small for a graph, or for so many coordinates."""
-    n_samples, n_vertices = len(rows.vertex), len(rows.source)
+    n_samples, n_vertices = len(rows.vertex), len(rows.source if copies_count else rows.distinct)
     needed = 2 if n_components is None else n_components + 1
     purpose = "A graph" if n_components is None else f"n_components={n_components}"
     if n_samples < needed:

@@ -51,6 +51,7 @@ class LaplacianEigenmap(Embedder):
     _rules: ClassVar[Mapping[str, Rule]] = RULES | {
         "on_disconnected": RULES["on_disconnected"] | one_of("separate")
     }
+    _embeds_graph_alone = True
     _model: NystromMap | None
 
     def __init__(

@@ -83,6 +83,17 @@ def test_a_query_with_no_weight_takes_its_nearest_rows_coordinates():
         assert_array_equal(model.transform(far)[0], model.embedding_[cdist(far, X).argmin()])
 
 
+def test_a_given_graph_needs_nothing_of_x():
+    blank = np.zeros((10, 2))
+    assert_allclose(
+        LaplacianEigenmap().fit(blank, graph=gallery.path(10)).eigenvalues_,
+        spectrum(gallery.path(10), 2),
+    )
+    with pytest.warns(UserWarning, match="2 connected components"):
+        bridged = LaplacianEigenmap().fit(blank, graph=sparse.block_diag([gallery.path(5)] * 2))
+    assert bridged.eigenvalues_[0] > 1e-3
+
+
 def test_a_given_graph_leaves_no_rule_for_new_rows():
     model = LaplacianEigenmap().fit(gallery.line(9), graph=gallery.path(9))
     with pytest.raises(ValueError, match="given graph"):

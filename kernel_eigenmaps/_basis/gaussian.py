@@ -6,7 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, SparseRows, csr_from_rows, dense
+from .._core.arrays import (
+    CACHE_VALUES,
+    FEW_COLUMNS,
+    Array,
+    Matrix,
+    SparseRows,
+    csr_from_rows,
+    dense,
+    squared_distances,
+)
 from .._core.grid import MAX_NEIGHBORS, GridIndex
 from .._core.nearest import BruteIndex, Index, TreeIndex, make_index
 from .._core.runner import Runner, shared_blocks
@@ -125,7 +134,12 @@ class Basis:
             squared, kernels = (index or self.index).query(points, self.n_active + 1)
             nearest = squared[:, :1]
         else:
-            squared = cdist(points, self.anchors, "sqeuclidean")
+            few = self.chart.n_dims <= FEW_COLUMNS
+            squared = (
+                cdist(points, self.anchors, "sqeuclidean")
+                if few
+                else squared_distances(points, self.anchors)
+            )
             kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
             nearest = squared.min(axis=1, keepdims=True)
         # Dividing by g₁ in the exponent keeps normalised kernels from underflowing far away.

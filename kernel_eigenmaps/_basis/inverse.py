@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean
+from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather
 from .._core.nearest import make_index, query_all
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
@@ -40,7 +41,11 @@ class Inverse:
             # The centres join the sample, so that a small one still reaches every kernel.
             sample = chart_points(X, rows, basis.chart, run)
             Y = np.vstack([images, images_of(basis, readout, sample, run)])
-            slopes = _slopes(basis, np.vstack([basis.anchors, sample]), Y, run)
+            parts = [basis.anchors, sample]
+            points = (
+                sparse.vstack(parts, format="csr") if sparse.issparse(sample) else np.vstack(parts)
+            )
+            slopes = _slopes(basis, points, Y, run)
         return cls(images, width, slopes)
 
     @cached_property
@@ -69,23 +74,23 @@ class Inverse:
 
 
 def images_of(
-    basis: Basis, readout: Callable[[Matrix], Array], points: Array, run: Runner
+    basis: Basis, readout: Callable[[Matrix], Array], points: Matrix, run: Runner
 ) -> Array:
     """G at points of the chart."""
     parts = run.map(
-        lambda block: readout(basis.expand(basis.activate_at(points[block]))),
-        shared_blocks(len(points), basis.block_rows),
+        lambda block: readout(basis.expand(basis.activate_at(dense(points[block])))),
+        shared_blocks(points.shape[0], basis.block_rows),
     )
     return np.vstack(list(parts)).clip(-FAR, FAR)
 
 
-def _slopes(basis: Basis, points: Array, Y: Array, run: Runner) -> Array:
+def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
     """The first K of ``points`` are the centres, and Y holds all their images."""
     d = Y.shape[1]
     near = neighborhoods(basis, points, 2 * d + 8, run)
 
     def regress(block: slice) -> Array:
-        local = points[near[block]] - points[block, None]
+        local = gather(points, near[block]) - basis.anchors[block, None]
         if basis.frames is not None:
             local = local @ basis.frames[block].transpose(0, 2, 1)
         steps = Y[near[block]] - Y[block, None]

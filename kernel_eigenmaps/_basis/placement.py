@@ -4,13 +4,16 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from .._core.arrays import (
     CACHE_VALUES,
+    FEW_COLUMNS,
     Array,
     Matrix,
     clipped_mean,
     dense,
+    gather,
     row_blocks,
     squared_norms,
 )
@@ -97,14 +100,17 @@ def place_kernels(
     return basis, _novelty_radius(basis, X, shuffled[-n_fresh:], counts, run)
 
 
-def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner) -> Array:
+def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner) -> Matrix:
+    """These rows in the chart; sparse if X is and the chart has all its many columns."""
+    if sparse.issparse(X) and chart.directions is None and chart.n_dims > FEW_COLUMNS:
+        return chart.space.apply(X[rows])
     size = max(4 * CACHE_VALUES // X.shape[1], 256)
     return run.fill(lambda b: chart.apply(X[rows[b]]), (len(rows), chart.n_dims), size, np.float64)
 
 
-def neighborhoods(basis: Basis, points: Array, at_least: int, run: Runner) -> Array:
+def neighborhoods(basis: Basis, points: Matrix, at_least: int, run: Runner) -> Array:
     """For each centre, the points near it: about twice those it owns."""
-    count = min(max(min(2 * len(points) // basis.n_kernels, 64), at_least), len(points))
+    count = min(max(min(2 * points.shape[0] // basis.n_kernels, 64), at_least), points.shape[0])
     return query_all(make_index(points), basis.anchors, count, run)[1]
 
 
@@ -117,11 +123,11 @@ def _principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generat
 
 
 def _refined(
-    points: Array, n_kernels: int, options: BasisOptions, run: Runner
+    points: Matrix, n_kernels: int, options: BasisOptions, run: Runner
 ) -> tuple[Array, Array]:
     """Lloyd steps. In a large search, most steps choose among the centres last found near."""
     steps, listed = itertools.count(), np.empty((0, 0), np.int32)
-    costly = len(points) * n_kernels > _SHORTLIST_ABOVE and not suits_tree(points[:n_kernels])
+    costly = points.shape[0] * n_kernels > _SHORTLIST_ABOVE and not suits_tree(points[:n_kernels])
 
     def assign(centers: Array) -> Array:
         nonlocal listed
@@ -132,13 +138,13 @@ def _refined(
             return listed[:, 0]
 
         def nearest(block: slice) -> Array:
-            squared = squared_norms(centers[listed[block]] - points[block, None])
+            squared = squared_norms(centers[listed[block]] - dense(points[block])[:, None])
             return np.take_along_axis(listed[block], squared.argmin(axis=1)[:, None], 1)[:, 0]
 
         size = 4 * CACHE_VALUES // (_SHORTLIST * points.shape[1])
-        return np.concatenate(list(run.map(nearest, row_blocks(len(points), size))))
+        return np.concatenate(list(run.map(nearest, row_blocks(points.shape[0], size))))
 
-    return lloyd(points, points[:n_kernels], options.n_refine, assign)
+    return lloyd(points, dense(points[:n_kernels]), options.n_refine, assign)
 
 
 def _two_nearest(basis: Basis, X: Matrix, rows: Array, run: Runner) -> tuple[Array, Array]:
@@ -160,12 +166,12 @@ def _width(basis: Basis, X: Matrix, rows: Array, bandwidth: float | str, run: Ru
     return gap or clipped_mean(squared[:, -1]) or 1.0
 
 
-def _frames(basis: Basis, points: Array, run: Runner) -> Array:
+def _frames(basis: Basis, points: Matrix, run: Runner) -> Array:
     r, n_dims = basis.local_dim, points.shape[1]
     near = neighborhoods(basis, points, 4 * r + 4, run)
 
     def local_pca(block: slice) -> Array:
-        cloud = points[near[block]]
+        cloud = gather(points, near[block])
         cloud -= cloud.mean(axis=1, keepdims=True)
         cloud = np.pad(cloud, ((0, 0), (0, max(r - near.shape[1], 0)), (0, 0)))
         return np.linalg.svd(cloud, full_matrices=False)[2][:, :r]

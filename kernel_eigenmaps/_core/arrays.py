@@ -9,6 +9,7 @@ from scipy import sparse
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
 
+FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
 
 
@@ -24,6 +25,11 @@ def values_per_row(X: Matrix) -> int:
 
 def dense(X: Matrix) -> Array:
     return np.asarray(X.toarray() if sparse.issparse(X) else X)
+
+
+def gather(X: Matrix, rows: Array) -> Array:
+    """``X[rows]`` as a new dense array, for an index array of any shape."""
+    return dense(X[rows.ravel()]).reshape(*rows.shape, X.shape[1])
 
 
 def saturated(values: Array, dtype: Any) -> Array:

@@ -16,6 +16,7 @@ from .arrays import (
     paired_squared_distances,
     row_blocks,
     squared_norms,
+    values_per_row,
 )
 from .runner import Runner, shared_blocks
 
@@ -72,7 +73,8 @@ class BruteIndex:
 
     def __init__(self, points: Matrix, precision: Any = np.float64) -> None:
         self.points, self._precision = points, precision
-        self.block_rows = int(np.clip(2**25 // points.shape[0], 32, 512))
+        longest = max(points.shape[0], 8 * values_per_row(points))
+        self.block_rows = int(np.clip(2**25 // longest, 32, 512))
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         is_sparse = sparse.issparse(self.points)

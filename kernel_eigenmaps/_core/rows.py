@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .arrays import (
     CACHE_VALUES,
+    FEW_COLUMNS,
     Array,
     Matrix,
     dense,
@@ -19,7 +20,6 @@ from .nearest import TreeIndex, suits_tree
 from .runner import Runner
 from .space import Space
 
-_FEW_COLUMNS = 16  # up to here, working coordinates are dense float64 whatever came in
 _REORDER_ABOVE = 20_000
 _COSINE_GRID = 2.0**32  # multiples of a row agree to this grid after scaling to length 1
 
@@ -54,7 +54,7 @@ class Rows:
 
 
 def _working_copy(X: Matrix, space: Space, run: Runner) -> Matrix:
-    few = space.n_dims <= _FEW_COLUMNS
+    few = space.n_dims <= FEW_COLUMNS
     if sparse.issparse(X) and not few:
         return space.apply(X)
     dtype = np.float32 if X.dtype == np.float32 and not few else np.float64

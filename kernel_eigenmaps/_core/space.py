@@ -45,6 +45,7 @@ class Space:
             low = np.minimum(low, dense(rows.min(axis=0)).ravel())
             high = np.maximum(high, dense(rows.max(axis=0)).ravel())
         varying = high > low + (_COSINE_ROUNDING if cosine else 0)
+        varying[0] |= not varying.any()  # a given graph can be embedded whatever X holds
 
         sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
         sample = unit_rows(sample) if cosine else sample.astype(np.float64)

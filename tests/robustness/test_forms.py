@@ -133,6 +133,29 @@ def test_repeated_sparse_entries_do_not_wrap_around():
     assert embedding_error(model.fit_transform(doubled), model.fit_transform(2.0 * X)) < 1e-6
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"n_refine": 0}, {"normalize_kernels": False}, {"local_dim": 2}, {"n_active": None}],
+    ids=str,
+)
+def test_sparse_input_under_other_bases(settings):
+    X, model = gallery.sheet(), KernelEigenmap(n_kernels=20, random_state=0, **settings)
+    outputs = []
+    for rows in (X, sparse.csr_array(X)):
+        outputs.append(model.fit(rows).inverse_transform(model.transform(rows)))
+    np.testing.assert_allclose(*outputs, atol=1e-6)
+
+
+def test_a_few_kernels_do_not_make_wide_sparse_rows_dense():
+    X = sparse.random_array((3000, 20_000), density=0.002, format="csr", random_state=0)
+    tracemalloc.start()
+    try:
+        KernelEigenmap(n_kernels=10, n_active=4, n_jobs=1, random_state=0).fit(X)
+        assert tracemalloc.get_traced_memory()[1] < 8 * 3000 * 20_000 / 4
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize("make", gallery.EMBEDDERS)
 def test_sparse_input_is_never_made_dense(make):
     rng, n_rows, n_features = np.random.default_rng(0), 1500, 200_000
