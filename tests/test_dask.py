@@ -160,6 +160,7 @@ class Assassin(WorkerPlugin):
             os._exit(1)
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 @pytest.mark.parametrize("method", ["tasks", "p2p"])
 def test_a_worker_killed_in_mid_fit_changes_nothing(client, method, tmp_path, monkeypatch):
     monkeypatch.setattr(_dask, "PART_ROWS", 2000)

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .._core.arrays import Array, Matrix, dense
 from .._core.errors import require_memory, warn
-from .._core.nearest import make_index
+from .._core.nearest import local_dimension
 from .._core.space import Space
 
 FEW_FEATURES = 3
@@ -84,12 +82,10 @@ def fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:
     """Whether the rows, seen at the scale of the kernels, are a solid rather than a surface.
 
     The Cholesky factor of a solid's small problem fills in and takes ten times as long, and a
-    solid has none of the thin parts that need many kernels. In n dimensions, four times as
-    many neighbours reach 4^(1/n) times as far.
+    solid has none of the thin parts that need many kernels.
     """
     points = dense(space.apply(X[shuffled[:MAX_KERNELS]]))
-    squared = make_index(points).query(points[:1000], 33)[0].clip(1e-290)
-    return bool(np.log(squared[:, 32] / squared[:, 8]).mean() < 2 * np.log(4) / _SOLID_DIMENSION)
+    return local_dimension(points, 8) > _SOLID_DIMENSION
 
 
 def check_size(

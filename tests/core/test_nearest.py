@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps._core import rows
 from kernel_eigenmaps._core.grid import GridIndex
-from kernel_eigenmaps._core.nearest import BruteIndex, TreeIndex, query_all, smallest
+from kernel_eigenmaps._core.nearest import BruteIndex, TreeIndex, query_all, smallest, suits_tree
 from kernel_eigenmaps._core.runner import Runner
 from kernel_eigenmaps._core.summaries import principal_directions
 
@@ -29,6 +29,12 @@ def test_every_index_matches_all_distances(make, k):
 def test_brute_force_ranks_a_tight_cluster_far_from_the_origin(offset):
     points, queries = np.split(np.random.default_rng(0).normal(size=(400, 20)) + offset, [300])
     assert_exact(BruteIndex(points), points, queries, 5)
+
+
+def test_a_thin_sheet_gets_a_tree_and_a_full_cloud_does_not():
+    rng = np.random.default_rng(0)
+    assert suits_tree(np.sin(rng.random((5000, 2)) @ rng.normal(size=(2, 16))))
+    assert not suits_tree(rng.random((5000, 16)))
 
 
 @pytest.mark.parametrize("n_dims", [1, 2, 3])
