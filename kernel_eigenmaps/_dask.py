@@ -18,7 +18,7 @@ from dask.array.utils import meta_from_array
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from ._basis import Basis, place_kernels
+from ._basis import Basis
 from ._batches import map_from_sums
 from ._core.arrays import Array, row_blocks
 from ._core.errors import warn
@@ -26,12 +26,12 @@ from ._core.rows import Rows
 from ._core.runner import Runner
 from ._graph import GraphOptions, build_graph
 from ._inputs import is_finite, output_dtype, require_finite, require_rows
-from ._kernel_fit import basis_options, sum_graph
+from ._kernel_fit import place_basis, sum_graph
 from ._kernel_map import KernelMap
 from ._parameters import generators, graph_options
 from ._solve import Sums
 
-PART_ROWS = 2**17  # a part of 16 features then peaks at about 300 MB
+PART_ROWS = 2**17
 _PART_VALUES = 2**25
 _BLOCK_VALUES = 2**22
 _FAN_IN = 4
@@ -54,16 +54,12 @@ def read_array(X: Any) -> da.Array:
 def fit(X: da.Array, parameters: Mapping[str, Any], run: Runner) -> tuple[KernelMap, Array]:
     seeds, rng = generators(parameters["random_state"])
     seed, n_components = int(seeds.integers(2**63)), parameters["n_components"]
-    options = basis_options(parameters, X.shape[1])
     with run.stage("sampling rows"):
         X, n_parts = _regular(X, n_components)
         sample = _sample(X, min(n_parts, 2), seed, run)
         rows = Rows.of(sample, parameters["metric"], run)
         require_rows(rows, n_components)
-    with run.stage("placing kernels"):
-        basis, novelty_radius = place_kernels(
-            sample, rows.distinct, rows.space, options, n_components, rng, run
-        )
+    options, basis, novelty_radius = place_basis(sample, rows, parameters, rng, run)
     with run.progress.stage("summing parts"):
         sums = _summed(_dealt(X, n_parts, seed), basis, parameters, seed, run)
     with run.stage("solving"):
@@ -101,8 +97,12 @@ def _map_chunk(X: Array, model: KernelMap, n_jobs: int, block_info: Any = None) 
     return run.fill(lambda b: model(X[b], index), shape, model.basis.block_rows, output_dtype(X))
 
 
+def _part_rows(X: da.Array) -> int:
+    return int(max(min(PART_ROWS, _PART_VALUES // X.shape[1]), 1024))
+
+
 def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
-    """X in even blocks of whole rows, which makes the fit independent of its chunks."""
+    """X in blocks of whole rows, neither tiny nor huge, and the number of parts."""
     if np.isnan(X.shape[0]):
         X = X.copy().compute_chunk_sizes()
     n_rows, n_features = X.shape
@@ -111,17 +111,24 @@ def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
             f"n_components={n_components} needs at least {n_components + 1} rows and a feature; "
             f"got shape {X.shape}."
         )
-    n_parts = -(-n_rows // max(min(PART_ROWS, _PART_VALUES // n_features), 1024))
+    n_parts = -(-n_rows // _part_rows(X))
     if n_rows >= 100 * (n_components + 1):  # less is too little to split
         n_parts = max(n_parts, 2)
-    block_rows = max(min(-(-n_rows // 8), _BLOCK_VALUES // n_features), 8 * n_parts)
-    return X.rechunk((block_rows, -1), method="tasks"), n_parts
+    # The chunks' own borders are kept where they can be. Blocks that straddle them would pass
+    # between workers, and hold whole chunks in memory while they wait.
+    sizes = [0]
+    for chunk in X.chunks[0]:
+        for piece in row_blocks(chunk, max(_BLOCK_VALUES // n_features, 8 * n_parts)):
+            if sizes[-1] >= 8 * n_parts:
+                sizes.append(0)
+            sizes[-1] += piece.stop - piece.start
+    return X.rechunk((tuple(sizes), -1), method="tasks"), n_parts
 
 
 def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> Array:
     """A random sample no larger than a part, drawn in the pass that checks every value."""
-    n_rows, n_features = X.shape
-    size = min(n_rows // divisor, max(min(PART_ROWS, _PART_VALUES // n_features), 1024))
+    n_rows = X.shape[0]
+    size = min(n_rows // divisor, _part_rows(X))
     chosen = np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
     starts = np.cumsum([0, *X.chunks[0]])
     groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
@@ -146,25 +153,36 @@ def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:
 
 def _dealt(X: da.Array, n_parts: int, seed: int) -> list[Any]:
     """Deal each block into one hand a part, and let Dask's rechunk bring the hands together."""
+    ends = np.cumsum(X.chunks[0])
+    n_rounds = -(-ends // n_parts) - (ends - X.chunks[0]) // n_parts
     hands = da.map_blocks(
         _deal,
         X,
         n_parts,
         seed,
         new_axis=0,
-        chunks=((n_parts,), tuple(-(-size // n_parts) for size in X.chunks[0]), X.chunks[1]),
+        chunks=((n_parts,), tuple(n_rounds.tolist()), X.chunks[1]),
         meta=np.empty((0, 0, 0), output_dtype(X)),
     )
-    return list(hands.rechunk((1, -1, -1)).to_delayed().ravel())
+    # Tasks spill to disk under a worker's memory limit. The peer-to-peer method needs far fewer
+    # of them, but its buffers alone can fill a small worker, so it is the user's to ask for.
+    method = dask.config.get("array.rechunk.method", None) or "tasks"
+    return list(hands.rechunk((1, -1, -1), method=method).to_delayed().ravel())
 
 
-def _deal(block: Array, n_parts: int, seed: int, block_id: tuple[int, ...] = ()) -> Array:
-    """Shape (parts, rows, features), with rows of NaN to even the hands."""
-    hands = np.full(
-        (-(-len(block) // n_parts) * n_parts, block.shape[1]), np.nan, output_dtype(block)
-    )
-    hands[np.random.default_rng([seed, *block_id]).permutation(len(hands))[: len(block)]] = block
-    return hands.reshape(n_parts, -1, block.shape[1])
+def _deal(block: Array, n_parts: int, seed: int, block_info: Any = None) -> Array:
+    """Shape (parts, rounds, features), with rows of NaN where the block cuts a round short.
+
+    Each round of consecutive rows gives one to every part, starting from a random part. So a
+    row's part depends on its number alone, and not on the chunks.
+    """
+    rounds, seats = np.divmod(np.arange(*block_info[0]["array-location"][0]), n_parts)
+    stream = np.random.PCG64(seed).advance(int(rounds[0]))
+    rounds -= rounds[0]
+    starts = (stream.random_raw(rounds[-1] + 1) % np.uint64(n_parts)).astype(np.intp)
+    hands = np.full((n_parts, len(starts), block.shape[1]), np.nan, output_dtype(block))
+    hands[(seats + starts[rounds]) % n_parts, rounds] = block
+    return hands
 
 
 def _summed(
@@ -172,8 +190,10 @@ def _summed(
 ) -> Sums:
     graph = graph_options(parameters)
     job = _shared((basis, graph, parameters["ridge"], parameters["n_jobs"] or 1))
-    results = [dask.delayed(_sum_part, nout=2)(p, job, [seed, at]) for at, p in enumerate(parts)]
-    sums, notes = map(list, zip(*results, strict=True))
+    results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in enumerate(parts)]
+    sums = [result[0] for result in results]
+    with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
+        notes = [result[1] for result in results]
     while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
         sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
     total, *notes = _compute([*sums, *notes], run)

@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import Embedder
-from ._basis import Inverse, place_kernels
+from ._basis import Inverse
 from ._batches import map_from_sums, refuse_other_kernels, refuse_whole_graph_options, warn_if_novel
 from ._core.arrays import Array, Matrix, saturated
 from ._core.errors import warn
 from ._core.rows import Rows
 from ._graph import build_graph
 from ._inputs import is_dask, output_dtype, read_finite, require_rows
-from ._kernel_fit import basis_features, basis_options, solve_graph, sum_graph
+from ._kernel_fit import basis_features, basis_options, place_basis, solve_graph, sum_graph
 from ._kernel_map import KernelMap
 from ._parameters import Seed, generators, graph_options
 from ._solve import residuals, standardized
@@ -144,11 +144,7 @@ class KernelEigenmap(Embedder):
         run, (graph_rng, rng) = self._runner(), generators(self.random_state)
         data, rows, given = self._read_training(X, graph, run)
         described = self._describe_input(X, data)
-        options = basis_options(vars(self), data.shape[1])
-        with run.stage("placing kernels"):
-            basis, novelty_radius = place_kernels(
-                data, rows.distinct, rows.space, options, self.n_components, rng, run
-            )
+        options, basis, novelty_radius = place_basis(data, rows, vars(self), rng, run)
         neighbors = self._build_graph(rows, given, graph_rng, run)
         with run.stage("summing matrices"):
             features, sums = sum_graph(basis, data, rows, neighbors, self.ridge, run)
@@ -184,11 +180,7 @@ class KernelEigenmap(Embedder):
         if earlier is None:
             data, rows, _ = self._read_training(X, None, run)
             described = self._describe_input(X, data)
-            options = basis_options(vars(self), data.shape[1])
-            with run.stage("placing kernels"):
-                basis, novelty_radius = place_kernels(
-                    data, rows.distinct, rows.space, options, self.n_components, rng, run
-                )
+            options, basis, novelty_radius = place_basis(data, rows, vars(self), rng, run)
         else:
             data = self._read_finite_query(X)
             described = {k: v for k, v in vars(self).items() if k.endswith("_in_")}

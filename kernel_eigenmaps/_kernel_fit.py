@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._basis import Basis, BasisOptions
+from ._basis import Basis, BasisOptions, place_kernels
 from ._core.arrays import Array, Matrix, dense
 from ._core.errors import warn
 from ._core.rows import Rows
@@ -40,6 +40,15 @@ def basis_options(parameters: Mapping[str, Any], n_features: int) -> BasisOption
             "Leave n_kernels='auto' when giving centers."
         )
     return replace(BasisOptions(**values), centers=centers)
+
+
+def place_basis(
+    X: Matrix, rows: Rows, parameters: Mapping[str, Any], rng: np.random.Generator, run: Runner
+) -> tuple[BasisOptions, Basis, float]:
+    """The options as read, the basis, and the distance that is novel to it."""
+    options, count = basis_options(parameters, X.shape[1]), int(parameters["n_components"])
+    with run.stage("placing kernels"):
+        return options, *place_kernels(X, rows.distinct, rows.space, options, count, rng, run)
 
 
 def basis_features(basis: Basis, X: Matrix, rows: Rows, run: Runner) -> Features:
