@@ -31,6 +31,8 @@ def run(settings: Settings) -> Report:
         ax.loglog(*np.transpose(points), "o-", markersize=4, label=name)
         fits += points
     ax.set(xlabel="largest of residuals_", ylabel="error against the exact eigenmap")
+    ax.set_xticks([0.02, 0.05, 0.1, 0.2, 0.5], ["0.02", "0.05", "0.1", "0.2", "0.5"])
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.legend(fontsize=8)
 
     residual, error = np.transpose(fits)
