@@ -6,7 +6,8 @@ import os
 import sys
 from pathlib import Path
 
-from .report import MissingDataError, Settings, publish, write_report
+from .helpers.report import MissingDataError, Settings, write_report
+from .publish import publish
 
 PAPERS = {  # name: the module, and what it shows
     "variants": ("papers.variants", "Brand: the four variants on random graphs"),
@@ -21,7 +22,7 @@ PAPERS = {  # name: the module, and what it shows
 OTHERS = {
     "demo": ("demo", "fit, save, load and map scikit-learn's digits; no download"),
     "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
-    "benchmark": ("benchmark.main", "time, memory, size and error of every contender"),
+    "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),

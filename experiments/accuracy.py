@@ -7,10 +7,10 @@ import numpy as np
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 
-from . import problems, synthetic
-from .drawing import panels
-from .problems import Problem
-from .report import Report, Row, Settings, progress, target, timed
+from .helpers import problems, synthetic
+from .helpers.drawing import panels
+from .helpers.problems import Problem
+from .helpers.report import Report, Row, Settings, progress, target, timed
 
 RATIO = "default ÷ Nyström"
 

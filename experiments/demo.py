@@ -6,9 +6,9 @@ import joblib
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
 
-from . import problems
-from .drawing import bare, panels
-from .report import Report, Settings, progress, timed
+from .helpers import problems
+from .helpers.drawing import bare, panels
+from .helpers.report import Report, Settings, progress, timed
 
 
 def run(settings: Settings) -> Report:

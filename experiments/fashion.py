@@ -9,10 +9,10 @@ from sklearn.manifold import SpectralEmbedding
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 
-from . import problems
-from .data import Array
-from .drawing import panels, scatter
-from .report import Report, Row, Settings, progress, target, timed
+from .helpers import problems
+from .helpers.data import Array
+from .helpers.drawing import panels, scatter
+from .helpers.report import Report, Row, Settings, progress, target, timed
 
 
 def run(settings: Settings) -> Report:

@@ -5,8 +5,8 @@ import numpy as np
 from kernel_eigenmaps import KernelEigenmap, neighbor_graph, plot
 from kernel_eigenmaps.datasets import make_twisted_roll
 
-from .drawing import panels
-from .report import Report, Settings
+from .helpers.drawing import panels
+from .helpers.report import Report, Settings
 
 
 def run(settings: Settings) -> Report:

@@ -10,8 +10,8 @@ from sklearn.datasets import make_swiss_roll
 from kernel_eigenmaps import KernelEigenmap
 from kernel_eigenmaps.datasets import make_twisted_roll
 
-from .drawing import panels, scatter
-from .report import Report, Row, Settings, progress
+from .helpers.drawing import panels, scatter
+from .helpers.report import Report, Row, Settings, progress
 
 ROWS: dict[str, tuple[list[Any], dict[str, Any]]] = {  # the values, and the other settings
     "n_neighbors": ([3, 6, 12, 150], {}),

@@ -6,9 +6,9 @@ from scipy.stats import spearmanr
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 from kernel_eigenmaps.metrics import embedding_error
 
-from . import problems, synthetic
-from .drawing import panels
-from .report import Report, Row, Settings, progress
+from .helpers import problems, synthetic
+from .helpers.drawing import panels
+from .helpers.report import Report, Row, Settings, progress
 
 BANDS = [(0, 0.1), (0.1, 0.2), (0.2, 0.3), (0.3, 1)]
 

@@ -18,9 +18,9 @@ from scipy.stats import spearmanr
 
 from kernel_eigenmaps import KernelEigenmap
 
-from .data import Array
-from .drawing import panels, scatter
-from .report import Report, Row, Settings, target, timed
+from .helpers.data import Array
+from .helpers.drawing import panels, scatter
+from .helpers.report import Report, Row, Settings, target, timed
 
 N_FEATURES, CHUNK_ROWS = 16, 250_000
 

@@ -21,9 +21,9 @@ from kernel_eigenmaps import (
     LocalityPreservingProjection,
 )
 
-from . import problems
-from .drawing import panels
-from .report import Report, Row, Settings, progress
+from .helpers import problems
+from .helpers.drawing import panels
+from .helpers.report import Report, Row, Settings, progress
 
 
 def run(settings: Settings) -> Report:

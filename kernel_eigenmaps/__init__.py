@@ -1,14 +1,16 @@
 """Spectral embedding that maps unseen points: Brand's kernel eigenmaps, and their baselines."""
 
+import sys as _sys
+
 from . import datasets, metrics, plot
-from ._clustering import KernelSpectralClustering
-from ._compare import compare
-from ._kernel_eigenmap import KernelEigenmap
-from ._laplacian_eigenmap import LaplacianEigenmap
-from ._lpp import LocalityPreservingProjection
-from ._neighbor_graph import neighbor_graph
-from ._saving import load
-from ._transformational import transformational_embedding
+from ._api.clustering import KernelSpectralClustering
+from ._api.compare import compare
+from ._api.kernel_eigenmap import KernelEigenmap
+from ._api.laplacian_eigenmap import LaplacianEigenmap
+from ._api.lpp import LocalityPreservingProjection
+from ._api.neighbor_graph import neighbor_graph
+from ._api.transformational import transformational_embedding
+from ._saving import load, unpickle
 
 __version__ = "0.1.0"
 
@@ -24,10 +26,14 @@ __all__ = [
     "neighbor_graph",
     "plot",
     "transformational_embedding",
+    "unpickle",
 ]
 
-# A pickle names its class by module. Naming the package leaves the private modules free to move.
-KernelEigenmap.__module__ = __name__
-KernelSpectralClustering.__module__ = __name__
-LaplacianEigenmap.__module__ = __name__
-LocalityPreservingProjection.__module__ = __name__
+# A pickle names a function by its module. Naming the package leaves private modules free to move.
+# Classes cannot do the same, for inspect finds their source by it: see _saving/classes.py.
+for _function in (compare, load, neighbor_graph, transformational_embedding, unpickle):
+    _function.__module__ = __name__
+
+# The oldest pickles of these functions, and of their results, name these modules.
+for _name in ("compare", "neighbor_graph", "transformational"):
+    _sys.modules[f"{__name__}._{_name}"] = _sys.modules[f"{__name__}._api.{_name}"]

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ._core.arrays import Array
-from ._parameters import Seed, check_parameters, generators
+from ._core.randomness import Seed, Streams
+from ._fit.rules import check_parameters
 
 __all__ = ["make_twisted_roll"]
 
@@ -44,7 +45,7 @@ def make_twisted_roll(
     ((900, 3), (900, 2))
     """
     check_parameters(locals())
-    rng = generators(random_state)[0]
+    rng = Streams.of(random_state).graph
     if n_samples is None:
         steps = np.linspace(0, 1, _GRID_SIDE)
         flat = np.column_stack([np.repeat(steps, _GRID_SIDE), np.tile(steps, _GRID_SIDE)])

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ._core.arrays import Array, Matrix, dense, entry_rows, row_blocks
-from ._graph import read_weights
-from ._inputs import read_finite
+from ._api.given_graph import read_edges
+from ._api.inputs import read_finite
+from ._core.arrays import Array, Matrix, dense
+from ._solve import measures
 
 __all__ = ["distortion", "edge_distortion", "embedding_error"]
-
-_WORST_EIGENVALUE = 2.0
-_COLLAPSED = 1e-12
 
 
 def distortion(Y: Any, W: Any) -> float:
@@ -33,16 +31,7 @@ def distortion(Y: Any, W: Any) -> float:
     >>> round(distortion([[-1], [0], [1]], [[0, 1, 0], [1, 0, 1], [0, 1, 0]]), 6)
     1.0
     """
-    Y, weights, degrees = _read_pair(Y, W)
-    Y = _unit_peaks(Y - Y[degrees.argmax()])  # a constant column becomes exactly zero
-    Y -= degrees @ Y / degrees.sum()
-    weighted = Y * np.sqrt(degrees)[:, None]
-    lengths = np.linalg.norm(weighted, axis=0)
-    lengths[lengths == 0] = 1
-    _, sizes, axes = np.linalg.svd(weighted / lengths, full_matrices=False)
-    spanned = sizes > _COLLAPSED
-    white = Y / lengths @ (axes[spanned].T / sizes[spanned])
-    return _energy(white, weights) + _WORST_EIGENVALUE * int(Y.shape[1] - spanned.sum())
+    return measures.distortion(*_read_pair(Y, W))
 
 
 def edge_distortion(Y: Any, W: Any) -> float:
@@ -51,12 +40,7 @@ def edge_distortion(Y: Any, W: Any) -> float:
     Unlike `distortion`, it falls when Y is moved off the origin or its columns are correlated.
     The parameters are those of `distortion`.
     """
-    Y, weights, degrees = _read_pair(Y, W)
-    Y /= np.abs(Y).max() or 1
-    size = float((degrees @ np.square(Y)).sum())
-    if size == 0:
-        raise ValueError("Y is zero on every row with an edge, so it cannot be scaled.")
-    return _energy(Y, weights) * int(Y.shape[1]) / size
+    return measures.edge_distortion(*_read_pair(Y, W))
 
 
 def embedding_error(Y: Any, reference: Any) -> float:
@@ -79,11 +63,7 @@ def embedding_error(Y: Any, reference: Any) -> float:
     Y, reference = _read(Y, "Y"), _read(reference, "reference")
     if len(Y) != len(reference):
         raise ValueError(f"Y has {len(Y)} rows, but reference has {len(reference)}.")
-    Y, reference = _standardized(Y), _standardized(reference)
-    if not reference.any():
-        raise ValueError("reference is constant, so there is no picture to compare with.")
-    residual = reference - Y @ np.linalg.lstsq(Y, reference, rcond=None)[0]
-    return float(np.linalg.norm(residual) / np.linalg.norm(reference))
+    return measures.embedding_error(Y, reference)
 
 
 def _read(Y: Any, name: str) -> Array:
@@ -91,30 +71,6 @@ def _read(Y: Any, name: str) -> Array:
     return dense(read_finite(Y, name)).astype(np.float64)
 
 
-def _read_pair(Y: Any, W: Any) -> tuple[Array, Matrix, Array]:
+def _read_pair(Y: Any, W: Any) -> tuple[Array, Matrix]:
     Y = _read(Y, "Y")
-    weights = read_weights(W, len(Y), "W")
-    if not weights.nnz:
-        raise ValueError("W has no edges: all its weights are zero.")
-    weights.data /= weights.data.max()
-    return Y, weights, weights.sum(axis=1)
-
-
-def _unit_peaks(Y: Array) -> Array:
-    peaks = np.abs(Y).max(axis=0)
-    return np.asarray(Y / np.where(peaks > 0, peaks, 1))
-
-
-def _standardized(Y: Array) -> Array:
-    Y = _unit_peaks(Y - Y[0])
-    spread = Y.std(axis=0)
-    return np.asarray((Y - Y.mean(axis=0)) / np.where(spread > 0, spread, 1))
-
-
-def _energy(Y: Array, weights: Matrix) -> float:
-    """½ Σ w_ij ‖y_i - y_j‖², edge by edge, which loses no digits when it is small."""
-    tails, total = entry_rows(weights), 0.0
-    for edges in row_blocks(weights.nnz, 2**18):
-        steps = Y[tails[edges]] - Y[weights.indices[edges]]
-        total += float((weights.data[edges] @ np.square(steps)).sum())
-    return total / 2
+    return Y, read_edges(W, len(Y))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from ._api.given_graph import read_weights
+from ._api.inputs import read_finite
+from ._api.kernel_eigenmap import KernelEigenmap
 from ._core.arrays import Array, dense, entry_rows
 from ._core.space import unit_rows
-from ._graph import read_weights
-from ._inputs import read_finite
-from ._kernel_eigenmap import KernelEigenmap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

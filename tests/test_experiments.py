@@ -11,9 +11,10 @@ import pytest
 from matplotlib import pyplot
 from sklearn.datasets import load_digits
 
-from experiments import data
 from experiments.__main__ import EXPERIMENTS, main
-from experiments.report import MissingDataError, publish
+from experiments.helpers import data
+from experiments.helpers.report import MissingDataError
+from experiments.publish import publish
 
 
 @pytest.fixture

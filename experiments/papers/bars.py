@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..data import Array
-from ..drawing import bare, panels
-from ..report import Report, Settings, claim
-from .shared import (
+from ..helpers.data import Array
+from ..helpers.drawing import bare, panels
+from ..helpers.report import Report, Settings, claim
+from ..helpers.three_ways import (
     BINARY,
     count_components,
     draw_classes,

@@ -6,10 +6,10 @@ from collections import Counter
 
 import numpy as np
 
-from ..data import Array, fetch
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim
-from .shared import (
+from ..helpers.data import Array, fetch
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim
+from ..helpers.three_ways import (
     BINARY,
     draw_classes,
     held_out,

@@ -11,9 +11,17 @@ from sklearn.metrics import adjusted_rand_score
 
 from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, LaplacianEigenmap
 
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim, progress
-from .shared import EXACT, KERNEL, count_components, draw, embed, held_out, unseen_accuracy
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim, progress
+from ..helpers.three_ways import (
+    EXACT,
+    KERNEL,
+    count_components,
+    draw,
+    embed,
+    held_out,
+    unseen_accuracy,
+)
 
 NEIGHBORS = (10, 30, 75, 100, 149)
 PAIRS = list(itertools.combinations(range(3), 2))

@@ -8,10 +8,10 @@ from sklearn.decomposition import TruncatedSVD
 
 from kernel_eigenmaps import KernelEigenmap
 
-from ..data import Array, fetch
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim, progress
-from .shared import draw_classes, embed, held_out, legend_below, purity
+from ..helpers.data import Array, fetch
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim, progress
+from ..helpers.three_ways import draw_classes, embed, held_out, legend_below, purity
 
 # Model-labelled, from the vocabulary alone and before any embedding was seen.
 FIELDS = {

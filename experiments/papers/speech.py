@@ -4,10 +4,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.io import wavfile
 
-from ..data import Array, fetch
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim
-from .shared import BINARY, draw_classes, held_out, legend_below, three_ways, unseen_accuracy
+from ..helpers.data import Array, fetch
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim
+from ..helpers.three_ways import (
+    BINARY,
+    draw_classes,
+    held_out,
+    legend_below,
+    three_ways,
+    unseen_accuracy,
+)
 
 CLASSES = {
     "vowels": "aa ae ah ao aw ax ay eh er ey ih iy ow oy uh uw",

@@ -11,10 +11,10 @@ from sklearn.decomposition import PCA
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 from kernel_eigenmaps.metrics import embedding_error
 
-from ..data import Array
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim, progress
-from .shared import EXACT, KERNEL, count_components, draw, embed, held_out
+from ..helpers.data import Array
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim, progress
+from ..helpers.three_ways import EXACT, KERNEL, count_components, draw, embed, held_out
 
 NEIGHBORS, TIMES, RADII = (5, 10, 15), (5.0, 25.0, np.inf), (2.5, 4.0, 7.0)
 

@@ -16,9 +16,9 @@ from kernel_eigenmaps import (
 from kernel_eigenmaps.datasets import make_twisted_roll
 from kernel_eigenmaps.metrics import distortion
 
-from ..data import Array
-from ..drawing import bare, panels
-from ..report import Report, Row, Settings, claim, progress
+from ..helpers.data import Array
+from ..helpers.drawing import bare, panels
+from ..helpers.report import Report, Row, Settings, claim, progress
 
 SIDE = 30
 VARIANTS = ("raw", "affine", "reweighted", "stochastic")

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from kernel_eigenmaps import transformational_embedding
 from kernel_eigenmaps.metrics import distortion, edge_distortion
 
-from ..data import Array
-from ..drawing import panels
-from ..report import Report, Row, Settings, claim, progress
+from ..helpers.data import Array
+from ..helpers.drawing import panels
+from ..helpers.report import Report, Row, Settings, claim, progress
 
 N_VERTICES, N_FEATURES, BATCH = 50, 4, 1000
 ORDER = ("reweighted", "affine", "stochastic", "raw")  # the paper's, best first

@@ -16,10 +16,9 @@ from .._core.arrays import (
     dense,
     squared_distances,
 )
-from .._core.grid import MAX_NEIGHBORS, GridIndex
-from .._core.nearest import BruteIndex, Index, TreeIndex, make_index
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
+from .._search import MAX_GRID_NEIGHBORS, BruteIndex, GridIndex, Index, TreeIndex, make_index
 from .chart import Chart
 
 _GRID_ROWS_PER_KERNEL = 24  # from here on, a batch repays the building of a grid
@@ -113,7 +112,7 @@ class Basis:
             X.shape[0] < max(_GRID_ROWS_PER_KERNEL * self.n_kernels, self.block_rows)
             or not isinstance(self.index, TreeIndex)
             or self.chart.space.n_features > 3
-            or k > min(MAX_NEIGHBORS, self.n_kernels // 2 - 1)
+            or k > min(MAX_GRID_NEIGHBORS, self.n_kernels // 2 - 1)
         ):
             return self.index
         sample = X[:: X.shape[0] // _GRID_SAMPLE + 1]

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather
-from .._core.nearest import make_index, query_all
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
+from .._search import make_index, query_all
 from .chart import Chart
 from .gaussian import Basis
 from .placement import chart_points, neighborhoods

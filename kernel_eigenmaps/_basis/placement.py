@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +18,11 @@ from .._core.arrays import (
     row_blocks,
     squared_norms,
 )
-from .._core.nearest import make_index, query_all, suits_tree
+from .._core.principal import principal_directions
+from .._core.rows import Rows
 from .._core.runner import Runner
 from .._core.space import Space, unit_rows
-from .._core.summaries import lloyd, principal_directions
+from .._search import lloyd, make_index, query_all, suits_tree
 from .chart import Chart
 from .gaussian import Basis
 from .sizing import (
@@ -41,17 +43,20 @@ _FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal f
 _STATISTICS_ROWS = 8192
 
 
+class Kernels(NamedTuple):
+    basis: Basis
+    novelty_radius: float  # the distance from them, in working units, that counts as novel
+
+
 def place_kernels(
-    X: Matrix,
-    distinct: Array,
-    space: Space,
+    rows: Rows,
     options: BasisOptions,
     n_components: int,
     rng: np.random.Generator,
     run: Runner,
-) -> tuple[Basis, float]:
-    """The basis for the ``distinct`` rows of X, and the distance that is novel to it."""
-    space, local_dim = resolve_local_dim(space, options)
+) -> Kernels:
+    X, distinct = rows.data, rows.distinct
+    space, local_dim = resolve_local_dim(rows.space, options)
     n_active = resolve_n_active(options, len(distinct), space.n_dims, local_dim)
     n_kernels = resolve_n_kernels(options, len(distinct), n_components, space, local_dim, n_active)
     shuffled = rng.permutation(distinct)
@@ -97,7 +102,7 @@ def place_kernels(
         basis = replace(basis, frames=_frames(basis, chart_points(X, moving, chart, run), run))
     if len(moving) <= len(shuffled) - n_fresh:
         counts[:] = 0
-    return basis, _novelty_radius(basis, X, shuffled[-n_fresh:], counts, run)
+    return Kernels(basis, _novelty_radius(basis, X, shuffled[-n_fresh:], counts, run))
 
 
 def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner) -> Matrix:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from .._core.arrays import Array, Matrix, dense
 from .._core.errors import require_memory, warn
-from .._core.nearest import local_dimension
 from .._core.space import Space
+from .._search import local_dimension
 
 FEW_FEATURES = 3
 MAX_KERNELS = 4096

@@ -1,1 +1,1 @@
-"""Groundwork shared by the graph, the basis and the solvers."""
+"""Groundwork: arrays, working coordinates, distinct rows, threads, progress and errors."""

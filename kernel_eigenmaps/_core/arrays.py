@@ -1,6 +1,6 @@
 """Row-wise arithmetic that reads the same for dense and sparse matrices."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
+Value = TypeVar("Value")
 
 FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
@@ -30,6 +31,15 @@ def dense(X: Matrix) -> Array:
 def gather(X: Matrix, rows: Array) -> Array:
     """``X[rows]`` as a new dense array, for an index array of any shape."""
     return dense(X[rows.ravel()]).reshape(*rows.shape, X.shape[1])
+
+
+def output_dtype(X: Matrix) -> type[np.floating[Any]]:
+    return np.float32 if X.dtype.kind == "f" and X.dtype.itemsize == 4 else np.float64
+
+
+def plain(value: Value) -> Value:
+    """NumPy scalars as Python's, so that a narrow type cannot leak into the arithmetic."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def saturated(values: Array, dtype: Any) -> Array:

@@ -1,6 +1,6 @@
 """The distinct rows of the data, which are the vertices of its graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,16 +16,18 @@ from .arrays import (
     row_blocks,
     values_per_row,
 )
-from .nearest import TreeIndex, suits_tree
 from .runner import Runner
 from .space import Space
 
-_REORDER_ABOVE = 20_000
+_SPOT_CHECK_ROWS = 2000
 _COSINE_GRID = 2.0**32  # multiples of a row agree to this grid after scaling to length 1
 
 
 @dataclass(frozen=True)
 class Rows:
+    """Checked data, and the vertices that its rows become."""
+
+    data: Matrix  # (N, D) as given
     space: Space
     points: Matrix  # (n, dims) working coordinates of the vertices
     source: Array  # (n,) the first input row of each vertex
@@ -41,16 +43,43 @@ class Rows:
         everyone = np.arange(len(first))
         source = distinct = everyone[first == everyone]
         if not merge:
-            return cls(space, points, everyone, everyone, distinct)
+            return cls(X, space, points, everyone, everyone, distinct)
         if len(source) < len(first):
             points = points[source]
-        if len(source) > _REORDER_ABOVE and suits_tree(points):
-            # Neighbours in space become neighbours in memory, which every later stage gains by.
-            order = TreeIndex(points).tree.indices
-            points, source = points.take(order, axis=0), source[order]
         vertex = np.empty_like(first)
         vertex[source] = np.arange(len(source))
-        return cls(space, points, source, vertex[first], distinct)
+        return cls(X, space, points, source, vertex[first], distinct)
+
+    @property
+    def spot_check(self) -> Array:
+        """Input rows spread over the data: enough to judge it by, and few enough to be cheap."""
+        return self.distinct[:: len(self.distinct) // _SPOT_CHECK_ROWS + 1]
+
+    def reordered(self, order: Array) -> "Rows":
+        """The same rows, with vertex ``order[i]`` renumbered i."""
+        position = np.empty_like(order)
+        position[order] = np.arange(len(order))
+        points = self.points.take(order, axis=0)
+        return replace(self, points=points, source=self.source[order], vertex=position[self.vertex])
+
+
+def require_rows(rows: Rows, n_components: int | None = None, copies_count: bool = False) -> None:
+    """Refuse data too small for a graph, or for so many coordinates."""
+    n_samples, n_vertices = len(rows.vertex), len(rows.source if copies_count else rows.distinct)
+    needed = 2 if n_components is None else n_components + 1
+    purpose = "A graph" if n_components is None else f"n_components={n_components}"
+    if n_samples < needed:
+        raise ValueError(f"{purpose} needs at least {needed} rows; got n_samples = {n_samples}.")
+    if n_vertices == 1:
+        sense = " in direction (metric='cosine')" if rows.space.cosine else ""
+        raise ValueError(
+            f"All {n_samples} rows of X are equal{sense}; {needed} distinct rows are needed."
+        )
+    if n_vertices < needed:
+        raise ValueError(
+            f"{purpose} needs at least {needed} distinct rows; X has {n_vertices}, so the limit "
+            f"is n_components={n_vertices - 1}."
+        )
 
 
 def _working_copy(X: Matrix, space: Space, run: Runner) -> Matrix:

@@ -63,14 +63,14 @@ class Runner:
     """The cores and the progress display of one call."""
 
     def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
-        self._n_jobs = n_jobs
+        self.n_jobs = n_jobs
         self.progress = Progress(verbose)
 
     @property
     def n_threads(self) -> int:
-        if self._n_jobs is None:
+        if self.n_jobs is None:
             return int(cpu_count())
-        return self._n_jobs if self._n_jobs > 0 else max(int(cpu_count()) + 1 + self._n_jobs, 1)
+        return self.n_jobs if self.n_jobs > 0 else max(int(cpu_count()) + 1 + self.n_jobs, 1)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

@@ -12,8 +12,8 @@ from .._core.arrays import (
     row_blocks,
     squared_distances,
 )
-from .._core.nearest import make_index, query_all
 from .._core.runner import Runner
+from .._search import make_index, query_all
 
 _PROBES = 4  # per component
 _LARGEST_PROBES = 1000  # the largest component is the likeliest neighbour of the others

@@ -11,8 +11,8 @@ from .._core.arrays import Array, Matrix, entry_rows, paired_squared_distances, 
 from .._core.errors import warn
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._search import TINY_LENGTH, nearest_lengths, within_radius
 from .bridges import find_bridges
-from .search import TINY_LENGTH, nearest_lengths, within_radius
 from .weights import WeightRule
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all

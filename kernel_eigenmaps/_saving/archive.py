@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._core.arrays import plain
 from .._core.errors import require_memory
-from .._parameters import plain
 from .state import from_state, is_ours, to_state
 
 _HEADER = "kernel_eigenmaps"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._parameters import Rule, plain
+from .._core.arrays import plain
+from .._fit.rules import Rule
 
 Sizes = dict[str, int]  # what each letter of a shape stands for in the model being read
 

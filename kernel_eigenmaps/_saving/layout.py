@@ -13,11 +13,9 @@ import numpy as np
 
 from .._basis import Basis, BasisOptions, Chart, Inverse
 from .._core.space import Space
+from .._fit.rules import RULES, Rule
 from .._graph import GraphOptions, WeightRule
-from .._kernel_map import KernelMap
-from .._linear_map import LinearMap
-from .._nystrom_map import NystromMap
-from .._parameters import RULES, Rule
+from .._maps import KernelMap, LinearMap, NystromMap
 from .._solve import Readout, Sums
 from .fields import Field, Sizes, array, bind, expect, matrix, optional, record, value
 

@@ -1,21 +1,20 @@
 """An estimator as plain arrays, numbers, strings, lists and dicts, and back."""
 
-import importlib
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._clusters import Clusters
-from .._parameters import plain
+from .._core.arrays import plain
+from .._maps import Clusters
+from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
 from .layout import ATTRIBUTES, MODELS
 
 FORMAT_VERSION = 1
-_PACKAGE = "kernel_eigenmaps"
 _CLUSTERING = "KernelSpectralClustering"
-_CLASSES = (*MODELS, _CLUSTERING)
+_ESTIMATORS = (*MODELS, _CLUSTERING)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _SPARSE = matrix("ab")
 
@@ -46,7 +45,7 @@ def restore(estimator: Any, state: Any) -> None:
             expect(isinstance(state.get(name), dict), name, "is missing")
         expect("fitted" in state, "fitted", "is missing")
         # A parameter added after the model was saved takes its default.
-        defaults = _public_class(kind)().get_params(deep=False)
+        defaults = CLASSES[kind]().get_params(deep=False)
         unknown = sorted(set(state["parameters"]) - set(defaults))
         expect(
             not (unknown and is_ours(estimator)),
@@ -63,23 +62,20 @@ def restore(estimator: Any, state: Any) -> None:
 
 def from_state(state: Any) -> Any:
     _check_version(state)
-    if state.get("estimator") not in _CLASSES:
+    if state.get("estimator") not in _ESTIMATORS:
         raise ValueError(f"The saved model is of an unknown class, {state.get('estimator')!r}.")
-    estimator = _public_class(state["estimator"])()
+    estimator = CLASSES[state["estimator"]]()
     restore(estimator, state)
     return estimator
 
 
 def is_ours(candidate: Any) -> bool:
-    return type(candidate).__module__ == _PACKAGE and type(candidate).__name__ in _CLASSES
-
-
-def _public_class(kind: str) -> Any:
-    return getattr(importlib.import_module(_PACKAGE), kind)  # late, for the estimators import this
+    """Whether this is one of the library's estimators, and not of a subclass."""
+    return any(type(candidate) is CLASSES[name] for name in _ESTIMATORS)
 
 
 def _kind(cls: type) -> str:
-    return next(base.__name__ for base in cls.__mro__ if base.__module__ == _PACKAGE)
+    return next(name for name in _ESTIMATORS if issubclass(cls, CLASSES[name]))
 
 
 def _check_version(state: Any) -> None:

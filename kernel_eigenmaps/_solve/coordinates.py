@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.arrays import Array, Matrix
-from .._core.nearest import make_index
 from .._core.runner import Runner
+from .._search import make_index
 from .iteration import SHIFT
 
 _SMOOTHING_STEPS = 3

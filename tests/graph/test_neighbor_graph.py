@@ -6,11 +6,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import neighbor_graph
-from kernel_eigenmaps._core import rows
-from kernel_eigenmaps._core.nearest import BruteIndex, query_all
-from kernel_eigenmaps._core.runner import Runner
-from kernel_eigenmaps._graph import search
-from kernel_eigenmaps._graph.cells import cell_search
+from kernel_eigenmaps._search import (
+    tree,
+)
 from tests import gallery, reference
 
 OPTIONS = [
@@ -37,37 +35,13 @@ def test_the_graph_matches_its_definition(form, X, options):
 
 
 def test_tree_order_is_undone(monkeypatch):
-    monkeypatch.setattr(rows, "_REORDER_ABOVE", 0)
+    monkeypatch.setattr(tree, "_REORDER_ABOVE", 0)
     assert_allclose(neighbor_graph(gallery.roll()).toarray(), reference.graph(gallery.roll()))
 
 
 def test_a_radius_includes_its_rim():
     assert neighbor_graph(gallery.line(20), radius=1.0).nnz == 2 * 19
     assert neighbor_graph(np.eye(30), radius=np.sqrt(2)).nnz == 30 * 29
-
-
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_cells_find_nearly_every_neighbor(form):
-    X = gallery.sheet(5000, noise=0.05)
-    squared, found = cell_search(form(X), 13, np.random.default_rng(0), Runner())
-    exact = query_all(BruteIndex(X), X, 13, Runner())[1]
-    assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.98
-    assert_allclose(squared, ((X[:, None] - X[found]) ** 2).sum(axis=2), atol=1e-4)
-
-
-def test_cells_stand_back_on_data_without_structure():
-    X = np.random.default_rng(0).normal(size=(3000, 100))
-    assert cell_search(X, 13, np.random.default_rng(0), Runner()) is None
-
-
-def test_only_auto_may_approximate(monkeypatch):
-    calls = []
-    monkeypatch.setattr(search, "_CELLS_ABOVE", 100)
-    monkeypatch.setattr(search, "cell_search", lambda *arguments: calls.append(arguments))
-    neighbor_graph(gallery.sheet(), neighbor_search="exact")
-    assert not calls
-    neighbor_graph(gallery.sheet())
-    assert len(calls) == 1
 
 
 def test_copies_hang_from_the_first_and_weigh_as_its_lightest_edge():

@@ -11,7 +11,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, load
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    LaplacianEigenmap,
+    compare,
+    load,
+    neighbor_graph,
+    transformational_embedding,
+)
 from tests import gallery
 from tests.saving.specimens import outputs, specimens
 
@@ -69,20 +76,32 @@ def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
     assert_allclose(model.partial_fit(X).partial_fit(X + 0.01).transform(X), before, atol=1e-6)
 
 
-@each_specimen
-def test_a_pickle_names_only_its_public_class_and_numpy_arrays(name):
-    model, named = SPECIMENS[name][0], set()
+def names_in_pickle(value, protocol=None):
+    """What a pickle imports, besides NumPy's arrays."""
+    named = set()
 
     class Watcher(pickle.Unpickler):
         def find_class(self, module, attribute):
             named.add((module, attribute))
             return super().find_class(module, attribute)
 
-    Watcher(io.BytesIO(pickle.dumps(model))).load()
-    arrays = {"ndarray", "dtype", "_reconstruct", "_frombuffer"}
-    assert {pair for pair in named if pair[1] not in arrays} == {
-        ("kernel_eigenmaps", type(model).__name__)
-    }
+    Watcher(io.BytesIO(pickle.dumps(value, protocol))).load()
+    return {p for p in named if p[1] not in {"ndarray", "dtype", "_reconstruct", "_frombuffer"}}
+
+
+@each_specimen
+@pytest.mark.parametrize("protocol", [3, 4, 5])
+def test_a_pickle_names_only_a_public_function_and_numpy_arrays(name, protocol):
+    assert names_in_pickle(SPECIMENS[name][0], protocol) == {("kernel_eigenmaps", "unpickle")}
+
+
+def test_released_pickles_of_functions_and_their_results_open_and_now_name_public_paths():
+    released = pickle.loads((RELEASED / "functions.pickle").read_bytes())
+    for saved in (released, pickle.loads(pickle.dumps(released))):
+        assert_allclose(saved["result"].transform(gallery.roll(3, seed=1)), saved["images"])
+        assert "exact eigenmap" in repr(saved["table"]).splitlines()[-1]
+        assert saved["functions"] == [compare, neighbor_graph, transformational_embedding]
+    assert {module for module, _ in names_in_pickle(released)} == {"kernel_eigenmaps"}
 
 
 @pytest.fixture(params=["pickle", "npz"])

@@ -1,1 +1,0 @@
-"""Every contender on every data set, each in a process of its own."""

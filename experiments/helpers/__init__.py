@@ -1,0 +1,1 @@
+"""What the commands share: data, problems, peers, drawing and reports. None is a command."""

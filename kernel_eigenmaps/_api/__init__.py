@@ -1,0 +1,1 @@
+"""The estimators and public functions, a file each. They check what they get, and call down."""

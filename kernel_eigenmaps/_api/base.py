@@ -1,0 +1,173 @@
+"""What the estimators share: checking input, and changing state only when a fit succeeds."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._core.arrays import Array, Matrix, output_dtype, saturated
+from .._core.finite import is_finite, require_finite
+from .._core.randomness import Seed
+from .._core.rows import Rows, require_rows
+from .._core.runner import Runner
+from .._fit.result import Fit
+from .._fit.rules import RULES, Rule, check_parameters
+from .._graph import GraphOptions
+from .._saving import restore, to_state, write_archive
+from .._search import ordered_rows
+from .given_graph import read_weights
+from .inputs import read_finite, read_matrix
+from .options import graph_options
+
+
+class Estimator(BaseEstimator):
+    """An estimator whose private fitted state is one frozen dataclass, ``_model``."""
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_model" in vars(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to an ``.npz`` archive without pickles; see `load`.
+
+        The file gets exactly this name, and is replaced only once the new one is complete.
+        """
+        check_is_fitted(self)
+        write_archive(path, self)
+
+    def _check_parameters(self) -> None:
+        check_parameters(self.get_params(deep=False), self._rules)
+
+    def _describe_input(self, X: Any, matrix: Matrix) -> dict[str, Any]:
+        """``n_features_in_`` and ``feature_names_in_``, without setting them yet."""
+        probe = BaseEstimator()
+        validate_data(probe, X if hasattr(X, "columns") else matrix, skip_check_array=True)
+        return dict(vars(probe))
+
+    def _commit(self, **fitted: Any) -> None:
+        """Replace all fitted state in one step, which no interrupt can split."""
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name != "_model" and not (name.endswith("_") and not name.startswith("_"))
+        }
+        self.__dict__ = kept | fitted
+
+    def _read_query(self, X: Any) -> Matrix:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        matrix = read_matrix(X)
+        self._check_features(X if hasattr(X, "columns") else matrix)
+        return matrix
+
+    def _read_finite_query(self, X: Any) -> Matrix:
+        matrix = self._read_query(X)
+        require_finite(matrix, columns=getattr(X, "columns", None))
+        return matrix
+
+    def _check_features(self, X: Any) -> None:
+        unnamed = not hasattr(X, "columns") and "feature_names_in_" not in vars(self)
+        if not unnamed or X.shape[1] != self.n_features_in_:
+            validate_data(self, X, reset=False, skip_check_array=True)
+
+
+class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    """An estimator that embeds the rows of X by way of their graph."""
+
+    _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
+
+    n_components: int
+    n_neighbors: int
+    radius: float | None
+    weights: str
+    heat_t: float | str
+    self_weight: float
+    density_alpha: float
+    metric: str
+    neighbor_search: str
+    on_disconnected: str
+    random_state: Seed
+    n_jobs: int | None
+    verbose: bool
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.eigenvalues_)
+
+    def _runner(self) -> Runner:
+        check_parameters({"n_jobs": self.n_jobs})
+        return Runner(self.n_jobs, self.verbose)
+
+    def _graph_options(self) -> GraphOptions:
+        return graph_options(
+            n_neighbors=self.n_neighbors,
+            radius=self.radius,
+            weights=self.weights,
+            heat_t=self.heat_t,
+            self_weight=self.self_weight,
+            density_alpha=self.density_alpha,
+            metric=self.metric,
+            neighbor_search=self.neighbor_search,
+            on_disconnected=self.on_disconnected,
+        )
+
+    def _read_training(self, X: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
+        """The rows of X, and the given graph if there is one. Its repeated rows stay apart."""
+        with run.stage("reading rows"):
+            matrix = read_finite(X)
+            if graph is None:
+                rows, given = ordered_rows(matrix, self.metric, run), None
+            else:
+                given = read_weights(graph, matrix.shape[0], "graph")
+                rows = Rows.of(matrix, self.metric, run, merge=False)
+            require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
+        return rows, given
+
+    def _commit_fit(self, fit: Fit[Any], rows: Rows | None, described: dict[str, Any]) -> None:
+        fitted = {"_model": fit.model, "eigenvalues_": fit.eigenvalues}
+        if fit.embedding is not None and rows is not None:
+            by_row = fit.embedding.take(rows.vertex, axis=0)
+            fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
+        if fit.residuals is not None:
+            fitted["residuals_"] = fit.residuals
+        self._commit(**fitted, **described)
+
+    def _map_rows(
+        self,
+        function: Callable[[Matrix], Array],
+        X: Matrix,
+        shape: tuple[int, ...],
+        block_rows: int,
+        run: Runner,
+    ) -> Array:
+        """Apply ``function`` to blocks of X, checking each as it is read."""
+
+        def checked(block: slice) -> Array:
+            rows = X[block]
+            if not is_finite(rows):
+                require_finite(X, columns=getattr(self, "feature_names_in_", None))
+            return function(rows)
+
+        if X.shape[0] == 1 and self.n_jobs is None:  # too quick to repay managing any threads
+            return saturated(checked(slice(None)), output_dtype(X))
+        with run.progress.stage("mapping rows"):
+            return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))

@@ -1,0 +1,105 @@
+"""Reading the user's data, whatever its form, without changing or needlessly copying it."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from .._core.arrays import Array, Matrix, output_dtype
+from .._core.finite import require_finite
+
+
+def is_dask(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__") and type(X).__module__.startswith("dask")
+
+
+def read_matrix(X: Any, name: str = "X") -> Matrix:
+    """X as a numeric 2-D array or canonical CSR array, not yet checked for NaN.
+
+    A numeric array, and so a memory map, is passed on as it is, to be converted by blocks.
+    """
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(output_dtype(X)), np.nan)
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
+        return np.asarray(X)
+    if is_dask(X):
+        raise TypeError(
+            f"{name} is a Dask collection. Only KernelEigenmap's fit and transform take one, as "
+            "a Dask array; for anything else, compute a part that fits in memory."
+        )
+    if hasattr(X, "columns") and not hasattr(X, "sparse"):
+        X = _read_frame(X, name)
+    elif not sparse.issparse(X) and not hasattr(X, "sparse"):
+        X = _refuse_text(np.asarray(X), name)
+    X = check_array(
+        X, accept_sparse=True, dtype=None if _is_real(X) else np.float64, ensure_all_finite=False
+    )
+    if not sparse.issparse(X):
+        return X
+    # Convert before summing repeated entries, or small integers would wrap around.
+    X = sparse.csr_array(X.astype(output_dtype(X), copy=True) if X.dtype.kind != "f" else X.copy())
+    X.sum_duplicates()
+    X.eliminate_zeros()
+    return X
+
+
+def read_finite(X: Any, name: str = "X") -> Matrix:
+    matrix = read_matrix(X, name)
+    require_finite(matrix, name, getattr(X, "columns", None))
+    return matrix
+
+
+def _is_real(X: Any) -> bool:
+    return getattr(getattr(X, "dtype", None), "kind", "O") in "biuf"
+
+
+def _read_frame(frame: Any, name: str) -> Array:
+    """Read a pandas or polars frame by columns: as a whole, dates would pass for numbers."""
+    columns = []
+    for position, label in enumerate(frame.columns):
+        column = frame.iloc[:, position] if hasattr(frame, "iloc") else frame[label]
+        values = np.asarray(column)
+        if values.dtype.kind == "O":
+            missing = np.asarray(column.isna() if hasattr(column, "isna") else column.is_null())
+            values = np.where(missing, np.nan, values)
+            if all(map(_is_number, values)):
+                values = values.astype(np.float64)
+        if not _is_real(values) or values.ndim != 1:
+            raise ValueError(
+                f"Column {label!r} of {name} is not numeric: it has dtype {column.dtype}. "
+                "Drop it, or encode it as numbers."
+            )
+        columns.append(values)
+    return np.column_stack(columns) if columns else np.empty((len(frame), 0))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | np.bool_) or hasattr(value, "as_integer_ratio")
+
+
+def _refuse_text(X: Array, name: str) -> Array:
+    """NumPy would read the text "1" and a date as numbers."""
+    if X.dtype.kind in "OSUmM" and X.ndim == 2:
+        for (row, column), value in np.ndenumerate(X):
+            is_text = isinstance(value, str | bytes) and not (
+                X.dtype.kind in "SU" and _parses(value)
+            )
+            if is_text or hasattr(value, "isoformat") or X.dtype.kind in "mM":
+                raise ValueError(
+                    f"{name} must hold numbers, not strings or dates; got {value!r} at "
+                    f"row {row}, column {column}."
+                )
+        if X.dtype.kind != "O":
+            raise ValueError(f"{name} must hold numbers; got strings (dtype {X.dtype}).")
+    return X
+
+
+def _parses(text: str | bytes) -> bool:
+    """One string in a list turns its numbers into strings too, and they are not the cause."""
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,335 @@
+"""The kernel eigenmap: a small continuous map that stands in for the Laplacian eigenmap."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._basis import BasisOptions
+from .._core.arrays import Array, Matrix, output_dtype, plain
+from .._core.randomness import Seed, Streams
+from .._core.rows import require_rows
+from .._fit.batches import fit_batch
+from .._fit.options import KernelOptions, SolveOptions
+from .._fit.pipeline import fit_in_memory
+from .._fit.scoring import own_graph_distortion
+from .._maps import KernelMap
+from .._saving import saved_by_name
+from .._search import ordered_rows
+from .base import Embedder
+from .inputs import is_dask, read_finite
+from .options import read_centers
+
+
+@saved_by_name
+class KernelEigenmap(Embedder):
+    """A Laplacian eigenmap that places unseen points, after Brand (2003).
+
+    Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
+    and what is kept is the continuous map G(x) = Vᵀz(x): no training rows, no graph.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    variant : {"raw", "affine", "reweighted", "stochastic"}, default="reweighted"
+        How the constant eigenvector is dealt with; see `transformational_embedding`.
+        The four give the same map unless ``normalize_kernels=False``.
+    n_kernels : int or "auto", default="auto"
+        K. "auto" is a tenth of the distinct rows with local frames and half without, up to
+        4,096 (1,024 for three features that fill a volume).
+    centers : "random" or array-like of shape (K, n_features), default="random"
+        Draw the centres from the rows, or use these as they are.
+    n_refine : int, default=5
+        Lloyd steps that spread random centres out. The paper takes none.
+    bandwidth : float or "auto", default="auto"
+        The kernels' σ. "auto" follows the spacing of the centres.
+    local_dim : int or "auto", default="auto"
+        The slopes each kernel carries, along its local principal directions. "auto" is all of
+        them for up to 3 varying features, and 0 for more.
+    n_active : int, "auto" or None, default="auto"
+        The nearest kernels that act on a point; None means all. "auto" is 32 without local
+        frames (16 past 16,384 rows), 8 with them (4 for up to 3 features), and all for
+        unnormalised kernels.
+    normalize_kernels : bool, default=True
+        Make the kernels sum to one at every point.
+    ridge : float, default=0.01
+        The penalty on the slopes, relative to the distortion of one row.
+    coordinates : {"lowest", "independent"}, default="lowest"
+        Take the lowest eigenvectors, or skip those that are functions of the ones taken.
+    polish : bool, default=False
+        Go on to the eigenvectors of the whole graph, and fit the map to those.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
+        The graph's edges and weights; see `neighbor_graph`.
+    metric, neighbor_search, on_disconnected
+        Its distance, search and connectivity; see `neighbor_graph`.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the centres and the approximate search.
+    n_jobs : int, default=None
+        Threads to use, BLAS's included. None means all the cores this process may use.
+    verbose : bool, default=False
+        Show stages, progress and times on stderr.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The images of the training rows. Each column has unit degree-weighted mean square,
+        and its entry of largest magnitude is positive.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The eigenvalues μ of the coordinates, ascending.
+    residuals_ : ndarray of shape (n_components,)
+        How far each coordinate is from an eigenvector of the whole graph; 0 is exact.
+    centers_ : ndarray of shape (K, n_features)
+        The kernels' centres.
+    bandwidth_ : float
+        Their σ.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import KernelEigenmap
+    >>> X = load_digits().data
+    >>> KernelEigenmap(random_state=0).fit(X[:1500]).transform(X[1500:]).shape
+    (297, 2)
+    """
+
+    _model: KernelMap
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        variant: str = "reweighted",
+        n_kernels: int | str = "auto",
+        centers: Any = "random",
+        n_refine: int = 5,
+        bandwidth: float | str = "auto",
+        local_dim: int | str = "auto",
+        n_active: int | str | None = "auto",
+        normalize_kernels: bool = True,
+        ridge: float = 0.01,
+        coordinates: str = "lowest",
+        polish: bool = False,
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.variant = variant
+        self.n_kernels = n_kernels
+        self.centers = centers
+        self.n_refine = n_refine
+        self.bandwidth = bandwidth
+        self.local_dim = local_dim
+        self.n_active = n_active
+        self.normalize_kernels = normalize_kernels
+        self.ridge = ridge
+        self.coordinates = coordinates
+        self.polish = polish
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.weights = weights
+        self.heat_t = heat_t
+        self.self_weight = self_weight
+        self.density_alpha = density_alpha
+        self.metric = metric
+        self.neighbor_search = neighbor_search
+        self.on_disconnected = on_disconnected
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The training rows. A Dask array is fitted in random parts on the active scheduler,
+            and leaves no ``embedding_`` or ``residuals_``.
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
+        self._check_parameters()
+        if is_dask(X):
+            return self._fit_dask(X, graph)
+        run, streams = self._runner(), Streams.of(self.random_state)
+        rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, rows.data)
+        fit = fit_in_memory(rows, self._options(rows.space.n_features), streams, run, given)
+        self._commit_fit(fit, rows, described)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
+        """Learn the map as `fit` does, and return the images of X."""
+        self.fit(X, graph=graph)
+        return self.transform(X) if is_dask(X) else np.array(self.embedding_)
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add one batch, which must be a random sample of the data.
+
+        The first batch places the kernels, so make it large. Every batch adds the matrices of
+        its own graph, and the map is solved again. There is no ``embedding_`` or ``residuals_``.
+        """
+        self._check_parameters()
+        self._refuse_whole_graph_options("partial_fit")
+        run, streams = self._runner(), Streams.of(self.random_state)
+        earlier = self._model if self.__sklearn_is_fitted__() else None
+        if earlier is None:
+            rows, _ = self._read_training(X, None, run)
+            described = self._describe_input(X, rows.data)
+        else:
+            rows = ordered_rows(self._read_finite_query(X), self.metric, run)
+            described = {k: v for k, v in vars(self).items() if k.endswith("_in_")}
+            require_rows(rows)
+        fit = fit_batch(rows, self._options(rows.space.n_features), streams, run, earlier)
+        self._commit_fit(fit, rows, described)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
+
+        A memory map is read block by block. A Dask array gives a lazy Dask array.
+        """
+        if is_dask(X):
+            from . import dask_arrays
+
+            check_is_fitted(self)
+            X = dask_arrays.read_array(X)
+            self._check_features(np.empty((1, X.shape[1])))
+            return dask_arrays.transform(X, self._model, self.n_jobs)
+        data, model, run = self._read_query(X), self._model, self._runner()
+        index = model.basis.index_for(data, run)
+        shape = model.readout.intercept.shape
+        return self._map_rows(
+            lambda rows: model(rows, index), data, shape, model.basis.block_rows, run
+        )
+
+    def inverse_transform(self, Y: Any) -> Array:
+        """Points of shape (n_samples, n_features) that map to about Y.
+
+        They lie on the surface that the kernels describe, so what the embedding left out is
+        not restored. With ``metric="cosine"`` they have about unit length.
+        """
+        check_is_fitted(self)
+        model, images = self._model, read_finite(Y, "Y")
+        if images.shape[1] != model.readout.n_components:
+            raise ValueError(
+                f"Y has {images.shape[1]} columns, but the embedding has "
+                f"{model.readout.n_components} coordinates."
+            )
+        return self._map_rows(
+            lambda rows: model.inverse(model.basis, rows),
+            images,
+            (self.n_features_in_,),
+            model.inverse.block_rows(model.basis),
+            self._runner(),
+        )
+
+    def jacobian(self, X: Any) -> Array:
+        """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
+        data, model = self._read_query(X), self._model
+        shape = model.readout.n_components, data.shape[1]
+        return self._map_rows(
+            model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
+        )
+
+    def novelty(self, X: Any) -> Array:
+        """Each row's distance from the nearest kernel, shape (n_samples,).
+
+        It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
+        that, `transform` is extrapolating.
+        """
+        data, model = self._read_query(X), self._model
+        return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())
+
+    def basis(self, X: Any) -> Matrix:
+        """z(x) by rows, as a CSR array of shape (n_samples, K (local_dim + 1)).
+
+        Each kernel's block holds p_k F_k (x - c_k), then p_k.
+        """
+        data = self._read_finite_query(X)
+        basis = self._model.basis
+        Z = basis.matrix(data, np.arange(data.shape[0]), self._runner())
+        Z.data[basis.is_slope[Z.indices]] *= basis.chart.space.scale
+        Z.sort_indices()
+        Z.eliminate_zeros()
+        return Z.astype(output_dtype(data), copy=False)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the distortion of the images of X on X's own graph.
+
+        It compares bases. It cannot compare graphs or ``n_components``, which set its scale.
+        """
+        data, run = self._read_finite_query(X), self._runner()
+        with run.stage("scoring"):
+            rows = ordered_rows(data, self._model.graph_options.metric, run)
+            require_rows(rows)
+            return -own_graph_distortion(self._model, rows, run)
+
+    @property
+    def centers_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.basis.input_centers()
+
+    @property
+    def bandwidth_(self) -> float:
+        check_is_fitted(self)
+        return self._model.basis.bandwidth
+
+    def _options(self, n_features: int) -> KernelOptions:
+        basis = BasisOptions(
+            n_kernels=plain(self.n_kernels),
+            centers=read_centers(self.centers, self.n_kernels, n_features),
+            n_refine=plain(self.n_refine),
+            bandwidth=plain(self.bandwidth),
+            local_dim=plain(self.local_dim),
+            n_active=plain(self.n_active),
+            normalize_kernels=plain(self.normalize_kernels),
+        )
+        solve = SolveOptions(
+            n_components=plain(self.n_components),
+            variant=self.variant,
+            ridge=plain(self.ridge),
+            coordinates=self.coordinates,
+            polish=plain(self.polish),
+        )
+        return KernelOptions(self._graph_options(), basis, solve)
+
+    def _fit_dask(self, X: Any, graph: Any) -> Self:
+        from .._fit.dask_parts import fit_on_dask
+        from .dask_arrays import read_array
+
+        self._refuse_whole_graph_options("A fit on a Dask array")
+        if graph is not None:
+            raise ValueError("A fit on a Dask array cannot honour graph: each part builds its own.")
+        X = read_array(X)
+        n_features, streams = int(X.shape[1]), Streams.of(self.random_state)
+        fit = fit_on_dask(X, self._options(n_features), streams, self._runner())
+        self._commit_fit(fit, None, {"n_features_in_": n_features})
+        return self
+
+    def _refuse_whole_graph_options(self, path: str) -> None:
+        two_passes = self.variant == "stochastic" and not self.normalize_kernels
+        for chosen, option in (
+            (self.polish, "polish=True"),
+            (self.coordinates != "lowest", "coordinates='independent'"),
+            (two_passes, "variant='stochastic' with normalize_kernels=False"),
+        ):
+            if chosen:
+                raise ValueError(
+                    f"{path} cannot honour {option}, which needs all the rows at once. "
+                    "Change it, or call fit on data in memory."
+                )

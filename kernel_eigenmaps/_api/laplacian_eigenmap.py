@@ -1,0 +1,114 @@
+"""The exact Laplacian eigenmap, with the Nyström extension to new points."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.randomness import Seed, Streams
+from .._fit.exact import fit_exact_map
+from .._fit.rules import RULES, Rule, one_of
+from .._maps import NystromMap
+from .._saving import saved_by_name
+from .base import Embedder
+
+
+@saved_by_name
+class LaplacianEigenmap(Embedder):
+    """The exact Laplacian eigenmap of Belkin and Niyogi: (D - W) y = μ D y.
+
+    ``transform`` is the Nyström extension, for which the model keeps the training rows.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha, metric, neighbor_search
+        The graph; see `neighbor_graph`. ``transform`` always searches exactly.
+    on_disconnected : {"bridge", "keep", "raise", "separate"}, default="bridge"
+        As in `neighbor_graph`; "separate" embeds each component on its own.
+    random_state, n_jobs, verbose
+        As in `KernelEigenmap`.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The eigenvectors, scaled and signed as in `KernelEigenmap`. With "separate", a
+        component too small for a coordinate has zeros there.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The eigenvalues μ after the zero; with "separate", those of the largest component.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import LaplacianEigenmap
+    >>> star = [[0, 1, 1, 1], [1, 0, 0, 0], [1, 0, 0, 0], [1, 0, 0, 0]]
+    >>> LaplacianEigenmap(3).fit([[0], [1], [2], [3]], graph=star).eigenvalues_.round(6)
+    array([1., 1., 2.])
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {
+        "on_disconnected": RULES["on_disconnected"] | one_of("separate")
+    }
+    _embeds_graph_alone = True
+    _model: NystromMap | None
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.weights = weights
+        self.heat_t = heat_t
+        self.self_weight = self_weight
+        self.density_alpha = density_alpha
+        self.metric = metric
+        self.neighbor_search = neighbor_search
+        self.on_disconnected = on_disconnected
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Embed the rows of X. After a given ``graph`` there is no rule for new rows."""
+        self._check_parameters()
+        run, streams = self._runner(), Streams.of(self.random_state)
+        rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, rows.data)
+        fit = fit_exact_map(
+            rows, self._graph_options(), int(self.n_components), streams, run, given
+        )
+        self._commit_fit(fit, rows, described)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+        """Embed the rows of X as `fit` does, and return their coordinates."""
+        return np.array(self.fit(X, graph=graph).embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Place rows by the Nyström extension; a training row gets its own coordinates."""
+        data, model = self._read_query(X), self._model
+        if model is None:
+            raise ValueError(
+                "This LaplacianEigenmap was fitted on a given graph, so it has no rule for "
+                "joining new rows to it. Read embedding_, or use KernelEigenmap, which has one."
+            )
+        shape = model.coordinates.shape[1:]
+        return self._map_rows(model, data, shape, model.block_rows, self._runner())

@@ -1,0 +1,120 @@
+"""Locality preserving projections: the transformational embedding with z(x) = x."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.arrays import CACHE_VALUES, Array, values_per_row
+from .._core.randomness import Seed, Streams
+from .._fit.linear import fit_linear_map
+from .._fit.rules import RULES, Rule, one_of
+from .._maps import LinearMap
+from .._saving import saved_by_name
+from .base import Embedder
+
+
+@saved_by_name
+class LocalityPreservingProjection(Embedder):
+    """The linear map of least distortion on the neighbour graph (He and Niyogi).
+
+    With more features than rows, the map is the shortest of the equally good ones. With over
+    4,096 of both, it is sought within the 256 leading principal directions.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of coordinates.
+    variant : {"affine", "raw"}, default="affine"
+        "raw" is He and Niyogi's uncentred map. "affine" is Brand's, which adds an intercept
+        and never has more distortion.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
+        The graph's edges and weights; see `neighbor_graph`.
+    metric, neighbor_search, on_disconnected
+        Its distance, search and connectivity. With "cosine" the map acts on unit rows.
+    random_state, n_jobs, verbose
+        As in `KernelEigenmap`.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+    intercept_ : ndarray of shape (n_components,)
+        The map is ``X @ components_.T + intercept_``.
+    embedding_, eigenvalues_, n_features_in_, feature_names_in_
+        As in `KernelEigenmap`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import LocalityPreservingProjection
+    >>> LocalityPreservingProjection().fit(load_digits().data).components_.shape
+    (2, 64)
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"variant": one_of("affine", "raw")}
+    _model: LinearMap
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        variant: str = "affine",
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: str = "euclidean",
+        neighbor_search: str = "auto",
+        on_disconnected: str = "bridge",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.variant = variant
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.weights = weights
+        self.heat_t = heat_t
+        self.self_weight = self_weight
+        self.density_alpha = density_alpha
+        self.metric = metric
+        self.neighbor_search = neighbor_search
+        self.on_disconnected = on_disconnected
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Learn the projection, on X's neighbour graph or on the similarities ``graph``."""
+        self._check_parameters()
+        run, streams = self._runner(), Streams.of(self.random_state)
+        rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, rows.data)
+        count, affine = int(self.n_components), self.variant == "affine"
+        fit = fit_linear_map(rows, self._graph_options(), count, affine, streams, run, given)
+        self._commit_fit(fit, rows, described)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+        """Learn the projection as `fit` does, and return the images of X."""
+        return np.array(self.fit(X, graph=graph).embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Project rows to shape (n_samples, n_components)."""
+        data, model = self._read_query(X), self._model
+        size = 4 * CACHE_VALUES // values_per_row(data)
+        return self._map_rows(model, data, model.intercept.shape, size, self._runner())
+
+    @property
+    def components_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.components
+
+    @property
+    def intercept_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.intercept

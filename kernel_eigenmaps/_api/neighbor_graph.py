@@ -1,0 +1,91 @@
+"""The graph on its own, as a function."""
+
+from typing import Any
+
+from .._core.arrays import Matrix
+from .._core.randomness import Seed, Streams
+from .._core.rows import require_rows
+from .._core.runner import Runner
+from .._fit.rules import check_parameters
+from .._graph import build_graph, expand_copies
+from .._search import ordered_rows
+from .inputs import read_finite
+from .options import graph_options
+
+
+def neighbor_graph(
+    X: Any,
+    n_neighbors: int = 12,
+    radius: float | None = None,
+    weights: str = "inverse",
+    heat_t: float | str = "auto",
+    self_weight: float = 0.0,
+    density_alpha: float = 0.0,
+    metric: str = "euclidean",
+    neighbor_search: str = "auto",
+    on_disconnected: str = "bridge",
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+) -> Matrix:
+    """Build the symmetric weight matrix W that the estimators embed.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+        The points.
+    n_neighbors : int, default=12
+        Two points are joined if either is among the other's nearest ``n_neighbors``.
+        Capped at the number of distinct rows less one.
+    radius : float, default=None
+        If set, join all pairs within this distance instead; ``inf`` joins every pair.
+    weights : {"inverse", "heat", "binary"}, default="inverse"
+        1/d, with d no less than a tenth of the median neighbour distance; exp(-d²/t); or 1.
+    heat_t : float or "auto", default="auto"
+        The t of heat weights. "auto" is the mean squared edge length; ``inf`` gives ones.
+    self_weight : float, default=0.0
+        Added on the diagonal, after the largest other weight has been scaled to 1.
+    density_alpha : float, default=0.0
+        From 0 to 1. Divides w_ij by (d_i d_j)^α, d the degrees, against uneven sampling.
+    metric : {"euclidean", "cosine"}, default="euclidean"
+        "cosine" scales the rows to unit length first; a zero row stays zero.
+    neighbor_search : {"auto", "exact"}, default="auto"
+        "auto" searches approximately when there are over 20,000 rows and many features.
+    on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
+        Join the components by a spanning tree of short edges and warn; leave them; or fail.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the approximate search.
+    n_jobs : int, default=None
+        Threads to use, BLAS's included. None means all the cores this process may use.
+
+    Returns
+    -------
+    W : scipy.sparse.csr_array of shape (n_samples, n_samples)
+        Further copies of a row hang from the first, by edges that together weigh as much as
+        its lightest.
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import neighbor_graph
+    >>> neighbor_graph([[0.0], [1.0], [3.0]], n_neighbors=1).toarray()
+    array([[0. , 1. , 0. ],
+           [1. , 0. , 0.5],
+           [0. , 0.5, 0. ]])
+    """
+    check_parameters(locals())
+    options = graph_options(
+        n_neighbors=n_neighbors,
+        radius=radius,
+        weights=weights,
+        heat_t=heat_t,
+        self_weight=self_weight,
+        density_alpha=density_alpha,
+        metric=metric,
+        neighbor_search=neighbor_search,
+        on_disconnected=on_disconnected,
+    )
+    run = Runner(n_jobs)
+    with run.stage("building graph"):
+        rows = ordered_rows(read_finite(X), metric, run)
+        require_rows(rows)
+        graph = build_graph(rows, options, Streams.of(random_state).graph, run)
+        return expand_copies(graph.announced().weights, rows, self_weight)

@@ -1,0 +1,204 @@
+"""Fitting a Dask array, on whichever scheduler is active.
+
+The rows are dealt out at random into parts, each part sums the matrices of its own graph, and
+the client solves their total. A graph per chunk would be wrong for a sorted file.
+"""
+
+import operator
+import uuid
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+
+from .._basis import Basis
+from .._core.arrays import Array, output_dtype, row_blocks
+from .._core.errors import warn
+from .._core.finite import require_finite
+from .._core.randomness import Streams
+from .._core.rows import require_rows
+from .._core.runner import Runner
+from .._graph import GraphOptions, build_graph
+from .._maps import KernelMap
+from .._search import ordered_rows
+from .._solve import Sums
+from .options import KernelOptions
+from .pipeline import fit_kernel_map
+from .result import Fit
+from .summing import sum_graph
+
+PART_ROWS = 2**17
+_PART_VALUES = 2**25
+_BLOCK_VALUES = 2**22
+_FAN_IN = 4
+
+
+def fit_on_dask(
+    X: da.Array, options: KernelOptions, streams: Streams, run: Runner
+) -> Fit[KernelMap]:
+    seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
+    with run.stage("sampling rows"):
+        X, n_parts = _regular(X, n_components)
+        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), options.graph.metric, run)
+        require_rows(sample, n_components)
+
+    def add_up(basis: Basis) -> Sums:
+        with run.progress.stage("summing parts"):
+            return _summed(_dealt(X, n_parts, seed), basis, options, seed, run)
+
+    fit = fit_kernel_map(sample, options, add_up, streams.map, run)
+    return replace(fit, model=replace(fit.model, sums=None))  # most of its size, and of no use
+
+
+def shared(value: Any) -> Any:
+    """One node of the task graph, which reaches a worker once however many tasks use it."""
+    return dask.delayed(value, name=f"model-{uuid.uuid4().hex}", traverse=False)
+
+
+def _part_rows(X: da.Array) -> int:
+    return int(max(min(PART_ROWS, _PART_VALUES // X.shape[1]), 1024))
+
+
+def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
+    """X in blocks of whole rows, neither tiny nor huge, and the number of parts."""
+    if np.isnan(X.shape[0]):
+        X = X.copy().compute_chunk_sizes()
+    n_rows, n_features = X.shape
+    if n_rows <= n_components or not n_features:
+        raise ValueError(
+            f"n_components={n_components} needs at least {n_components + 1} rows and a feature; "
+            f"got shape {X.shape}."
+        )
+    n_parts = -(-n_rows // _part_rows(X))
+    if n_rows >= 100 * (n_components + 1):  # less is too little to split
+        n_parts = max(n_parts, 2)
+    # The chunks' own borders are kept where they can be. Blocks that straddle them would pass
+    # between workers, and hold whole chunks in memory while they wait.
+    sizes = [0]
+    for chunk in X.chunks[0]:
+        for piece in row_blocks(chunk, max(_BLOCK_VALUES // n_features, 8 * n_parts)):
+            if sizes[-1] >= 8 * n_parts:
+                sizes.append(0)
+            sizes[-1] += piece.stop - piece.start
+    return X.rechunk((tuple(sizes), -1), method="tasks"), n_parts
+
+
+def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> Array:
+    """A random sample no larger than a part, drawn in the pass that checks every value."""
+    n_rows = X.shape[0]
+    size = min(n_rows // divisor, _part_rows(X))
+    chosen = np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
+    starts = np.cumsum([0, *X.chunks[0]])
+    groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
+    draws = [
+        dask.delayed(_draw)(block, rows - start, start)
+        for block, rows, start in zip(X.to_delayed().ravel(), groups, starts, strict=False)
+    ]
+    parts = _compute(draws, run)
+    for part in parts:
+        if isinstance(part, ValueError):
+            raise part
+    return np.vstack(parts)
+
+
+def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:
+    try:
+        require_finite(block, first_row=first_row)
+    except ValueError as error:
+        return error  # so that the client can report the first row, not the quickest
+    return np.asarray(block)[rows]
+
+
+def _dealt(X: da.Array, n_parts: int, seed: int) -> list[Any]:
+    """Deal each block into one hand a part, and let Dask's rechunk bring the hands together."""
+    ends = np.cumsum(X.chunks[0])
+    n_rounds = -(-ends // n_parts) - (ends - X.chunks[0]) // n_parts
+    hands = da.map_blocks(
+        _deal,
+        X,
+        n_parts,
+        seed,
+        new_axis=0,
+        chunks=((n_parts,), tuple(n_rounds.tolist()), X.chunks[1]),
+        meta=np.empty((0, 0, 0), output_dtype(X)),
+    )
+    # Tasks spill to disk under a worker's memory limit. The peer-to-peer method needs far fewer
+    # of them, but its buffers alone can fill a small worker, so it is the user's to ask for.
+    method = dask.config.get("array.rechunk.method", None) or "tasks"
+    return list(hands.rechunk((1, -1, -1), method=method).to_delayed().ravel())
+
+
+def _deal(block: Array, n_parts: int, seed: int, block_info: Any = None) -> Array:
+    """Shape (parts, rounds, features), with rows of NaN where the block cuts a round short.
+
+    Each round of consecutive rows gives one to every part, starting from a random part. So a
+    row's part depends on its number alone, and not on the chunks.
+    """
+    rounds, seats = np.divmod(np.arange(*block_info[0]["array-location"][0]), n_parts)
+    stream = np.random.PCG64(seed).advance(int(rounds[0]))
+    rounds -= rounds[0]
+    starts = (stream.random_raw(rounds[-1] + 1) % np.uint64(n_parts)).astype(np.intp)
+    hands = np.full((n_parts, len(starts), block.shape[1]), np.nan, output_dtype(block))
+    hands[(seats + starts[rounds]) % n_parts, rounds] = block
+    return hands
+
+
+def _summed(parts: list[Any], basis: Basis, options: KernelOptions, seed: int, run: Runner) -> Sums:
+    job = shared((basis, options.graph, options.solve.ridge, run.n_jobs or 1))
+    results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in enumerate(parts)]
+    sums = [result[0] for result in results]
+    with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
+        notes = [result[1] for result in results]
+    while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
+        sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
+    total, *notes = _compute([*sums, *notes], run)
+    if total is None:
+        raise ValueError("No part of X has two distinct rows. Drop the repeated rows first.")
+    if any(notes):
+        n_bridged = sum(map(bool, notes))
+        warn(f"{next(filter(None, notes))} (In {n_bridged} of the {len(parts)} random parts of X.)")
+    return total
+
+
+def _sum_part(
+    part: Array, job: tuple[Basis, GraphOptions, float, int], seed: list[int]
+) -> tuple[Sums | None, str]:
+    basis, options, ridge, n_jobs = job
+    X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
+    with run.stage("part"):
+        rows = ordered_rows(X, options.metric, run)
+        if len(rows.source) < 2:  # nothing but copies, so no edge
+            return None, ""
+        graph = build_graph(rows, options, np.random.default_rng(seed), run)
+        return sum_graph(basis, rows, graph, ridge, run).sums, graph.notice
+
+
+def _total(*terms: Sums | None) -> Sums | None:
+    present = [term for term in terms if term is not None]
+    return reduce(operator.add, present) if present else None
+
+
+def _compute(tasks: list[Any], run: Runner) -> list[Any]:
+    """``dask.compute``, with progress from a cluster's futures or a local scheduler's callbacks."""
+    if not run.progress.enabled:
+        return list(dask.compute(*tasks))
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if hasattr(client, "gather"):
+        from distributed import as_completed
+
+        futures = client.compute(tasks)
+        for done, _ in enumerate(as_completed(futures), start=1):
+            run.progress.advance(done, len(futures))
+        return list(client.gather(futures))
+
+    def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        counts = [len(state[name]) for name in ("finished", "running", "ready", "waiting")]
+        run.progress.advance(counts[0], sum(counts))
+
+    with Callback(posttask=advance):
+        return list(dask.compute(*tasks))

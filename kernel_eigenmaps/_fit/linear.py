@@ -1,0 +1,109 @@
+"""Fitting a locality preserving projection: the small problem with z(x) = x."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._core.arrays import Array, Matrix, dense, squared_norms
+from .._core.errors import require_memory
+from .._core.principal import principal_directions
+from .._core.randomness import Streams
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._core.space import Space
+from .._graph import GraphOptions
+from .._maps import LinearMap
+from .._solve import (
+    Features,
+    Readout,
+    Sums,
+    constant_in_span,
+    lowest_modes,
+    require_modes,
+    solve_sums,
+    standardized,
+)
+from .result import Fit
+from .summing import announced_graph
+
+_EXACT_UP_TO = 4096  # rows or features, whichever are fewer
+_PRINCIPAL_DIRECTIONS = 256
+_RANK_TOLERANCE = 1e-12
+
+
+def fit_linear_map(
+    rows: Rows,
+    options: GraphOptions,
+    n_components: int,
+    affine: bool,
+    streams: Streams,
+    run: Runner,
+    given: Matrix | None = None,
+) -> Fit[LinearMap]:
+    graph = announced_graph(rows, options, streams.graph, run, given)
+    space = rows.space if affine else _uncentered(rows.space)
+    with run.stage("solving"):
+        features, mean, lift = _linear_features(
+            rows.data, rows.source, space, affine, n_components, streams.map
+        )
+        sums = Sums.of(features, graph.looped, None, run)
+        if affine:
+            values, readout = solve_sums(sums, n_components, "affine")
+        else:  # v₁ is the best direction here, and is dropped only if it is constant
+            values, vectors = lowest_modes(sums, n_components, constant_in_span(sums))
+            readout = Readout.linear(vectors)
+        cause = f"the rank of X (n_features = {space.n_features})"
+        require_modes(values, n_components, cause, "use KernelEigenmap")
+        readout, embedding = standardized(readout, features, graph.degrees, run)
+        slopes = lift(readout.coefficients)
+        model = _in_input_units(slopes, readout.intercept - mean @ slopes, space)
+    return Fit(model, values, embedding)
+
+
+def _uncentered(space: Space) -> Space:
+    """The space of raw LPP, in which a constant column counts unless it is zero."""
+    scale = max(space.scale, float(np.abs(space.origin).max()))
+    return Space(space.cosine, 0 * space.origin, scale, space.varying | (space.origin != 0))
+
+
+def _linear_features(
+    X: Matrix, source: Array, space: Space, center: bool, count: int, rng: np.random.Generator
+) -> tuple[Features, Array, Callable[[Array], Array]]:
+    """The rows in coordinates of their own span; the mean removed; and the way back for slopes."""
+    n_rows, mean = len(source), np.zeros(space.n_dims)
+    if space.n_dims < min(n_rows, _EXACT_UP_TO + 1):
+        features = Features(lambda rows: dense(space.apply(X[source[rows]])), (n_rows, len(mean)))
+        return features, mean, lambda slopes: slopes
+    if not sparse.issparse(X):
+        what = f"LPP of {n_rows:,} rows of {space.n_dims:,} features"
+        require_memory(16 * n_rows * space.n_dims, what, "Reduce the features of X first.")
+    points = space.apply(X[source])
+    if center:
+        mean = np.asarray(points.mean(axis=0)).ravel()
+    if n_rows <= _EXACT_UP_TO:
+        mixtures, coordinates = _row_space(points, center)
+        return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
+    directions = principal_directions(points, mean, max(_PRINCIPAL_DIRECTIONS, 2 * count), rng)
+    coordinates = points @ directions - mean @ directions
+    energies = squared_norms(coordinates.T)
+    kept = energies > _RANK_TOLERANCE * energies.max()  # past the rank there is only rounding
+    return Features.of(coordinates[:, kept]), mean, lambda slopes: directions[:, kept] @ slopes
+
+
+def _in_input_units(slopes: Array, intercept: Array, space: Space) -> LinearMap:
+    components = np.zeros((len(intercept), space.n_features))
+    components[:, space.varying] = slopes.T / space.scale
+    return LinearMap(space.cosine, components, intercept - components @ space.origin)
+
+
+def _row_space(points: Matrix, center: bool) -> tuple[Array, Array]:
+    """The mixtures of rows that form an orthonormal basis, and the rows' coordinates in it."""
+    gram = dense(points @ points.T)
+    if center:
+        gram -= gram.mean(axis=0)
+        gram -= gram.mean(axis=1, keepdims=True)
+    values, vectors = linalg.eigh(gram, driver="evd")
+    kept = values > _RANK_TOLERANCE * values[-1]
+    mixtures = vectors[:, kept] / np.sqrt(values[kept])
+    return mixtures - center * mixtures.mean(axis=0), vectors[:, kept] * np.sqrt(values[kept])

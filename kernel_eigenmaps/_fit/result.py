@@ -1,0 +1,16 @@
+"""What every fit of an embedding returns."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from .._core.arrays import Array
+
+Map = TypeVar("Map")
+
+
+@dataclass(frozen=True)
+class Fit(Generic[Map]):
+    model: Map
+    eigenvalues: Array  # (d,)
+    embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
+    residuals: Array | None = None  # (d,)

@@ -1,0 +1,89 @@
+"""What each parameter may be, whether a user passes it or a saved file holds it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._solve import VARIANTS
+
+
+@dataclass(frozen=True)
+class Rule:
+    description: str
+    accepts: Callable[[Any], bool]
+
+    def __or__(self, other: "Rule") -> "Rule":
+        return Rule(
+            f"{self.description} or {other.description}",
+            lambda value: self.accepts(value) or other.accepts(value),
+        )
+
+
+def one_of(*words: str) -> Rule:
+    return Rule(" or ".join(map(repr, words)), lambda v: isinstance(v, str) and v in words)
+
+
+def _number(kind: type, description: str, test: Callable[[Any], bool]) -> Rule:
+    return Rule(description, lambda v: isinstance(v, kind) and not isinstance(v, bool) and test(v))
+
+
+def _at_least(least: int) -> Rule:
+    return _number(Integral, f"an integer of at least {least}", lambda v: v >= least)
+
+
+_AUTO = one_of("auto")
+_NONE = Rule("None", lambda v: v is None)
+_FLAG = Rule("True or False", lambda v: isinstance(v, bool | np.bool_))
+_POSITIVE = _number(Real, "a positive number", lambda v: v > 0)
+_NONNEGATIVE = _number(Real, "a finite number of at least 0", lambda v: 0 <= v < math.inf)
+_GENERATOR = Rule(
+    "a NumPy random generator", lambda v: isinstance(v, np.random.RandomState | np.random.Generator)
+)
+
+RULES: dict[str, Rule] = {
+    "n_components": _at_least(1),
+    "n_clusters": _at_least(1),
+    "n_samples": _NONE | _at_least(1),
+    "test_size": _number(Real, "a number between 0 and 1", lambda v: 0 < v < 1),
+    "eigenmap": _NONE
+    | Rule(
+        "an estimator with transform", lambda v: hasattr(v, "transform") and not isinstance(v, type)
+    ),
+    "noise": _NONNEGATIVE,
+    "variant": one_of(*VARIANTS),
+    "n_kernels": _AUTO | _at_least(1),
+    "centers": one_of("random")
+    | Rule("an array", lambda v: hasattr(v, "shape") or isinstance(v, list | tuple)),
+    "n_refine": _at_least(0),
+    "bandwidth": _AUTO | _number(Real, "a positive finite number", lambda v: 0 < v < math.inf),
+    "local_dim": _AUTO | _at_least(0),
+    "n_active": _AUTO | _NONE | _at_least(2),
+    "normalize_kernels": _FLAG,
+    "ridge": _NONNEGATIVE,
+    "coordinates": one_of("lowest", "independent"),
+    "polish": _FLAG,
+    "n_neighbors": _at_least(1),
+    "radius": _NONE | _POSITIVE,
+    "weights": one_of("inverse", "heat", "binary"),
+    "heat_t": _AUTO | _POSITIVE,
+    "self_weight": _NONNEGATIVE,
+    "density_alpha": _number(Real, "a number from 0 to 1", lambda v: 0 <= v <= 1),
+    "metric": one_of("euclidean", "cosine"),
+    "neighbor_search": one_of("auto", "exact"),
+    "on_disconnected": one_of("bridge", "keep", "raise"),
+    "random_state": _NONE
+    | _number(Integral, "an integer from 0 to 2**32 - 1", lambda v: 0 <= v < 2**32)
+    | _GENERATOR,
+    "n_jobs": _NONE | _number(Integral, "a nonzero integer", lambda v: v != 0),
+    "verbose": _FLAG | _at_least(0),
+}
+
+
+def check_parameters(values: Mapping[str, Any], rules: Mapping[str, Rule] = RULES) -> None:
+    for name, value in values.items():
+        if name in rules and not rules[name].accepts(value):
+            raise ValueError(f"{name} must be {rules[name].description}; got {value!r}.")

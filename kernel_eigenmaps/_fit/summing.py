@@ -1,0 +1,70 @@
+"""From rows to their graph, and from the graph and the basis to the two small matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basis import Basis
+from .._core.arrays import Array, Matrix
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._graph import Graph, GraphOptions, build_graph
+from .._solve import Features, Sums
+from .options import KernelOptions
+
+
+@dataclass(frozen=True)
+class WholeGraph:
+    """The sums of one graph, with the graph itself and Z on its vertices."""
+
+    graph: Graph
+    features: Features
+    sums: Sums
+
+
+def announced_graph(
+    rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner, given: Matrix | None
+) -> Graph:
+    """The graph as a stage of a fit, with the warning that is due if it was bridged."""
+    with run.stage("building graph"):
+        return build_graph(rows, options, rng, run, given).announced()
+
+
+def sum_in_memory(
+    basis: Basis,
+    rows: Rows,
+    options: KernelOptions,
+    rng: np.random.Generator,
+    run: Runner,
+    given: Matrix | None = None,
+) -> WholeGraph:
+    graph = announced_graph(rows, options.graph, rng, run, given)
+    with run.stage("summing matrices"):
+        return sum_graph(basis, rows, graph, options.solve.ridge, run)
+
+
+def sum_graph(basis: Basis, rows: Rows, graph: Graph, ridge: float, run: Runner) -> WholeGraph:
+    features = basis_features(basis, rows, run)
+    spacing = graph.spacing * (rows.space.scale / basis.chart.space.scale)
+    penalty = _ridge(basis, features, graph.degrees * spacing**2, ridge, run)
+    return WholeGraph(graph, features, Sums.of(features, graph.looped, penalty, run))
+
+
+def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:
+    """Z on the vertices. With every kernel active it is dense, so it is recomputed, not held."""
+    if basis.is_sparse:
+        return Features.of(basis.matrix(rows.data, rows.source, run))
+    shape = len(rows.source), basis.size
+    return Features(lambda chosen: basis.evaluate(rows.data[rows.source[chosen]]), shape)
+
+
+def _ridge(
+    basis: Basis, features: Features, costs: Array, ridge: float, run: Runner
+) -> Array | None:
+    """P: on each kernel's slopes, ``ridge`` times the distortion of one of its rows at slope 1."""
+    if not basis.local_dim or not ridge:
+        return None
+    totals = features.transposed_times(np.column_stack([costs, np.ones_like(costs)]), run)
+    cost, mass = totals[~basis.is_slope].T
+    typical = cost / np.where(mass > 0, mass, 1)
+    return np.asarray(ridge * np.repeat(typical, basis.local_dim + 1) * basis.is_slope)

@@ -1,0 +1,47 @@
+"""A fitted kernel map, and what it can say about a block of rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basis import Basis, BasisOptions, Inverse
+from .._core.arrays import CACHE_VALUES, Array, Matrix
+from .._graph import GraphOptions
+from .._search import Index
+from .._solve import Readout, Sums, nonzero
+
+
+@dataclass(frozen=True)
+class KernelMap:
+    basis: Basis
+    readout: Readout
+    inverse: Inverse
+    novelty_radius: float  # in working units
+    basis_options: BasisOptions  # as asked for, without the array of given centres
+    graph_options: GraphOptions
+    sums: Sums | None = None  # what partial_fit goes on from
+
+    def __call__(self, X: Matrix, index: Index) -> Array:
+        return self.readout(self.basis.evaluate(X, index))
+
+    def novelty(self, X: Matrix) -> Array:
+        return self.basis.distances(X) / self.novelty_radius
+
+    @property
+    def jacobian_block_rows(self) -> int:
+        basis, d = self.basis, self.readout.n_components
+        per_row = basis.n_active * (basis.local_dim + 1) * (basis.chart.n_dims + d)
+        return max(16 * CACHE_VALUES // max(per_row, d * basis.chart.space.n_features), 1)
+
+    def jacobian(self, X: Matrix) -> Array:
+        readout = self.readout
+        with np.errstate(over="ignore", invalid="ignore"):
+            if readout.divisor is None:
+                return np.nan_to_num(self.basis.differentiate(X, readout.coefficients)[1])
+            both = np.column_stack([readout.coefficients, readout.divisor])
+            values, gradients = self.basis.differentiate(X, both)
+            divisors = nonzero(values[:, -1:])
+            ratios = (values[:, :-1] / divisors)[:, :, None]
+            # Where the divisor is held at its floor, it no longer varies.
+            moving = (divisors == values[:, -1:])[:, :, None] * gradients[:, -1:]
+            return np.nan_to_num((gradients[:, :-1] - ratios * moving) / divisors[:, :, None])

@@ -1,0 +1,26 @@
+"""Nearest rows: by a tree, by blocked products, by cells or by a grid; and Lloyd's centres."""
+
+from .grid import MAX_GRID_NEIGHBORS, GridIndex
+from .index import Index, make_index, query_all
+from .lloyd import lloyd
+from .neighbors import TINY_LENGTH, nearest_lengths, radius_lengths, within_radius
+from .products import BruteIndex
+from .tree import TreeIndex, local_dimension, ordered_rows, suits_tree
+
+__all__ = [
+    "MAX_GRID_NEIGHBORS",
+    "TINY_LENGTH",
+    "BruteIndex",
+    "GridIndex",
+    "Index",
+    "TreeIndex",
+    "lloyd",
+    "local_dimension",
+    "make_index",
+    "nearest_lengths",
+    "ordered_rows",
+    "query_all",
+    "radius_lengths",
+    "suits_tree",
+    "within_radius",
+]

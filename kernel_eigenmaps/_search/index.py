@@ -1,0 +1,33 @@
+"""The choice between the exact searches, and running one on threads."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .._core.arrays import Array, Matrix
+from .._core.runner import Runner, shared_blocks
+from .products import BruteIndex
+from .tree import TreeIndex, suits_tree
+
+
+class Index(Protocol):
+    points: Matrix
+    block_rows: int
+
+    def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
+        """Squared distances and indices of the k nearest points, nearest first."""
+
+
+def make_index(points: Matrix) -> Index:
+    return TreeIndex(points) if suits_tree(points) else BruteIndex(points)
+
+
+def query_all(index: Index, queries: Matrix, k: int, run: Runner) -> tuple[Array, Array]:
+    n_queries = queries.shape[0]
+    squared, indices = np.empty((n_queries, k)), np.empty((n_queries, k), np.int32)
+
+    def search(block: slice) -> None:
+        squared[block], indices[block] = index.query(queries[block], k)
+
+    run.each(search, shared_blocks(n_queries, index.block_rows))
+    return squared, indices

@@ -1,0 +1,101 @@
+"""Who is whose neighbour, and how far: sparse arrays of edge lengths."""
+
+import numpy as np
+from scipy import sparse
+
+from .._core.arrays import (
+    Array,
+    Matrix,
+    csr_from_rows,
+    dense,
+    paired_squared_distances,
+    row_blocks,
+    squared_distances,
+    squared_norms,
+)
+from .._core.errors import require_memory
+from .._core.runner import Runner
+from .cells import cell_search
+from .index import Index, make_index, query_all
+from .tree import TreeIndex, suits_tree
+
+TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
+_CELLS_ABOVE = 20_000
+_BYTES_PER_EDGE = 64  # at the peak of building and solving
+_PROBES = 128
+
+
+def nearest_lengths(
+    points: Matrix, n_neighbors: int, exact: bool, rng: np.random.Generator, run: Runner
+) -> Matrix:
+    """Row i holds the distances from point i to its nearest other points."""
+    n_points = points.shape[0]
+    k = min(n_neighbors, n_points - 1)
+    require_memory(
+        _BYTES_PER_EDGE * 1.5 * n_points * k,
+        f"A graph of {n_points:,} rows with n_neighbors={k:,}",
+        "Lower n_neighbors.",
+    )
+    found = None
+    if not exact and n_points > _CELLS_ABOVE and not suits_tree(points):
+        found = cell_search(points, k + 1, rng, run)
+    squared, indices = found or query_all(make_index(points), points, k + 1, run)
+    # Each point leads its own list, unless rounding has put a near-copy there.
+    for row in np.flatnonzero(indices[:, 0] != np.arange(n_points)):
+        order = np.argsort(indices[row] != row, kind="stable")
+        order = order if row in indices[row] else np.roll(order, 1)
+        squared[row], indices[row] = squared[row, order], indices[row, order]
+    lengths = np.sqrt(squared[:, 1:])
+    return csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices[:, 1:], n_points)
+
+
+def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:
+    """Row i holds the distances from point i to the other points within the radius."""
+    n_points = points.shape[0]
+    index = make_index(points)
+    n_edges = float(n_points) ** 2
+    if np.isfinite(radius):
+        probes = np.linspace(0, n_points - 1, min(_PROBES, n_points)).astype(np.intp)
+        groups = [probes[block] for block in row_blocks(len(probes), 2**22 // n_points)]
+        n_found = sum(radius_lengths(index, points[group], radius).nnz for group in groups)
+        n_edges = n_found * n_points / len(probes)
+    require_memory(
+        _BYTES_PER_EDGE * n_edges,
+        f"A graph of {n_points:,} rows with this radius has {n_edges:,.0f} edges and",
+        "Lower radius, or set radius=None to use n_neighbors.",
+    )
+    blocks = row_blocks(n_points, min(index.block_rows, 2**22 * n_points // int(n_edges + 1)))
+    parts = run.map(lambda block: radius_lengths(index, points[block], radius), blocks)
+    lengths = sparse.csr_array(sparse.vstack(list(parts), format="csr"))
+    lengths.setdiag(0)
+    lengths.eliminate_zeros()
+    return lengths
+
+
+def radius_lengths(index: Index, queries: Matrix, radius: float) -> Matrix:
+    """Distances from each query to the indexed points within the radius, its rim included."""
+    if isinstance(index, TreeIndex) and np.isfinite(radius):
+        tree = TreeIndex(dense(queries)).tree
+        pairs = tree.sparse_distance_matrix(index.tree, radius, output_type="ndarray")
+        rows, columns, lengths = pairs["i"], pairs["j"], pairs["v"]
+    else:
+        rows, columns, lengths = _brute_radius(index.points, queries, radius)
+    entries = lengths.clip(TINY_LENGTH), (rows.astype(np.int32), columns.astype(np.int32))
+    return sparse.csr_array(entries, shape=(queries.shape[0], index.points.shape[0]))
+
+
+def _brute_radius(points: Matrix, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
+    queries = sparse.csr_array(queries) if sparse.issparse(points) else dense(queries)
+    queries = queries.astype(np.float64)
+    tiles = row_blocks(points.shape[0], 4096)
+    squared = np.hstack([squared_distances(queries, points[t].astype(np.float64)) for t in tiles])
+    limit = radius * radius
+    slack = 1e-6 * squared_norms(queries)
+    rows, columns = np.nonzero(squared <= (limit * (1 + 1e-6) + slack)[:, None])
+    squared = squared[rows, columns]
+    # The product cannot be trusted for very short edges, nor to say what is on the rim.
+    doubtful = (squared < slack[rows]) | (squared > limit * (1 - 1e-6) - slack[rows])
+    squared[doubtful] = paired_squared_distances(queries, rows[doubtful], points, columns[doubtful])
+    lengths = np.sqrt(squared)
+    inside = lengths <= radius
+    return rows[inside], columns[inside], lengths[inside]

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from kernel_eigenmaps import neighbor_graph
+from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._search import (
+    BruteIndex,
+    neighbors,
+    query_all,
+)
+from kernel_eigenmaps._search.cells import cell_search
+from tests import gallery
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_cells_find_nearly_every_neighbor(form):
+    X = gallery.sheet(5000, noise=0.05)
+    squared, found = cell_search(form(X), 13, np.random.default_rng(0), Runner())
+    exact = query_all(BruteIndex(X), X, 13, Runner())[1]
+    assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.98
+    assert_allclose(squared, ((X[:, None] - X[found]) ** 2).sum(axis=2), atol=1e-4)
+
+
+def test_cells_stand_back_on_data_without_structure():
+    X = np.random.default_rng(0).normal(size=(3000, 100))
+    assert cell_search(X, 13, np.random.default_rng(0), Runner()) is None
+
+
+def test_only_auto_may_approximate(monkeypatch):
+    calls = []
+    monkeypatch.setattr(neighbors, "_CELLS_ABOVE", 100)
+    monkeypatch.setattr(neighbors, "cell_search", lambda *arguments: calls.append(arguments))
+    neighbor_graph(gallery.sheet(), neighbor_search="exact")
+    assert not calls
+    neighbor_graph(gallery.sheet())
+    assert len(calls) == 1
