@@ -17,6 +17,7 @@ from .sums import Sums
 
 _DENSE_UP_TO = 600
 _ITERATION_TOLERANCE = 1e-6
+_ROUNDING = 1e-6
 
 
 def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array, Array]:
@@ -36,7 +37,14 @@ def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array,
     if sparse.issparse(mass) and len(scales) > max(_DENSE_UP_TO, 10 * count):
         values, vectors = _iterated(stiffness, mass, excluded, count)
     else:
-        values, vectors = _direct(dense(stiffness), dense(mass), excluded, count)
+        stiffness, mass = dense(stiffness), dense(mass)
+        values, vectors = _direct(stiffness, mass, excluded, count)
+        if sums.ridge.any() and values.max(initial=0) > 1 - _ROUNDING:
+            # Slopes that no row feels have μ = 1, and only rounding as their image. In a tiny
+            # graph they come before true modes, whose μ reaches 2.
+            values, vectors = _direct(stiffness, mass, excluded, len(scales))
+            felt = np.flatnonzero((sums.ridge * scales**2) @ vectors**2 < 1 - _ROUNDING)[:count]
+            values, vectors = values[felt], vectors[:, felt]
     return np.maximum(values, 0), vectors * scales[:, None]
 
 

@@ -66,3 +66,11 @@ def test_kept_components_give_zeros():
     values = KernelEigenmap(3, on_disconnected="keep", random_state=0).fit(X).eigenvalues_
     assert_allclose(values[:2], 0, atol=1e-10)
     assert values[2] > 1e-3
+
+
+@pytest.mark.parametrize("X", [[[189.0], [1.5], [1.5]], [[0.0, 1], [3, 0], [7, 9]]])
+def test_a_tiny_graph_gets_its_own_modes_and_not_the_ridges(X):
+    model = KernelEigenmap(1, polish=False, random_state=0).fit(X)
+    assert model.eigenvalues_[0] > 1.001
+    assert_allclose(model.transform(X), model.embedding_, atol=1e-9)
+    assert embedding_error(model.embedding_, LaplacianEigenmap(1).fit_transform(X)) < 0.01
