@@ -1,6 +1,7 @@
 """Small seeded problems that the tests share."""
 
 import numpy as np
+from scipy import sparse
 from sklearn.datasets import make_blobs
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
@@ -38,3 +39,22 @@ def path(n):
 
 def line(n):
     return np.arange(n, dtype=float)[:, None]
+
+
+def documents(n=1200, n_words=2000, length=20, seed=0):
+    """Sparse word counts whose vocabulary drifts with a topic from 0 to 1, and that topic."""
+    rng = np.random.default_rng(seed)
+    topic = rng.random(n)
+    words = (n_words * (0.88 * topic[:, None] + 0.12 * rng.random((n, length)))).astype(int)
+    ends = np.repeat(np.arange(n), length), words.ravel()
+    return sparse.csr_array((np.ones(words.size), ends), (n, n_words)), topic
+
+
+def clumps(n_clumps=40, size=60, seed=0):
+    """Tight groups in 12 dimensions, each joined to the next by a thin trail of points."""
+    middles = 3 * np.random.default_rng(5).normal(size=(n_clumps, 12))
+    rng = np.random.default_rng(seed)
+    steps = rng.random((n_clumps - 1, 12, 1))
+    trails = middles[:-1, None] * steps + middles[1:, None] * (1 - steps)
+    X = np.vstack([np.repeat(middles, size, axis=0), trails.reshape(-1, 12)])
+    return rng.permutation(X + 0.3 * rng.normal(size=X.shape))

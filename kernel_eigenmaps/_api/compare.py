@@ -110,6 +110,7 @@ def compare(
     table = Comparison()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "The map is far")  # the table shows how far
         weights = read_edges(neighbor_graph(train, **shared), train.shape[0])
         refit = LaplacianEigenmap(n_components, **shared).fit(data).embedding_[-n_test:]
         for name, model in models.items():

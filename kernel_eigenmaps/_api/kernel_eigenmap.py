@@ -36,29 +36,32 @@ class KernelEigenmap(Embedder):
         How the constant eigenvector is dealt with; see `transformational_embedding`.
         The four give the same map unless ``normalize_kernels=False``.
     n_kernels : int or "auto", default="auto"
-        K. "auto" is a tenth of the distinct rows with local frames and half without, up to
-        4,096 (1,024 for three features that fill a volume).
+        K. "auto" is a tenth of the distinct rows with local frames. Without, it is a quarter
+        of them for ``polish="auto"`` and half otherwise. It is at most 4,096.
     centers : "random" or array-like of shape (K, n_features), default="random"
         Draw the centres from the rows, or use these as they are.
     n_refine : int, default=5
-        Lloyd steps that spread random centres out. The paper takes none.
+        The most Lloyd steps that spread random centres out. The paper takes none.
     bandwidth : float or "auto", default="auto"
         The kernels' σ. "auto" follows the spacing of the centres.
     local_dim : int or "auto", default="auto"
         The slopes each kernel carries, along its local principal directions. "auto" is all of
         them for up to 3 varying features, and 0 for more.
     n_active : int, "auto" or None, default="auto"
-        The nearest kernels that act on a point; None means all. "auto" is 32 without local
-        frames (16 past 16,384 rows), 8 with them (4 for up to 3 features), and all for
-        unnormalised kernels.
+        The nearest kernels that act on a point; None means all. "auto" is 8 with local frames
+        (4 for up to 3 features), and all for unnormalised kernels. Otherwise it is from 5 to 32,
+        chosen on held-out rows for ``polish="auto"``.
     normalize_kernels : bool, default=True
         Make the kernels sum to one at every point.
     ridge : float, default=0.01
         The penalty on the slopes, relative to the distortion of one row.
     coordinates : {"lowest", "independent"}, default="lowest"
         Take the lowest eigenvectors, or skip those that are functions of the ones taken.
-    polish : bool, default=False
-        Go on to the eigenvectors of the whole graph, and fit the map to those.
+    polish : bool or "auto", default="auto"
+        Whether to go on from Brand's small problem to the eigenvectors of the whole graph, and
+        fit the map to those. "auto" does so quickly, on a lean basis, wherever one graph holds
+        all the rows, unless ``normalize_kernels=False`` or ``n_active=None``. True does so to a
+        tight tolerance on a large basis. False is the small problem alone, on that large basis.
     n_neighbors, radius, weights, heat_t, self_weight, density_alpha
         The graph's edges and weights; see `neighbor_graph`.
     metric, neighbor_search, on_disconnected
@@ -76,9 +79,10 @@ class KernelEigenmap(Embedder):
         The images of the training rows. Each column has unit degree-weighted mean square,
         and its entry of largest magnitude is positive.
     eigenvalues_ : ndarray of shape (n_components,)
-        The eigenvalues μ of the coordinates, ascending.
+        The eigenvalues μ of the coordinates, ascending: the graph's own after a polish.
     residuals_ : ndarray of shape (n_components,)
-        How far each coordinate is from an eigenvector of the whole graph; 0 is exact.
+        The share of each coordinate that lies outside the graph's lowest eigenvectors: 0 is
+        exact, and 1 is unrelated. ``fit`` warns when they are high.
     centers_ : ndarray of shape (K, n_features)
         The kernels' centres.
     bandwidth_ : float
@@ -111,7 +115,7 @@ class KernelEigenmap(Embedder):
         normalize_kernels: bool = True,
         ridge: float = 0.01,
         coordinates: str = "lowest",
-        polish: bool = False,
+        polish: bool | str = "auto",
         n_neighbors: int = 12,
         radius: float | None = None,
         weights: str = "inverse",
@@ -156,21 +160,15 @@ class KernelEigenmap(Embedder):
         Parameters
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-            The training rows. A Dask array is fitted in random parts on the active scheduler,
-            and leaves no ``embedding_`` or ``residuals_``.
+            The training rows. A Dask array of over 131,072 rows or 2²⁶ values is fitted in random
+            parts on the active scheduler, unpolished, and leaves no ``embedding_`` or
+            ``residuals_``.
         y : ignored
         graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
             Similarities, not distances, to use in place of the neighbour search and weights.
         """
         self._check_parameters()
-        if is_dask(X):
-            return self._fit_dask(X, graph)
-        run, streams = self._runner(), Streams.of(self.random_state)
-        rows, given = self._read_training(X, graph, run)
-        described = self._describe_input(X, rows.data)
-        fit = fit_in_memory(rows, self._options(rows.space.n_features), streams, run, given)
-        self._commit_fit(fit, rows, described)
-        return self
+        return self._fit_dask(X, graph) if is_dask(X) else self._fit_in_memory(X, graph)
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
         """Learn the map as `fit` does, and return the images of X."""
@@ -181,7 +179,8 @@ class KernelEigenmap(Embedder):
         """Add one batch, which must be a random sample of the data.
 
         The first batch places the kernels, so make it large. Every batch adds the matrices of
-        its own graph, and the map is solved again. There is no ``embedding_`` or ``residuals_``.
+        its own graph, and the map is solved again, without polish. There is no
+        ``embedding_`` or ``residuals_``.
         """
         self._check_parameters()
         self._refuse_whole_graph_options("partial_fit")
@@ -308,23 +307,35 @@ class KernelEigenmap(Embedder):
         )
         return KernelOptions(self._graph_options(), basis, solve)
 
+    def _fit_in_memory(self, X: Any, graph: Any) -> Self:
+        run, streams = self._runner(), Streams.of(self.random_state)
+        rows, given = self._read_training(X, graph, run)
+        described = self._describe_input(X, rows.data)
+        fit = fit_in_memory(rows, self._options(rows.space.n_features), streams, run, given)
+        self._commit_fit(fit, rows, described)
+        return self
+
     def _fit_dask(self, X: Any, graph: Any) -> Self:
-        from .._fit.dask_parts import fit_on_dask
+        from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
         from .dask_arrays import read_array
 
-        self._refuse_whole_graph_options("A fit on a Dask array")
+        X, run = with_known_rows(read_array(X)), self._runner()
+        if fits_whole(X):
+            return self._fit_in_memory(computed(X, run), graph)
+        self._refuse_whole_graph_options("A fit on a Dask array this large")
         if graph is not None:
-            raise ValueError("A fit on a Dask array cannot honour graph: each part builds its own.")
-        X = read_array(X)
+            raise ValueError(
+                "A fit on a Dask array this large cannot honour graph: each part builds its own."
+            )
         n_features, streams = int(X.shape[1]), Streams.of(self.random_state)
-        fit = fit_on_dask(X, self._options(n_features), streams, self._runner())
+        fit = fit_on_dask(X, self._options(n_features), streams, run)
         self._commit_fit(fit, None, {"n_features_in_": n_features})
         return self
 
     def _refuse_whole_graph_options(self, path: str) -> None:
         two_passes = self.variant == "stochastic" and not self.normalize_kernels
         for chosen, option in (
-            (self.polish, "polish=True"),
+            (self.polish not in ("auto", False), "polish=True"),
             (self.coordinates != "lowest", "coordinates='independent'"),
             (two_passes, "variant='stochastic' with normalize_kernels=False"),
         ):

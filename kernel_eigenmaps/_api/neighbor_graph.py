@@ -49,7 +49,8 @@ def neighbor_graph(
     metric : {"euclidean", "cosine"}, default="euclidean"
         "cosine" scales the rows to unit length first; a zero row stays zero.
     neighbor_search : {"auto", "exact"}, default="auto"
-        "auto" searches approximately when there are over 20,000 rows and many features.
+        "auto" searches approximately where comparing all pairs would be slow: from about
+        9,000 rows of 784 features, or 31,000 rows of 50.
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
         Join the components by a spanning tree of short edges and warn; leave them; or fail.
     random_state : int, RandomState or Generator, default=None

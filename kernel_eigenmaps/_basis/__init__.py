@@ -5,5 +5,15 @@ from .gaussian import Basis
 from .inverse import Inverse, images_of
 from .placement import Kernels, place_kernels
 from .sizing import BasisOptions
+from .survey import Survey
 
-__all__ = ["Basis", "BasisOptions", "Chart", "Inverse", "Kernels", "images_of", "place_kernels"]
+__all__ = [
+    "Basis",
+    "BasisOptions",
+    "Chart",
+    "Inverse",
+    "Kernels",
+    "Survey",
+    "images_of",
+    "place_kernels",
+]

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from .._core.arrays import Array, Matrix, dense, squared_norms
+from .._core.arrays import CACHE_VALUES, FEW_COLUMNS, Array, Matrix, dense, squared_norms
+from .._core.runner import Runner
 from .._core.space import Space
 
 
@@ -35,7 +37,7 @@ class Chart:
 
     def apply(self, X: Matrix, single: bool = False) -> Array:
         U = self.space.apply(X)
-        if single:
+        if single and self.directions is not None:
             return dense(U.astype(np.float32) @ self.directions)
         return dense(U if self.directions is None else U @ self._directions)
 
@@ -55,3 +57,12 @@ class Chart:
     def lift(self, points: Array) -> Array:
         """Points of the chart in input space."""
         return self.space.lift(points if self.foot is None else self.unproject(points) + self.foot)
+
+
+def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner, single: bool = False) -> Matrix:
+    """These rows in the chart; sparse if X is and the chart has all its many columns."""
+    if sparse.issparse(X) and chart.directions is None and chart.n_dims > FEW_COLUMNS:
+        return chart.space.apply(X[rows])
+    size = max(4 * CACHE_VALUES // X.shape[1], 256)
+    shape, dtype = (len(rows), chart.n_dims), np.float32 if single else np.float64
+    return run.fill(lambda b: chart.apply(X[rows[b]], single), shape, size, dtype)

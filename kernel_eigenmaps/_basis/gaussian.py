@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._core.arrays import (
@@ -14,7 +15,9 @@ from .._core.arrays import (
     SparseRows,
     csr_from_rows,
     dense,
+    gather,
     squared_distances,
+    values_per_row,
 )
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
@@ -29,7 +32,7 @@ _GRID_SAMPLE = 2**17
 class Activation:
     """The kernels that are active at each of n points."""
 
-    points: Array  # (n, p) in the chart
+    points: Matrix  # (n, p) in the chart
     kernels: Array  # (n, m)
     posterior: Array  # (n, m), p_k
     cutoff: Array | None = None  # (n,) the first kernel left out
@@ -42,8 +45,9 @@ class Basis:
 
     chart: Chart
     # (K, p). Input units on the varying columns, so that given centres and drawn rows are kept
-    # to the last bit; with a projection, coordinates along its directions.
-    centers: Array
+    # to the last bit; with a projection, coordinates along its directions; and if they are
+    # sparse, working coordinates.
+    centers: Matrix
     width: float  # 2σ², in working units
     local_dim: int  # r
     n_active: int  # m; K means all
@@ -52,7 +56,7 @@ class Basis:
 
     @property
     def n_kernels(self) -> int:
-        return len(self.centers)
+        return int(self.centers.shape[0])
 
     @property
     def size(self) -> int:
@@ -77,9 +81,9 @@ class Basis:
         return 1.0 - self.is_slope if self.normalize else None
 
     @cached_property
-    def anchors(self) -> Array:
+    def anchors(self) -> Matrix:
         """The centres in the chart."""
-        if self.chart.directions is not None:
+        if not self._in_input_units:
             return self.centers.astype(np.float64)
         space = self.chart.space
         return np.asarray((self.centers - space.origin[space.varying]) / space.scale).clip(
@@ -88,18 +92,20 @@ class Basis:
 
     @cached_property
     def index(self) -> Index:
+        if sparse.issparse(self.anchors):
+            return BruteIndex(self.anchors, remeasure=False)
         return make_index(self.anchors)
 
     @cached_property
     def block_rows(self) -> int:
         per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
-        fitting = 16 * CACHE_VALUES // max(per_row, self.chart.n_dims)
+        fitting = 16 * CACHE_VALUES // max(per_row, values_per_row(self.centers))
         return max(min(self.index.block_rows, fitting), 1)
 
     def input_centers(self) -> Array:
         """The centres in input space, (K, D)."""
-        centers = self.chart.lift(self.anchors)
-        if self.chart.directions is None:
+        centers = self.chart.lift(dense(self.anchors))
+        if self._in_input_units:
             centers[:, self.chart.space.varying] = self.centers
         return centers
 
@@ -120,18 +126,23 @@ class Basis:
             return self.index
         return GridIndex(self.index, self.chart.apply(sample), k, run)
 
+    def locate(self, X: Matrix, single: bool = False) -> Matrix:
+        """A block of rows in the chart: sparse if the centres are."""
+        if sparse.issparse(self.centers):
+            return self.chart.space.apply(sparse.csr_array(X))
+        return self.chart.apply(X, single)
+
     def activate(self, X: Matrix, index: Index | None = None) -> Activation:
-        points = self.chart.apply(X, single=index is not None and self.chart.is_single(X))
+        points = self.locate(X, single=index is not None and self.chart.is_single(X))
         heights = 0.0 if self.normalize else self.chart.squared_heights(X)[:, None]
         return self.activate_at(points, index, heights)
 
     def activate_at(
-        self, points: Array, index: Index | None = None, heights: Array | float = 0.0
+        self, points: Matrix, index: Index | None = None, heights: Array | float = 0.0
     ) -> Activation:
         """The active kernels at points of the chart, at these squared heights above it."""
         if self.is_sparse:
             squared, kernels = (index or self.index).query(points, self.n_active + 1)
-            nearest = squared[:, :1]
         else:
             few = self.chart.n_dims <= FEW_COLUMNS
             squared = (
@@ -140,7 +151,13 @@ class Basis:
                 else squared_distances(points, self.anchors)
             )
             kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
-            nearest = squared.min(axis=1, keepdims=True)
+        return self.weigh(points, squared, kernels, heights)
+
+    def weigh(
+        self, points: Matrix, squared: Array, kernels: Array, heights: Array | float = 0.0
+    ) -> Activation:
+        """The activation, from the squared distances to the m + 1 nearest kernels or to all."""
+        nearest = squared[:, :1] if self.is_sparse else squared.min(axis=1, keepdims=True)
         # Dividing by g₁ in the exponent keeps normalised kernels from underflowing far away.
         shift = nearest if self.normalize else -heights
         cutoff = cutoff_value = None
@@ -191,7 +208,7 @@ class Basis:
 
     def distances(self, X: Matrix) -> Array:
         """From each row to its nearest centre, in working units."""
-        squared = self.index.query(self.chart.apply(X), 1)[0][:, 0]
+        squared = self.index.query(self.locate(X), 1)[0][:, 0]
         return np.asarray(np.sqrt(squared + self.chart.squared_heights(X)))
 
     def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
@@ -202,10 +219,10 @@ class Basis:
         values = np.einsum("nm,nmd->nd", active.posterior, local)
 
         # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
-        centers = self.anchors[active.kernels]
-        pulls = active.posterior[:, :, None] * (centers - active.points[:, None])
+        centers = gather(self.anchors, active.kernels)
+        pulls = active.posterior[:, :, None] * (centers - dense(active.points)[:, None])
         if active.cutoff is not None and active.cutoff_value is not None:
-            beyond = centers - self.anchors[active.cutoff][:, None]
+            beyond = centers - gather(self.anchors, active.cutoff)[:, None]
             pulls += active.cutoff_value[:, None, None] * beyond
         relative = local - values[:, None] if self.normalize else local
         gradients = np.einsum("nmd,nmp->ndp", relative, pulls) * 2 / self.width
@@ -222,6 +239,10 @@ class Basis:
             departures = dense(space.departures(X))[:, None]
             full[:, :, ~space.varying] = values[:, :, None] * departures * -2 / self.width
         return values, space.pull_back(full, X)
+
+    @property
+    def _in_input_units(self) -> bool:
+        return self.chart.directions is None and not sparse.issparse(self.centers)
 
     @cached_property
     def _single_index(self) -> Index:

@@ -11,11 +11,11 @@ from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gat
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
 from .._search import make_index, query_all
-from .chart import Chart
+from .chart import Chart, chart_points
+from .frames import neighborhoods
 from .gaussian import Basis
-from .placement import chart_points, neighborhoods
 
-_ROWS_PER_KERNEL = 16
+_ROWS_PER_KERNEL = 4
 _DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
 
 
@@ -62,7 +62,7 @@ class Inverse:
 
     def __call__(self, basis: Basis, Y: Matrix) -> Array:
         active = self._posterior.activate(Y)
-        points = basis.anchors[active.kernels]
+        points = gather(basis.anchors, active.kernels)
         if basis.local_dim:
             steps = active.points[:, None] - self.images[active.kernels]
             local = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
@@ -77,11 +77,12 @@ def images_of(
     basis: Basis, readout: Callable[[Matrix], Array], points: Matrix, run: Runner
 ) -> Array:
     """G at points of the chart."""
+    form = sparse.csr_array if sparse.issparse(basis.centers) else dense
     parts = run.map(
-        lambda block: readout(basis.expand(basis.activate_at(dense(points[block])))),
+        lambda block: readout(basis.expand(basis.activate_at(form(points[block])))),
         shared_blocks(points.shape[0], basis.block_rows),
     )
-    return np.vstack(list(parts)).clip(-FAR, FAR)
+    return np.vstack(parts).clip(-FAR, FAR)
 
 
 def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:

@@ -1,16 +1,22 @@
 """The rules behind "auto" for the size of the basis, and its limits."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from .._core.arrays import Array, Matrix, dense
 from .._core.errors import require_memory, warn
 from .._core.space import Space
 from .._search import local_dimension
+from .centers import FLAT_DIMS, is_mostly_zero
 
 FEW_FEATURES = 3
 MAX_KERNELS = 4096
-SOLID_KERNELS = 1024
+_SOLID_KERNELS = 1024
 _SOLID_DIMENSION = 2.4
+_FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal flat
+_FEWEST_LEAN_KERNELS, _FEWEST_LEAN_ROWS = 64, 500
+_SMALL_DATA_KERNELS = 720
+_MOST_ACTIVE = 32
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,59 @@ class BasisOptions:
     normalize_kernels: bool
 
 
-def resolve_local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
+@dataclass(frozen=True)
+class Size:
+    n_kernels: int
+    local_dim: int
+    n_active: int  # if it is still to choose, the most that it may be
+    form: Literal["plain", "flat", "sparse"]  # of the centres
+    lean: bool
+    chooses_active: bool
+
+
+def resolve_size(
+    X: Matrix, shuffled: Array, space: Space, options: BasisOptions, n_components: int, lean: bool
+) -> tuple[Space, Size]:
+    """The working space and the size of the basis, for these distinct rows of X."""
+    n_rows, automatic = len(shuffled), options.n_kernels == "auto" and options.centers is None
+    space, local_dim = _local_dim(space, options)
+    n_active = _n_active(options, n_rows, space.n_dims, local_dim)
+    n_kernels = _n_kernels(options, n_rows, n_components, space, local_dim, n_active)
+    if (
+        automatic
+        and n_kernels > _SOLID_KERNELS
+        and local_dim
+        and _fills_a_volume(X, shuffled, space)
+    ):
+        n_kernels = max(_SOLID_KERNELS, 2 * (n_components + 1))
+    n_active = min(n_active or n_kernels, n_kernels)
+
+    form: Literal["plain", "flat", "sparse"] = "plain"
+    if (
+        options.centers is None
+        and options.n_refine
+        and options.normalize_kernels
+        and space.n_dims > FLAT_DIMS
+    ):
+        if not local_dim and n_active < n_kernels and is_mostly_zero(X, shuffled, space):
+            form = "sparse"
+        elif local_dim < FLAT_DIMS < n_rows // 2 and n_kernels * space.n_dims > _FLAT_ABOVE:
+            form = "flat"
+
+    # With few kernels or rows, the full small problem is as quick, and tells its own rank.
+    fewest = max(_FEWEST_LEAN_KERNELS, 8 * n_components)
+    lean = lean and n_active < n_kernels and n_kernels >= fewest and n_rows > _FEWEST_LEAN_ROWS
+    if lean and automatic and not local_dim and form != "sparse":
+        n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest))
+    chooses_active = lean and options.n_active == "auto" and not local_dim and form != "sparse"
+    if chooses_active:
+        n_active = _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 20
+    n_dims = space.n_dims if form == "plain" else FLAT_DIMS
+    _check_size(n_rows, n_kernels, n_dims, local_dim, n_active, n_components)
+    return space, Size(n_kernels, local_dim, n_active, form, lean, chooses_active)
+
+
+def _local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
     if options.centers is not None:
         varying = space.varying | (options.centers != space.origin).any(axis=0)
         space = replace(space, varying=varying)
@@ -41,17 +99,19 @@ def resolve_local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
     )
 
 
-def resolve_n_active(options: BasisOptions, n_rows: int, n_dims: int, local_dim: int) -> int | None:
+def _n_active(options: BasisOptions, n_rows: int, n_dims: int, local_dim: int) -> int | None:
     if not isinstance(options.n_active, str):
         return options.n_active
     if not options.normalize_kernels:
         return None
     if local_dim:
         return 4 if n_dims <= FEW_FEATURES else 8
-    return 32 if n_rows <= 4 * MAX_KERNELS else 16  # fewer once each kernel spans many rows
+    return (
+        _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 16
+    )  # fewer once each kernel spans many rows
 
 
-def resolve_n_kernels(
+def _n_kernels(
     options: BasisOptions,
     n_rows: int,
     n_components: int,
@@ -78,7 +138,7 @@ def resolve_n_kernels(
     return min(max(wanted, 2 * (n_components + 1)), n_rows)
 
 
-def fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:
+def _fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:
     """Whether the rows, seen at the scale of the kernels, are a solid rather than a surface.
 
     The Cholesky factor of a solid's small problem fills in and takes ten times as long, and a
@@ -88,7 +148,7 @@ def fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:
     return local_dimension(points, 8) > _SOLID_DIMENSION
 
 
-def check_size(
+def _check_size(
     n_rows: int, n_kernels: int, n_dims: int, local_dim: int, n_active: int, n_components: int
 ) -> None:
     block = local_dim + 1

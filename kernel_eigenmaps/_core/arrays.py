@@ -98,7 +98,8 @@ class SparseRows(NamedTuple):
 def group_indices(labels: Array, n_labels: int) -> list[Array]:
     """For each label, the positions that carry it, ascending."""
     ends = np.cumsum(np.bincount(labels, minlength=n_labels))
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+    keys = labels.astype(np.uint16) if n_labels <= 2**16 else labels  # these get a radix sort
+    return np.split(np.argsort(keys, kind="stable"), ends[:-1])
 
 
 def clipped_mean(values: Array) -> float:

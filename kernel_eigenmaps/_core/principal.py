@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from .arrays import Array, Matrix
+from .arrays import Array, Matrix, dense
 
+_COVARIANCE_UP_TO = 1024  # features
 _OVERSAMPLING = 16
 _POWER_STEPS = 2
 
@@ -14,9 +15,14 @@ def principal_directions(
 ) -> Array:
     """Orthonormal columns that span the leading directions of ``points - mean``.
 
-    This is randomised subspace iteration. Unlike scikit-learn's it centres sparse input
-    implicitly and starts from random mixtures of the rows, so the result turns with the data.
+    A small covariance matrix is solved as it is. Otherwise this is randomised subspace
+    iteration. Unlike scikit-learn's it centres sparse input implicitly and starts from random
+    mixtures of the rows, so the result turns with the data.
     """
+    if points.shape[1] <= _COVARIANCE_UP_TO:
+        centered = dense(points) - mean.astype(points.dtype)
+        vectors = np.linalg.eigh((centered.T @ centered).astype(np.float64))[1]
+        return np.ascontiguousarray(vectors[:, ::-1][:, :n_directions])
 
     def combine(mixtures: Array) -> Array:
         return _orthonormal(points.T @ mixtures - np.outer(mean, mixtures.sum(axis=0)))

@@ -20,6 +20,7 @@ from .runner import Runner
 from .space import Space
 
 _SPOT_CHECK_ROWS = 2000
+_FIRST_COLUMNS = 24
 _COSINE_GRID = 2.0**32  # multiples of a row agree to this grid after scaling to length 1
 
 
@@ -94,14 +95,15 @@ def _working_copy(X: Matrix, space: Space, run: Runner) -> Matrix:
 def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
     """For each row, the first row equal to it: found by hashing, confirmed by comparing."""
 
-    def values(rows: Array) -> Matrix:
-        return np.rint(points[rows] * _COSINE_GRID) if cosine else points[rows]
+    def values(rows: Array, stride: int = 1) -> Matrix:
+        chosen = points[rows] if stride == 1 else points[:, ::stride][rows]
+        return np.rint(chosen * _COSINE_GRID) if cosine else chosen
 
     def split(rows: Array) -> list[Array]:
         return [rows[b] for b in row_blocks(len(rows), 2 * CACHE_VALUES // values_per_row(points))]
 
-    def hashed(factors: Array, rows: Array) -> Array:
-        return _hash(values(rows), factors)
+    def hashed(stride: int, factors: Array, rows: Array) -> Array:
+        return _hash(values(rows, stride), factors[::stride])
 
     def differ(rows: Array) -> Array:
         return np.asarray((values(rows) != values(first[rows])).sum(axis=1)).ravel() > 0
@@ -109,9 +111,12 @@ def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
     first = np.arange(points.shape[0])
     pending = first.copy()
     salts = np.random.default_rng(0)
+    # A few columns tell most rows apart, so the first round reads no more.
+    stride = 1 if sparse.issparse(points) else -(-points.shape[1] // _FIRST_COLUMNS)
     while len(pending):  # each round settles at least the first row of every hash value
         factors = salts.integers(2**63, size=points.shape[1], dtype=np.uint64) | np.uint64(1)
-        hashes = np.concatenate(list(run.map(partial(hashed, factors), split(pending))))
+        hashes = np.concatenate(run.map(partial(hashed, stride, factors), split(pending)))
+        stride = 1
         if np.diff(np.sort(hashes)).all():  # the usual case, at a tenth of the cost of grouping
             first[pending] = pending
             break
@@ -119,7 +124,7 @@ def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
         first[pending] = pending[leaders[groups]]
         pending = pending[first[pending] != pending]
         if len(pending):
-            pending = pending[np.concatenate(list(run.map(differ, split(pending))))]
+            pending = pending[np.concatenate(run.map(differ, split(pending)))]
     return first
 
 

@@ -1,57 +1,21 @@
 """Row blocks on threads, with BLAS kept inside the caller's budget of cores."""
 
+import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
-from threadpoolctl import ThreadpoolController
 
 from .arrays import Array, row_blocks, saturated
 from .progress import Progress
+from .threads import allowed_threads, blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class _BlasLimit:
-    """The lowest limit that any thread has asked for.
-
-    BLAS has one thread count per process. Overlapping ``threadpool_limits`` blocks would
-    restore each other's limits, so requests are pooled and the last to leave restores.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._requests: list[int] = []
-        self._libraries: list[Any] | None = None
-        self._original: list[int] = []
-
-    @contextmanager
-    def at_most(self, n_threads: int) -> Iterator[None]:
-        with self._lock:
-            if self._libraries is None:
-                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-            if not self._requests:
-                self._original = [library.num_threads for library in self._libraries]
-            self._requests.append(n_threads)
-        try:
-            with self._lock:
-                self._apply()
-            yield
-        finally:
-            with self._lock:
-                self._requests.remove(n_threads)
-                self._apply()
-
-    def _apply(self) -> None:
-        for library, original in zip(self._libraries or [], self._original, strict=True):
-            library.set_num_threads(min([original, *self._requests]))
-
-
-blas = _BlasLimit()
 
 
 def shared_blocks(n_rows: int, most: int) -> list[slice]:
@@ -63,35 +27,72 @@ class Runner:
     """The cores and the progress display of one call."""
 
     def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
-        self.n_jobs = n_jobs
+        self.n_jobs = None if n_jobs is None else int(n_jobs)
         self.progress = Progress(verbose)
 
-    @property
+    @cached_property
     def n_threads(self) -> int:
-        if self.n_jobs is None:
-            return int(cpu_count())
-        return self.n_jobs if self.n_jobs > 0 else max(int(cpu_count()) + 1 + self.n_jobs, 1)
+        return allowed_threads(self.n_jobs)
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        with self.progress.stage(name), blas.at_most(self.n_threads):
+    def stage(self, name: str, large_algebra: bool = False) -> Iterator[None]:
+        """A named step. BLAS gets threads only for ``large_algebra``.
+
+        Its idle threads spin for a while after each call, and take the cores from ours.
+        """
+        with self.progress.stage(name), blas.at_most(self.n_threads if large_algebra else 1):
             yield
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """Yield results in order, so that sums do not depend on the number of threads."""
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """The results in order, so that sums do not depend on the number of threads."""
+        n_threads = min(self.n_threads, len(items)) if len(items) > 1 else 1
+        results: list[Any] = [None] * len(items)
+        failures: dict[int, Exception] = {}
+        waiting = deque(range(len(items)))
+        finished, counting = itertools.count(1), threading.Lock()
+
+        def work() -> None:
+            while True:
+                try:
+                    position = waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    results[position] = function(items[position])
+                except Exception as error:
+                    failures[position] = error
+                    waiting.clear()
+                with counting:
+                    self.progress.advance(next(finished), len(items))
+
+        # The caller works too. Were it to wait, short blocks would all run on its idle core.
+        helpers = [threading.Thread(target=work) for _ in range(n_threads - 1)]
         with blas.at_most(1):
-            if len(items) == 1 or self.n_threads == 1:
-                results = map(function, items)
-            else:
-                pool = Parallel(self.n_threads, backend="threading", return_as="generator")
-                results = pool(delayed(function)(item) for item in items)
-            for done, result in enumerate(results, start=1):
-                self.progress.advance(done, len(items))
-                yield result
+            try:
+                for helper in helpers:
+                    helper.start()
+                work()
+            finally:
+                waiting.clear()
+                for helper in helpers:
+                    if helper.is_alive():
+                        helper.join()
+        if failures:
+            raise failures[min(failures)]  # the one that a single thread would have met
+        return results
 
     def each(self, function: Callable[[Item], None], items: Sequence[Item]) -> None:
-        for _ in self.map(function, items):
-            pass
+        self.map(function, items)
+
+    def total(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        add: Callable[[Result, Result], Result],
+    ) -> Result:
+        """Add up the results in order, holding only a few at a time."""
+        waves = row_blocks(len(items), 2 * self.n_threads)
+        return reduce(add, (term for wave in waves for term in self.map(function, items[wave])))
 
     def fill(
         self, function: Callable[[slice], Array], shape: tuple[int, ...], size: int, dtype: Any

@@ -139,5 +139,7 @@ def _column_medians(X: Matrix) -> Array:
     columns = np.arange(X.shape[1])
     if sparse.issparse(X):
         columns = columns[2 * np.bincount(X.indices, minlength=X.shape[1]) >= X.shape[0]]
-    medians[columns] = np.sort(dense(X[:, columns]), axis=0)[X.shape[0] // 2]
+    by_column = np.array(dense(X[:, columns] if sparse.issparse(X) else X).T, order="C")
+    by_column.sort(axis=1)
+    medians[columns] = by_column[:, X.shape[0] // 2]
     return medians

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from .._basis import Basis, BasisOptions, Kernels
+from .._basis import BasisOptions, Kernels
 from .._core.errors import warn
 from .._core.randomness import Streams
 from .._core.rows import Rows
@@ -31,8 +31,8 @@ def fit_batch(
             warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
         _warn_if_novel(earlier, rows, run)
 
-    def add_up(basis: Basis) -> Sums:
-        sums = sum_in_memory(basis, rows, options, streams.graph, run).sums
+    def add_up(placed: Kernels) -> Sums:
+        sums = sum_in_memory(placed, rows, options, streams.graph, run).sums
         return sums if sums_so_far is None else sums_so_far + sums
 
     return fit_kernel_map(rows, options, add_up, streams.map, run, kernels)

@@ -16,7 +16,7 @@ import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from .._basis import Basis
+from .._basis import Basis, Kernels
 from .._core.arrays import Array, output_dtype, row_blocks
 from .._core.errors import warn
 from .._core.finite import require_finite
@@ -32,10 +32,26 @@ from .pipeline import fit_kernel_map
 from .result import Fit
 from .summing import sum_graph
 
+WHOLE_ROWS = 2**17
+_WHOLE_VALUES = 2**26
 PART_ROWS = 2**17
 _PART_VALUES = 2**25
 _BLOCK_VALUES = 2**22
 _FAN_IN = 4
+
+
+def with_known_rows(X: da.Array) -> da.Array:
+    return X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
+
+
+def fits_whole(X: da.Array) -> bool:
+    """Whether X is small enough to fit on the client, with one graph and so with a polish."""
+    return bool(X.shape[0] <= WHOLE_ROWS and X.size <= _WHOLE_VALUES)
+
+
+def computed(X: da.Array, run: Runner) -> Array:
+    with run.progress.stage("gathering rows"):
+        return np.asarray(_compute([X], run)[0])
 
 
 def fit_on_dask(
@@ -47,9 +63,9 @@ def fit_on_dask(
         sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), options.graph.metric, run)
         require_rows(sample, n_components)
 
-    def add_up(basis: Basis) -> Sums:
+    def add_up(kernels: Kernels) -> Sums:
         with run.progress.stage("summing parts"):
-            return _summed(_dealt(X, n_parts, seed), basis, options, seed, run)
+            return _summed(_dealt(X, n_parts, seed), kernels.basis, options, seed, run)
 
     fit = fit_kernel_map(sample, options, add_up, streams.map, run)
     return replace(fit, model=replace(fit.model, sums=None))  # most of its size, and of no use
@@ -66,8 +82,6 @@ def _part_rows(X: da.Array) -> int:
 
 def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
     """X in blocks of whole rows, neither tiny nor huge, and the number of parts."""
-    if np.isnan(X.shape[0]):
-        X = X.copy().compute_chunk_sizes()
     n_rows, n_features = X.shape
     if n_rows <= n_components or not n_features:
         raise ValueError(

@@ -25,7 +25,7 @@ def fit_exact_map(
     graph = announced_graph(rows, options, streams.graph, run, given)
     parts = graph.labels if options.on_disconnected == "separate" else np.zeros_like(graph.labels)
     with run.stage("solving"):
-        values, coordinates = _embed_parts(graph, parts, n_components)
+        values, coordinates = _embed_parts(graph, parts, n_components, run)
     model = None
     if graph.rule is not None:
         model = NystromMap(
@@ -42,7 +42,7 @@ def fit_exact_map(
     return Fit(model, values[np.bincount(parts).argmax()].copy(), coordinates)
 
 
-def _embed_parts(graph: Graph, parts: Array, n_components: int) -> tuple[Array, Array]:
+def _embed_parts(graph: Graph, parts: Array, n_components: int, run: Runner) -> tuple[Array, Array]:
     groups = group_indices(parts, parts.max() + 1)
     values, coordinates = (
         np.zeros((len(groups), n_components)),
@@ -53,6 +53,6 @@ def _embed_parts(graph: Graph, parts: Array, n_components: int) -> tuple[Array, 
         if count:
             weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
             labels = np.unique(graph.labels[members], return_inverse=True)[1]
-            values[part, :count], vectors = graph_eigenvectors(weights, labels, count)
+            values[part, :count], vectors = graph_eigenvectors(weights, labels, count, run)
             coordinates[members, :count] = vectors * output_factors(vectors, graph.degrees[members])
     return values, coordinates

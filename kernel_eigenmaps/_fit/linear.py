@@ -43,7 +43,7 @@ def fit_linear_map(
 ) -> Fit[LinearMap]:
     graph = announced_graph(rows, options, streams.graph, run, given)
     space = rows.space if affine else _uncentered(rows.space)
-    with run.stage("solving"):
+    with run.stage("solving", large_algebra=space.n_dims > 256):
         features, mean, lift = _linear_features(
             rows.data, rows.source, space, affine, n_components, streams.map
         )

@@ -12,7 +12,7 @@ class SolveOptions:
     variant: str
     ridge: float
     coordinates: str
-    polish: bool
+    polish: bool | str  # or "auto"
 
 
 @dataclass(frozen=True)
@@ -20,3 +20,13 @@ class KernelOptions:
     graph: GraphOptions
     basis: BasisOptions
     solve: SolveOptions
+
+    @property
+    def polishes(self) -> bool:
+        """Whether a fit on one graph goes on to its eigenvectors.
+
+        "auto" leaves the paper's own bases as they are, for they are chosen to see its method.
+        """
+        if self.solve.polish == "auto":
+            return self.basis.normalize_kernels and self.basis.n_active is not None
+        return bool(self.solve.polish)

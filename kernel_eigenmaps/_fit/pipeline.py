@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basis import Basis, Inverse, Kernels, place_kernels
+from .._basis import Inverse, Kernels, place_kernels
 from .._core.arrays import Matrix
 from .._core.randomness import Streams
 from .._core.rows import Rows
@@ -24,14 +24,17 @@ from .result import Fit
 from .solving import solve_from_sums, solve_on_graph
 from .summing import WholeGraph, sum_in_memory
 
+_LARGE = 2000  # basis functions, from which on the factor repays BLAS's threads
+
 
 def fit_kernel_map(
     rows: Rows,
     options: KernelOptions,
-    add_up: Callable[[Basis], WholeGraph | Sums],
+    add_up: Callable[[Kernels], WholeGraph | Sums],
     rng: np.random.Generator,
     run: Runner,
     kernels: Kernels | None = None,
+    lean: bool = False,
 ) -> Fit[KernelMap]:
     """Place kernels on ``rows`` unless some are given, sum the matrices, and solve.
 
@@ -40,17 +43,16 @@ def fit_kernel_map(
     """
     if kernels is None:
         with run.stage("placing kernels"):
-            kernels = place_kernels(rows, options.basis, options.solve.n_components, rng, run)
-    basis = kernels.basis
-    summed = add_up(basis)
-    with run.stage("solving"):
+            kernels = place_kernels(rows, options.basis, options.solve.n_components, lean, rng, run)
+    summed = add_up(kernels)
+    with run.stage("solving", large_algebra=kernels.survey is None and kernels.basis.size > _LARGE):
         if isinstance(summed, WholeGraph):
-            solution = solve_on_graph(basis, summed, options.solve, run)
+            solution = solve_on_graph(kernels, summed, rows, options, run)
         else:
-            solution = solve_from_sums(basis, summed, rows, options.solve, run)
-        inverse = Inverse.fit(basis, solution.readout, rows.data, rows.distinct, run)
+            solution = solve_from_sums(kernels.basis, summed, rows, options.solve, run)
+        inverse = Inverse.fit(solution.basis, solution.readout, rows.data, rows.distinct, run)
     model = KernelMap(
-        basis,
+        solution.basis,
         solution.readout,
         inverse,
         kernels.novelty_radius,
@@ -66,7 +68,8 @@ def fit_in_memory(
 ) -> Fit[KernelMap]:
     """Fit on one graph of all the rows: their neighbour graph, or the ``given`` one."""
 
-    def add_up(basis: Basis) -> WholeGraph:
-        return sum_in_memory(basis, rows, options, streams.graph, run, given)
+    def add_up(kernels: Kernels) -> WholeGraph:
+        return sum_in_memory(kernels, rows, options, streams.graph, run, given)
 
-    return fit_kernel_map(rows, options, add_up, streams.map, run)
+    lean = options.polishes and options.solve.polish == "auto"
+    return fit_kernel_map(rows, options, add_up, streams.map, run, lean=lean)

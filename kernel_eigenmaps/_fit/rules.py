@@ -65,7 +65,7 @@ RULES: dict[str, Rule] = {
     "normalize_kernels": _FLAG,
     "ridge": _NONNEGATIVE,
     "coordinates": one_of("lowest", "independent"),
-    "polish": _FLAG,
+    "polish": _AUTO | _FLAG,
     "n_neighbors": _at_least(1),
     "radius": _NONE | _POSITIVE,
     "weights": one_of("inverse", "heat", "binary"),

@@ -4,57 +4,99 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basis import Basis, images_of
+from .._basis import Basis, Kernels, images_of
 from .._core.arrays import Array
 from .._core.errors import warn
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._solve import (
+    ROUGH,
+    TIGHT,
     Features,
     Readout,
     Sums,
+    graph_eigenvectors,
     independent_columns,
-    polished,
+    least_squares,
+    regress,
     require_modes,
     residuals,
+    rough_eigenvectors,
     signs,
     solve_sums,
     solve_variant,
     standardized,
 )
-from .options import SolveOptions
-from .summing import WholeGraph
+from .blend import with_best_blend
+from .options import KernelOptions, SolveOptions
+from .summing import WholeGraph, slope_penalty
 
+_POOR_COORDINATE = 0.7  # a residual at which half of the variance is lost
+_POOR_MAP = 0.5  # the root mean square of all the residuals
 _UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as good as zero
 
 
 @dataclass(frozen=True)
 class Solution:
+    basis: Basis
     eigenvalues: Array
     readout: Readout
     embedding: Array | None = None
     residuals: Array | None = None
 
 
-def solve_on_graph(basis: Basis, whole: WholeGraph, options: SolveOptions, run: Runner) -> Solution:
+def solve_on_graph(
+    kernels: Kernels, whole: WholeGraph, rows: Rows, options: KernelOptions, run: Runner
+) -> Solution:
     """With the graph at hand, the map can be polished and its coordinates chosen and judged."""
-    graph, features, sums = whole.graph, whole.features, whole.sums
-    choosing = options.coordinates == "independent" and options.n_components > 1
-    count = 4 * options.n_components + 8 if choosing else options.n_components
-    values, readout = solve_variant(
-        features, graph.looped, sums, count, options.variant, basis.constant, run
-    )
-    _require_basis_modes(values, options.n_components, basis)
-    if not basis.normalize:
-        _warn_if_uncovered(basis, features, readout, run)
-    if options.polish:
-        readout = readout.select(slice(features.shape[0] - 1))
-        values, readout = polished(readout, features, graph.looped, graph.labels, sums, run)
+    graph, basis, n_components = whole.graph, kernels.basis, options.solve.n_components
+    choosing = options.solve.coordinates == "independent" and n_components > 1
+    count = 4 * n_components + 8 if choosing else n_components
+    if kernels.survey is None:
+        features = whole.features
+        values, readout, exact = _solve_full_basis(basis, whole, count, options, run)
+    else:
+        exact = rough_eigenvectors(
+            whole.features.stored, whole.sums, graph.looped, graph.labels, count, run
+        )
+        values, targets = exact[0][:count], exact[1][:, :count]
+        if kernels.trial is not None:
+            may_narrow = options.basis.bandwidth == "auto"
+            basis = with_best_blend(basis, kernels.survey, kernels.trial, targets, may_narrow, run)
+        features = Features.of(kernels.survey.features(basis, run))
+        ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
+        V = regress(features.stored, basis.local_dim + 1, targets, graph.degrees, ridge, run)
+        readout = Readout.linear(V)
+    n_solved = min(len(values), len(exact[0]))
     if choosing:
-        columns = independent_columns(readout.on(features, run), options.n_components)
+        columns = independent_columns(readout.on(features, run), n_components)
         values, readout = values[columns], readout.select(columns)
     readout, embedding = standardized(readout, features, graph.degrees, run)
-    return Solution(values, readout, embedding, residuals(embedding, graph.looped, run))
+    errors = residuals(embedding, *exact, n_solved, graph.degrees, graph.labels)
+    if basis.normalize or not _warn_if_uncovered(basis, features, readout, run):
+        _warn_if_poor(errors, basis, options, len(rows.distinct))
+    return Solution(basis, values, readout, embedding, errors)
+
+
+def _solve_full_basis(
+    basis: Basis, whole: WholeGraph, count: int, options: KernelOptions, run: Runner
+) -> tuple[Array, Readout, tuple[Array, Array]]:
+    """Brand's eigenvalues and map, or the polished ones; and the graph's own eigenpairs."""
+    features, weights, sums = whole.features, whole.graph.looped, whole.sums
+    values, readout = solve_variant(
+        features, weights, sums, count, options.solve.variant, basis.constant, run
+    )
+    _require_basis_modes(values, options.solve.n_components, basis)
+    count = min(len(values), features.shape[0] - 1)
+    start = readout.select(slice(count)).on(features, run)
+    tolerance = TIGHT if options.polishes else ROUGH / 2
+    exact = graph_eigenvectors(
+        weights, whole.graph.labels, count, run, tolerance, start, with_spares=True
+    )
+    if options.polishes:
+        values = exact[0][:count]
+        readout = least_squares(readout, exact[1][:, :count], features, weights, sums, run)
+    return values, readout, exact
 
 
 def solve_from_sums(
@@ -71,7 +113,7 @@ def solve_from_sums(
     if not basis.normalize:
         features = Features.of(basis.matrix(sample.data, sample.spot_check, run))
         _warn_if_uncovered(basis, features, readout, run)
-    return Solution(values, readout)
+    return Solution(basis, values, readout)
 
 
 def _require_basis_modes(values: Array, n_components: int, basis: Basis) -> None:
@@ -79,7 +121,8 @@ def _require_basis_modes(values: Array, n_components: int, basis: Basis) -> None
     require_modes(values, n_components, cause, "change n_kernels, local_dim or bandwidth")
 
 
-def _warn_if_uncovered(basis: Basis, features: Features, readout: Readout, run: Runner) -> None:
+def _warn_if_uncovered(basis: Basis, features: Features, readout: Readout, run: Runner) -> bool:
+    """Returns whether it warned."""
     totals = Readout.linear(1.0 - basis.is_slope[:, None]).on(features, run)[:, 0]
     n_uncovered = np.sum(np.minimum(totals, readout.divisors(features, run)) < _UNCOVERED)
     if n_uncovered:
@@ -88,3 +131,17 @@ def _warn_if_uncovered(basis: Basis, features: Features, readout: Readout, run: 
             f"the divisor v₁ᵀz, vanish or change sign. Raise bandwidth (now {basis.bandwidth:.3g}) "
             "or n_kernels, or set normalize_kernels=True."
         )
+    return bool(n_uncovered)
+
+
+def _warn_if_poor(errors: Array, basis: Basis, options: KernelOptions, n_rows: int) -> None:
+    if errors.max() <= _POOR_COORDINATE and np.sqrt(np.mean(errors**2)) <= _POOR_MAP:
+        return
+    remedies = [] if options.polishes else ["set polish=True"]
+    if basis.n_kernels < n_rows:
+        remedies.append(f"raise n_kernels (now {basis.n_kernels})")
+    warn(
+        f"The map is far from the graph's eigenvectors: residuals_ reaches {errors.max():.2f} at "
+        f"coordinate {errors.argmax() + 1}, where 0 is exact and 1 is unrelated. To come closer, "
+        f"{', '.join([*remedies, 'or use LaplacianEigenmap']).removeprefix('or ')}."
+    )

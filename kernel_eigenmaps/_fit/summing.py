@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basis import Basis
+from .._basis import Basis, Kernels
 from .._core.arrays import Array, Matrix
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -31,22 +31,25 @@ def announced_graph(
 
 
 def sum_in_memory(
-    basis: Basis,
+    kernels: Kernels,
     rows: Rows,
     options: KernelOptions,
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
 ) -> WholeGraph:
+    """Lean kernels are summed in a sketch, which is all that the polish needs of them."""
     graph = announced_graph(rows, options.graph, rng, run, given)
     with run.stage("summing matrices"):
-        return sum_graph(basis, rows, graph, options.solve.ridge, run)
+        if kernels.survey is None:
+            return sum_graph(kernels.basis, rows, graph, options.solve.ridge, run)
+        sketch = Features.of(kernels.survey.sketch(kernels.basis, run))
+        return WholeGraph(graph, sketch, Sums.of(sketch, graph.looped, None, run))
 
 
 def sum_graph(basis: Basis, rows: Rows, graph: Graph, ridge: float, run: Runner) -> WholeGraph:
     features = basis_features(basis, rows, run)
-    spacing = graph.spacing * (rows.space.scale / basis.chart.space.scale)
-    penalty = _ridge(basis, features, graph.degrees * spacing**2, ridge, run)
+    penalty = slope_penalty(basis, features, rows, graph, ridge, run)
     return WholeGraph(graph, features, Sums.of(features, graph.looped, penalty, run))
 
 
@@ -58,12 +61,13 @@ def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:
     return Features(lambda chosen: basis.evaluate(rows.data[rows.source[chosen]]), shape)
 
 
-def _ridge(
-    basis: Basis, features: Features, costs: Array, ridge: float, run: Runner
-) -> Array | None:
+def slope_penalty(
+    basis: Basis, features: Features, rows: Rows, graph: Graph, ridge: float, run: Runner
+) -> Array:
     """P: on each kernel's slopes, ``ridge`` times the distortion of one of its rows at slope 1."""
     if not basis.local_dim or not ridge:
-        return None
+        return np.zeros(basis.size)
+    costs = graph.degrees * (graph.spacing * (rows.space.scale / basis.chart.space.scale)) ** 2
     totals = features.transposed_times(np.column_stack([costs, np.ones_like(costs)]), run)
     cost, mass = totals[~basis.is_slope].T
     typical = cost / np.where(mass > 0, mass, 1)

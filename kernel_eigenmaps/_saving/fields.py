@@ -94,6 +94,30 @@ def matrix(shape: str) -> Field:
     return Field(write, read)
 
 
+def narrow_matrix(shape: str) -> Field:
+    """As `matrix`, with a sparse one's values and indices in 16 bits where that loses nothing."""
+    wide = matrix(shape)
+    narrowings = {"data": (np.float16, np.float32), "indices": (np.uint16, np.int32)}
+
+    def write(held: Any) -> Any:
+        saved = wide.write(held)
+        for name, (narrow, _) in narrowings.items() if isinstance(saved, dict) else ():
+            with np.errstate(over="ignore"):
+                narrowed = saved[name].astype(narrow)
+            if np.array_equal(narrowed, saved[name]):
+                saved[name] = narrowed
+        return saved
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        for name, (narrow, full) in narrowings.items() if isinstance(saved, dict) else ():
+            part = saved.get(name)
+            if isinstance(part, np.ndarray) and part.dtype.type is narrow:
+                saved = saved | {name: part.astype(full)}
+        return wide.read(saved, sizes, path)
+
+    return Field(write, read)
+
+
 def optional(field: Field) -> Field:
     return Field(
         lambda held: None if held is None else field.write(held),

@@ -1,4 +1,6 @@
-"""The layout of format 1. Saved files depend on every name here: see docs/saving.md.
+"""The layout of format 2, of which format 1 is a special case.
+
+Saved files depend on every name here: see docs/saving.md.
 
 Sizes: D features, V of them varying; p dimensions of the chart; K kernels with r slopes;
 J basis functions; d coordinates; N training rows, n of them distinct; P parts; C clusters.
@@ -10,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._basis import Basis, BasisOptions, Chart, Inverse
 from .._core.space import Space
@@ -17,7 +20,18 @@ from .._fit.rules import RULES, Rule
 from .._graph import GraphOptions, WeightRule
 from .._maps import KernelMap, LinearMap, NystromMap
 from .._solve import Readout, Sums
-from .fields import Field, Sizes, array, bind, expect, matrix, optional, record, value
+from .fields import (
+    Field,
+    Sizes,
+    array,
+    bind,
+    expect,
+    matrix,
+    narrow_matrix,
+    optional,
+    record,
+    value,
+)
 
 FLAG = value(Rule("true or false", lambda v: isinstance(v, bool)))
 COUNT = value(Rule("a whole number", lambda v: type(v) is int and v >= 0))
@@ -41,6 +55,9 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
     framed = 0 < basis.local_dim < sizes["p"]
     fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
     expect(fits, f"{path}.local_dim", "does not suit the frames")
+    if sparse.issparse(basis.centers):
+        plain = basis.chart.directions is None and not basis.local_dim and basis.is_sparse
+        expect(plain, f"{path}.centers", "are sparse, which the rest of the basis does not allow")
     bind(sizes, "r", basis.local_dim, path)
     bind(sizes, "J", basis.size, path)
 
@@ -78,7 +95,7 @@ BASIS = record(
     Basis,
     {
         "chart": CHART,
-        "centers": array("Kp"),
+        "centers": narrow_matrix("Kp"),
         "width": POSITIVE,
         "local_dim": COUNT,
         "n_active": COUNT,

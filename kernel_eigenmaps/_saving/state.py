@@ -12,7 +12,7 @@ from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
 from .layout import ATTRIBUTES, MODELS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CLUSTERING = "KernelSpectralClustering"
 _ESTIMATORS = (*MODELS, _CLUSTERING)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")

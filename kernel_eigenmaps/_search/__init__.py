@@ -2,10 +2,11 @@
 
 from .grid import MAX_GRID_NEIGHBORS, GridIndex
 from .index import Index, make_index, query_all
-from .lloyd import lloyd
+from .lloyd import group_means, lloyd, regional_lloyd
 from .neighbors import TINY_LENGTH, nearest_lengths, radius_lengths, within_radius
+from .ordering import ordered_rows
 from .products import BruteIndex
-from .tree import TreeIndex, local_dimension, ordered_rows, suits_tree
+from .tree import TreeIndex, local_dimension, suits_tree
 
 __all__ = [
     "MAX_GRID_NEIGHBORS",
@@ -14,6 +15,7 @@ __all__ = [
     "GridIndex",
     "Index",
     "TreeIndex",
+    "group_means",
     "lloyd",
     "local_dimension",
     "make_index",
@@ -21,6 +23,7 @@ __all__ = [
     "ordered_rows",
     "query_all",
     "radius_lengths",
+    "regional_lloyd",
     "suits_tree",
     "within_radius",
 ]

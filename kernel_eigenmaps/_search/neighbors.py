@@ -15,12 +15,14 @@ from .._core.arrays import (
 )
 from .._core.errors import require_memory
 from .._core.runner import Runner
-from .cells import cell_search
+from .cells import cell_search, exact_work
 from .index import Index, make_index, query_all
-from .tree import TreeIndex, suits_tree
+from .pairs import pair_search
+from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
-_CELLS_ABOVE = 20_000
+_CELLS_ABOVE = 6000  # rows
+_CELLS_WORK = 6.5e10  # multiplications in an exact search
 _BYTES_PER_EDGE = 64  # at the peak of building and solving
 _PROBES = 128
 
@@ -36,10 +38,7 @@ def nearest_lengths(
         f"A graph of {n_points:,} rows with n_neighbors={k:,}",
         "Lower n_neighbors.",
     )
-    found = None
-    if not exact and n_points > _CELLS_ABOVE and not suits_tree(points):
-        found = cell_search(points, k + 1, rng, run)
-    squared, indices = found or query_all(make_index(points), points, k + 1, run)
+    squared, indices = _self_search(points, k + 1, exact, rng, run)
     # Each point leads its own list, unless rounding has put a near-copy there.
     for row in np.flatnonzero(indices[:, 0] != np.arange(n_points)):
         order = np.argsort(indices[row] != row, kind="stable")
@@ -47,6 +46,19 @@ def nearest_lengths(
         squared[row], indices[row] = squared[row, order], indices[row, order]
     lengths = np.sqrt(squared[:, 1:])
     return csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices[:, 1:], n_points)
+
+
+def _self_search(
+    points: Matrix, k: int, exact: bool, rng: np.random.Generator, run: Runner
+) -> tuple[Array, Array]:
+    """The quickest search that suits the points and does not stand back."""
+    index, found = make_index(points), None
+    if not isinstance(index, TreeIndex):
+        if not exact and points.shape[0] > _CELLS_ABOVE and exact_work(points) > _CELLS_WORK:
+            found = cell_search(points, k, rng, run)
+        if found is None and not sparse.issparse(points):
+            found = pair_search(points, k, run)
+    return found or query_all(index, points, k, run)
 
 
 def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:
@@ -66,7 +78,7 @@ def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:
     )
     blocks = row_blocks(n_points, min(index.block_rows, 2**22 * n_points // int(n_edges + 1)))
     parts = run.map(lambda block: radius_lengths(index, points[block], radius), blocks)
-    lengths = sparse.csr_array(sparse.vstack(list(parts), format="csr"))
+    lengths = sparse.csr_array(sparse.vstack(parts, format="csr"))
     lengths.setdiag(0)
     lengths.eliminate_zeros()
     return lengths

@@ -5,11 +5,8 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from .._core.arrays import Array, Matrix, dense
-from .._core.rows import Rows
-from .._core.runner import Runner
 
 _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
-_REORDER_ABOVE = 20_000
 
 
 class TreeIndex:
@@ -42,14 +39,3 @@ def local_dimension(points: Array, k: int) -> float:
     squared = TreeIndex(points).query(points[::4], 4 * k + 1)[0].clip(1e-200)
     growth = np.log(squared[:, 4 * k] / squared[:, k]).mean()
     return float(2 * np.log(4) / max(growth, 1e-9))
-
-
-def ordered_rows(X: Matrix, metric: str, run: Runner) -> Rows:
-    """The distinct rows of X, in a tree's order where there are many and a tree suits them.
-
-    Neighbours in space become neighbours in memory, which every later stage gains by.
-    """
-    rows = Rows.of(X, metric, run)
-    if len(rows.source) > _REORDER_ABOVE and suits_tree(rows.points):
-        return rows.reordered(TreeIndex(rows.points).tree.indices)
-    return rows

@@ -2,7 +2,8 @@
 
 from .coordinates import independent_columns, output_factors, residuals, signs
 from .exact import graph_eigenvectors
-from .polish import polished
+from .polish import ROUGH, TIGHT, least_squares, rough_eigenvectors
+from .regression import regress
 from .small import constant_in_span, lowest_modes
 from .sums import Features, Sums
 from .variants import (
@@ -16,6 +17,8 @@ from .variants import (
 )
 
 __all__ = [
+    "ROUGH",
+    "TIGHT",
     "VARIANTS",
     "Features",
     "Readout",
@@ -23,12 +26,14 @@ __all__ = [
     "constant_in_span",
     "graph_eigenvectors",
     "independent_columns",
+    "least_squares",
     "lowest_modes",
     "nonzero",
     "output_factors",
-    "polished",
+    "regress",
     "require_modes",
     "residuals",
+    "rough_eigenvectors",
     "signs",
     "solve_sums",
     "solve_variant",

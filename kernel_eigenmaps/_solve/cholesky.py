@@ -1,6 +1,7 @@
 """Cholesky factors of symmetric matrices that may be singular."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -9,9 +10,12 @@ from scipy.sparse.linalg import splu
 
 from .._core.arrays import Array, Matrix, dense
 
+Solver: TypeAlias = Callable[[Array], Array]
+
 TOLERANCE = 1e-10  # on a unit diagonal, a smaller pivot marks a dependent row
 _SPARSE_ABOVE = 1000
 _SPARSE_DENSITY = 0.04
+_SHEET_ENTRIES = 28
 
 
 def unit_scales(matrix: Matrix) -> Array:
@@ -42,7 +46,15 @@ def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
     return np.triu(factor[:rank, :rank]), pivots[:rank] - 1
 
 
-def cholesky_solver(matrix: Matrix) -> Callable[[Array], Array]:
+def factors_cheaply(matrix: Matrix) -> bool:
+    """Whether it has so few entries a row that it stands for a sheet, whose factor is sparse."""
+    return bool(
+        sparse.issparse(matrix)
+        and matrix.nnz < min(_SHEET_ENTRIES, matrix.shape[0] / 10) * matrix.shape[0]
+    )
+
+
+def cholesky_solver(matrix: Matrix) -> Solver:
     """A function that solves ``matrix @ X = B`` for a positive semidefinite matrix.
 
     The tolerance is added to the unit diagonal, which damps dependent rows where pivoting
@@ -51,7 +63,9 @@ def cholesky_solver(matrix: Matrix) -> Callable[[Array], Array]:
     size = matrix.shape[0]
     scales = unit_scales(matrix)[:, None]
     matrix = rescaled(matrix, scales[:, 0])
-    if sparse.issparse(matrix) and size > _SPARSE_ABOVE and matrix.nnz < _SPARSE_DENSITY * size**2:
+    if factors_cheaply(matrix) or (
+        sparse.issparse(matrix) and size > _SPARSE_ABOVE and matrix.nnz < _SPARSE_DENSITY * size**2
+    ):
         # Without row exchanges, SuperLU's symmetric mode gives the root-free Cholesky factor.
         factor = splu(
             plus_diagonal(matrix, np.full(size, TOLERANCE)).tocsc(),

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix
-from .._core.runner import Runner
+from .._core.arrays import Array, csr_from_rows
 from .._search import make_index
 from .iteration import SHIFT
 
-_SMOOTHING_STEPS = 3
+_TIED = 1.05  # eigenvalues this close may change places in another sample of the same data
 _INDEPENDENCE_ROWS = 2000
 _INDEPENDENCE_NEIGHBORS = 10
 _INDEPENDENT_SHARE = 0.5  # of a column's variance that the columns before it leave unexplained
@@ -27,25 +26,23 @@ def output_factors(Y: Array, degrees: Array) -> Array:
     return np.asarray(signs(Y) / np.where(sizes > 0, sizes, 1))
 
 
-def residuals(Y: Array, weights: Matrix, run: Runner) -> Array:
-    """For each column, the share of its Rayleigh quotient that a little smoothing removes.
+def residuals(
+    Y: Array, values: Array, vectors: Array, count: int, degrees: Array, labels: Array
+) -> Array:
+    """For each column, the share of its length that lies outside the graph's lowest eigenvectors.
 
-    Steps of a lazy random walk leave an eigenvector's quotient as it is, and take from any
-    other vector the roughness that the basis forced on it.
+    Those are the constants on each component, the first ``count`` of the D-orthonormal
+    ``vectors``, and any later one whose eigenvalue ties with the last of them.
     """
-    degrees = weights.sum(axis=1)
-
-    def fall(column: Array) -> float:
-        y, quotients = np.ascontiguousarray(column), []
-        for _ in range(_SMOOTHING_STEPS + 1):
-            weighted = degrees * y
-            pull = weighted - weights @ y
-            quotients.append(y @ pull / max(y @ weighted, 1e-290))
-            y = y - pull / (2 * degrees)
-        return float(np.clip((quotients[0] - quotients[-1]) / max(quotients[0], SHIFT), 0, 1))
-
-    columns = list(Y.T)
-    return np.array(list(run.map(fall, columns) if len(Y) > 2**16 else map(fall, columns)))
+    members = csr_from_rows(degrees, labels, labels.max() + 1).T
+    means = (members @ Y) / members.sum(axis=1)[:, None]
+    weighted = Y * degrees[:, None]
+    total = np.einsum("ij,ij->j", weighted, Y)
+    wanted = (values <= _TIED * values[count - 1] + SHIFT) & (
+        np.arange(len(values)) >= len(means) - 1
+    )
+    inside = members.sum(axis=1) @ means**2 + np.square(vectors.T @ weighted)[wanted].sum(axis=0)
+    return np.asarray(np.sqrt(np.clip(1 - inside / np.maximum(total, 1e-290), 0, 1)))
 
 
 def independent_columns(Y: Array, count: int) -> Array:

@@ -4,6 +4,7 @@ SciPy's ``lobpcg`` stops on an absolute residual of every column. Here the eigen
 from 1e-9 to 1, so the test must be relative, and spare columns need not converge.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,17 +16,19 @@ from .._core.errors import warn
 
 SHIFT = 1e-9  # makes a Laplacian definite; eigenvalues below it all count as zero
 MAX_STEPS = 300
+_ROUGH = 1e-2
+_WIDE_GAP = 0.2
 
 
 class Eigenpairs(NamedTuple):
     values: Array
     vectors: Array
-    error: float  # of the worst wanted vector, relative, in the energy norm
+    error: float  # of the worst wanted vector before the last step, relative, in the energy norm
 
 
 def block_size(n_wanted: int) -> int:
     """Spare columns keep a close next eigenvalue from slowing the last wanted one."""
-    return n_wanted + max(2, n_wanted // 4)
+    return n_wanted + max(2, min(n_wanted // 2, 4), n_wanted // 4)
 
 
 def lowest_eigenpairs(
@@ -40,43 +43,71 @@ def lowest_eigenpairs(
 ) -> Eigenpairs:
     """Solve ``stiffness v = μ mass v``, orthogonally to the orthonormal columns ``excluded``.
 
-    Returns as many pairs as ``start`` has independent columns. No mass means the identity.
+    Returns as many pairs as ``start`` has independent columns, in its precision. No mass means
+    the identity.
     """
 
     def weigh(vectors: Array) -> Array:
         return vectors if mass is None else np.asarray(mass @ vectors)
 
     weighed_excluded = weigh(excluded)
+    # A second pass removes the rounding of the first, which only a tight tolerance would see.
+    n_passes = 2 if tolerance < _ROUGH or mass is not None else 1
 
-    def extend(basis: Array, new: Array) -> Array:
-        for _ in range(2):  # the second pass removes the rounding of the first
-            new = new - excluded @ (weighed_excluded.T @ new)
-            new -= basis @ (basis.T @ weigh(new))
+    def orthonormal(new: Array, basis: Array) -> Array:
+        for _ in range(n_passes):
+            new = new - np.dot(excluded, weighed_excluded.T @ new)
+            if basis.shape[1]:
+                new -= basis @ (basis.T @ weigh(new))
             new = new @ _whitener(new.T @ weigh(new))
         return new
 
-    basis = extend(start[:, :0], start)
-    images = stiffness @ basis
-    size = basis.shape[1]
-    for step in range(max_steps + 1):
-        values, rotation = np.linalg.eigh(basis.T @ images)
-        values, best = values[:size], rotation[:, :size]
-        # Keep the Ritz vectors and the directions in which they have just moved.
-        moves = np.linalg.svd(rotation[:size, size:], full_matrices=False)[2]
-        kept = np.hstack([best, rotation[:, size:] @ moves.T])
-        basis, images = basis @ kept, images @ kept
-        residuals = images[:, :size] - weigh(basis[:, :size]) * values
-        residuals -= weighed_excluded @ (excluded.T @ residuals)
-        corrections = precondition(residuals)
-        energies = np.abs(np.einsum("ij,ij->j", residuals, corrections))
-        errors = np.sqrt(energies / np.maximum(values, SHIFT))
-        error = float(errors[:n_wanted].max(initial=0))
+    # The basis holds the Ritz vectors, then the directions in which they last moved.
+    basis = images = start[:, :0]
+    projected = np.zeros((0, 0))
+    new = orthonormal(start, basis)
+    size, error = new.shape[1], np.inf
+    for step in itertools.count():
+        new_images = stiffness @ new
+        border = basis.T @ new_images
+        projected = np.block([[projected, border], [border.T, new.T @ new_images]])
+        values, rotation = np.linalg.eigh(projected)
+        values, kept = values[:size], rotation[:, :size]
         if error <= tolerance or step == max_steps:
             break
-        corrections = extend(basis, corrections[:, errors > tolerance / 10])
-        basis = np.hstack([basis, corrections])
-        images = np.hstack([images, stiffness @ corrections])
-    return Eigenpairs(values, basis[:, :size], error)
+        moves = np.linalg.svd(rotation[:size, size:], full_matrices=False)[2]
+        kept = np.hstack([kept, rotation[:, size:] @ moves.T])
+        projected = kept.T @ projected @ kept
+        basis = _combined(basis, new, kept)
+        images = _combined(images, new_images, kept)
+
+        residuals = weigh(basis[:, :size]) @ np.diag(-values).astype(basis.dtype)
+        residuals += images[:, :size]
+        residuals -= np.dot(weighed_excluded, excluded.T @ residuals)
+        corrections = precondition(residuals)
+        energies = np.abs((residuals.T @ corrections).diagonal())
+        errors = np.sqrt(energies / np.maximum(values, SHIFT))
+        error = float(errors[:n_wanted].max(initial=0)) * _crowding(values, n_wanted)
+        moving = errors > tolerance / 10
+        new = orthonormal(corrections if moving.all() else corrections[:, moving], basis)
+    return Eigenpairs(values, _combined(basis, new, kept), error)
+
+
+def _crowding(values: Array, n_wanted: int) -> float:
+    """The closer the next eigenvalue, the smaller an error that mixes its vector with ours."""
+    if len(values) <= n_wanted:
+        return 1.0
+    gap = 1 - max(values[n_wanted - 1], SHIFT) / max(values[n_wanted], SHIFT)
+    return float(np.clip(gap / _WIDE_GAP, 0.1, 1) ** -0.5)
+
+
+def _combined(old: Array, new: Array, weights: Array) -> Array:
+    """``[old, new] @ weights``, without joining the two."""
+    weights = weights.astype(new.dtype)
+    result = new @ weights[old.shape[1] :]
+    if old.shape[1]:
+        result += old @ weights[: old.shape[1]]
+    return np.asarray(result)
 
 
 def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> None:
@@ -90,7 +121,8 @@ def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> N
 
 def _whitener(gram: Array) -> Array:
     """The matrix that makes columns with this Gram matrix orthonormal, less dependent ones."""
+    dtype, gram = gram.dtype, gram.astype(np.float64)
     lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-290))
     values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
-    kept = values > 1e-12
-    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
+    kept = values > (1e-12 if dtype == np.float64 else 1e-4)
+    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None], dtype)

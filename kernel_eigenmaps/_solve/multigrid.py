@@ -1,19 +1,22 @@
 """A smoothed-aggregation multigrid cycle: a cheap approximate inverse of a graph Laplacian."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows, scale_rows
-from .cholesky import cholesky_solver, unit_scales
+from .._core.runner import Runner
+from .cholesky import Solver, cholesky_solver, unit_scales
+from .threaded import Threaded
 
-_COARSEST = 2000
+_COARSEST = 800
 _STRONG = 0.1  # of the strongest edge at a vertex
 _MAX_ROUNDS = 20
 
 
-def multigrid_solver(matrix: Matrix, smooth: Array) -> Callable[[Array], Array]:
+def multigrid_solver(matrix: Matrix, smooth: Array, run: Runner) -> Solver:
     """One V-cycle for a definite CSR matrix that nearly annihilates the vector ``smooth``."""
     size = matrix.shape[0]
     if size <= _COARSEST:
@@ -26,13 +29,31 @@ def multigrid_solver(matrix: Matrix, smooth: Array) -> Callable[[Array], Array]:
         return lambda rhs: steps * rhs
     tentative = csr_from_rows(smooth / lengths[groups], groups, len(lengths))
     prolong = (tentative - scale_rows(matrix @ tentative, steps[:, 0])).tocsr()
-    restrict = prolong.T.tocsr()
-    coarse = multigrid_solver(restrict @ (matrix @ prolong), lengths)
+    coarse = multigrid_solver(prolong.T.tocsr() @ (matrix @ prolong), lengths, run)
+    return two_level_cycle(Threaded(matrix, run), [steps], Threaded(prolong, run), coarse)
+
+
+def two_level_cycle(
+    matrix: Threaded, steps: Sequence[Any], prolong: Threaded, coarse: Solver
+) -> Solver:
+    """An approximate inverse: smoothing ``steps``, a coarse correction, and the steps again."""
 
     def cycle(rhs: Array) -> Array:
-        solution = steps * rhs
-        solution += prolong @ coarse(restrict @ (rhs - matrix @ solution))
-        solution += steps * (rhs - matrix @ solution)
+        def residual() -> Array:
+            product = matrix @ solution
+            return np.subtract(rhs, product, out=product)
+
+        def smooth(step: Any) -> None:
+            change = residual()
+            change *= step
+            np.add(solution, change, out=solution)
+
+        solution = steps[0] * rhs
+        for step in steps[1:]:
+            smooth(step)
+        solution += prolong @ coarse(prolong.transposed_times(residual())).astype(rhs.dtype)
+        for step in steps:
+            smooth(step)
         return np.asarray(solution)
 
     return cycle

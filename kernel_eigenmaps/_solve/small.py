@@ -6,17 +6,19 @@ from scipy import linalg, sparse
 from .._core.arrays import Array, Matrix, dense
 from .cholesky import (
     TOLERANCE,
+    Solver,
     cholesky_solver,
     pivoted_cholesky,
     plus_diagonal,
     rescaled,
     unit_scales,
 )
-from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
+from .iteration import SHIFT, Eigenpairs, block_size, lowest_eigenpairs, warn_unless_converged
 from .sums import Sums
 
 _DENSE_UP_TO = 600
 _ITERATION_TOLERANCE = 1e-6
+_ROUGH_TOLERANCE, _ROUGH_STEPS = 0.3, 20
 _ROUNDING = 1e-6
 
 
@@ -97,3 +99,18 @@ def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> t
     real = np.flatnonzero(sizes > 0.5)  # the others owe their size to the padding
     order = real[np.argsort(energies[real] / sizes[real], kind="stable")]
     return energies[order] / sizes[order], vectors[:, order]
+
+
+def rough_modes(
+    stiffness: Matrix, mass: Matrix, count: int, n_columns: int
+) -> tuple[Eigenpairs, Solver]:
+    """Near the lowest vectors of a basis that sums to one, and the factor that found them."""
+    padding = TOLERANCE * mass.diagonal()
+    left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
+    solve = cholesky_solver(left + SHIFT * right)
+    constant = np.full((len(padding), 1), right.sum() ** -0.5)
+    start = np.random.default_rng(0).standard_normal((len(padding), n_columns))
+    pairs = lowest_eigenpairs(
+        left, right, solve, start, constant, count, _ROUGH_TOLERANCE, _ROUGH_STEPS
+    )
+    return pairs, solve

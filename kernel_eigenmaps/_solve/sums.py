@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ class Features:
 
     def transposed_times(self, values: Array, run: Runner) -> Array:
         blocks = row_blocks(self.shape[0], self.block_rows)
-        return np.asarray(sum(run.map(lambda b: self.rows(b).T @ values[b], blocks)))
+        return np.asarray(run.total(lambda b: self.rows(b).T @ values[b], blocks, operator.add))
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Sums:
     def of(cls, features: Features, weights: Matrix, ridge: Array | None, run: Runner) -> "Sums":
         degrees = weights.sum(axis=1)
 
-        def share(block: slice) -> tuple[Matrix, Matrix, Array]:
+        def share(block: slice) -> tuple[Matrix, ...]:
             Z = features.rows(block)
             transposed = Z.T.tocsr() if sparse.issparse(Z) else Z.T
             return (
@@ -67,8 +66,8 @@ class Sums:
                 transposed @ degrees[block],
             )
 
-        shares = run.map(share, row_blocks(len(degrees), features.block_rows))
-        half, mass, moments = reduce(lambda a, b: tuple(map(operator.add, a, b)), shares)
+        blocks = row_blocks(len(degrees), features.block_rows)
+        half, mass, moments = run.total(share, blocks, lambda a, b: tuple(map(operator.add, a, b)))
         ridge = np.zeros(features.shape[1]) if ridge is None else ridge
         return cls(mass - (half + half.T), mass, moments, float(degrees.sum()), ridge)
 

@@ -5,7 +5,6 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import KernelEigenmap, neighbor_graph
-from kernel_eigenmaps._basis import placement
 from kernel_eigenmaps.metrics import distortion, embedding_error
 from tests import gallery, reference
 
@@ -68,13 +67,6 @@ def test_lloyd_steps_match_the_obvious_ones():
         owners = cdist(X, expected).argmin(axis=1)
         expected = np.array([X[owners == k].mean(axis=0) for k in range(30)])
     assert_allclose(centers(3), expected)
-
-
-def test_shortlisted_lloyd_steps_match_full_ones(monkeypatch):
-    model = KernelEigenmap(n_kernels=60, random_state=0)
-    full = model.fit(gallery.sheet()).centers_
-    monkeypatch.setattr(placement, "_SHORTLIST_ABOVE", 0)
-    assert_allclose(model.fit(gallery.sheet()).centers_, full)
 
 
 def test_frames_lie_along_the_sheet():

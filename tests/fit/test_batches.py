@@ -23,13 +23,15 @@ def test_ten_batches_beat_the_first():
     assert errors[-1] < min(errors[0], 0.025)
 
 
+# The graphs side by side have eigenvectors that tell the batches apart, as no map can.
+@pytest.mark.filterwarnings("ignore:The map is far")
 @pytest.mark.parametrize(
     ("variant", "normalize"),
     [("stochastic", True), ("raw", False), ("affine", False), ("reweighted", False)],
 )
 def test_batches_equal_one_fit_on_their_graphs_side_by_side(variant, normalize):
-    settings = {"variant": variant, "normalize_kernels": normalize, "ridge": 0, "random_state": 0}
-    model = KernelEigenmap(n_kernels=30, bandwidth=1.2, **settings)
+    settings = {"variant": variant, "normalize_kernels": normalize, "ridge": 0, "polish": False}
+    model = KernelEigenmap(n_kernels=30, bandwidth=1.2, random_state=0, **settings)
     for batch in BATCHES:
         model.partial_fit(batch)
     X, W = np.vstack(BATCHES), sparse.block_diag([neighbor_graph(b) for b in BATCHES], format="csr")
@@ -109,3 +111,14 @@ def test_what_it_cannot_honor_is_refused_by_name_and_nothing_is_lost(change):
     with pytest.raises(ValueError, match=f"cannot honour.*{next(iter(change))}"):
         model.partial_fit(BATCHES[1])
     assert pickle.dumps(model) == before
+
+
+def test_batches_get_the_large_basis_and_keep_a_fits_lean_one():
+    X, more = gallery.sheet(4000), gallery.sheet(4000, seed=1)
+    assert len(KernelEigenmap(random_state=0).partial_fit(X).centers_) == 2000
+    model = KernelEigenmap(random_state=0).fit(X)
+    before = model.basis(more[:50]).toarray()
+    with pytest.warns(UserWarning, match="keeps the kernels"):
+        model.partial_fit(more)
+    assert len(model.centers_) == 1000
+    assert_allclose(model.basis(more[:50]).toarray(), before)

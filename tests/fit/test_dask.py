@@ -29,9 +29,16 @@ def chunked(rows=X, chunks=(1000, -1)):
     return da.from_array(rows, chunks=chunks)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(autouse=True)
+def in_parts(monkeypatch):
+    """Small arrays take the path of large ones."""
+    monkeypatch.setattr(dask_parts, "WHOLE_ROWS", 0)
+
+
+@pytest.fixture
 def expected():
-    return fit(chunked()).transform(NEW)
+    with dask.config.set(scheduler="sync"):
+        return fit(chunked()).transform(NEW)
 
 
 @pytest.fixture
@@ -47,6 +54,21 @@ def test_sorted_rows_fit_nearly_as_well_as_in_memory():
     errors = [embedding_error(model.transform(NEW), refit) for model in (in_memory, dealt)]
     assert errors[1] < 1.5 * errors[0] + 0.01
     assert not hasattr(dealt, "embedding_")
+
+
+@pytest.mark.parametrize("settings", [{}, {"polish": True}, {"coordinates": "independent"}])
+def test_a_small_array_is_fitted_whole(settings, monkeypatch):
+    monkeypatch.undo()
+    unknown_rows = chunked()[chunked()[:, 0] < np.inf]
+    model, in_memory = fit(unknown_rows, **settings), fit(X, **settings)
+    assert_allclose(model.embedding_, in_memory.embedding_)
+    assert_allclose(model.residuals_, in_memory.residuals_)
+
+
+def test_the_limits_of_a_whole_fit(monkeypatch):
+    monkeypatch.undo()
+    shapes = [(2**17, 2**9), (2**17 + 1, 1), (2**16, 2**10 + 1)]
+    assert [dask_parts.fits_whole(da.zeros(shape)) for shape in shapes] == [True, False, False]
 
 
 def test_every_row_reaches_exactly_one_part_and_no_part_holds_them_all():
@@ -101,7 +123,7 @@ def test_nan_in_one_chunk_is_located():
 
 def test_what_it_cannot_honor_is_refused_by_name():
     for name, value in {"polish": True, "coordinates": "independent"}.items():
-        with pytest.raises(ValueError, match=f"Dask array cannot honour {name}"):
+        with pytest.raises(ValueError, match=f"Dask array this large cannot honour {name}"):
             fit(chunked(), **{name: value})
     with pytest.raises(ValueError, match="cannot honour graph"):
         KernelEigenmap().fit(chunked(), graph=sparse.eye_array(10_000))

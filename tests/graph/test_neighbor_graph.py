@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import neighbor_graph
 from kernel_eigenmaps._search import (
-    tree,
+    ordering,
 )
 from tests import gallery, reference
 
@@ -35,7 +35,7 @@ def test_the_graph_matches_its_definition(form, X, options):
 
 
 def test_tree_order_is_undone(monkeypatch):
-    monkeypatch.setattr(tree, "_REORDER_ABOVE", 0)
+    monkeypatch.setattr(ordering, "_REORDER_ABOVE", 0)
     assert_allclose(neighbor_graph(gallery.roll()).toarray(), reference.graph(gallery.roll()))
 
 

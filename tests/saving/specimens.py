@@ -19,7 +19,7 @@ from kernel_eigenmaps import (
     LaplacianEigenmap,
     LocalityPreservingProjection,
 )
-from kernel_eigenmaps._basis import placement
+from kernel_eigenmaps._basis import centers, sizing
 from tests import gallery
 
 METHODS = ["transform", "predict", "novelty", "jacobian"]
@@ -53,10 +53,14 @@ def specimens():
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
     }
     with pytest.MonkeyPatch.context() as patch:  # the flat of a large model, in a small file
-        patch.setattr(placement, "_FLAT_DIMS", 5)
-        patch.setattr(placement, "_FLAT_ABOVE", 0)
+        for module in (centers, sizing):
+            patch.setattr(module, "FLAT_DIMS", 5)
+        patch.setattr(sizing, "_FLAT_ABOVE", 0)
         models["kernel_flat_wide"] = KernelEigenmap(n_active=8, **seeded).fit(wide.astype("f4"))
-    return {name: (m, new_wide if name.endswith("wide") else new) for name, m in models.items()}
+    found = {name: (m, new_wide if name.endswith("wide") else new) for name, m in models.items()}
+    text, new_text = (gallery.documents(n, 140, 12, seed)[0] for n, seed in ((90, 0), (4, 1)))
+    model = KernelEigenmap(n_active=8, metric="cosine", **seeded).fit(text)
+    return found | {"kernel_sparse_centers": (model, new_text.toarray())}
 
 
 def outputs(model, queries):

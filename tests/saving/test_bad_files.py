@@ -94,7 +94,7 @@ def test_each_array_is_checked_against_the_others(name, path):
         if not key.endswith("labels_"):
             harms.append(np.delete(array, 0, axis=-1))
         if key.endswith(("indices", "parts")):
-            harms.append(array + 10**6)
+            harms.append(array.astype(int) + 10**6)
         for harmed in harms:
             rewrite(path, header, arrays | {key: harmed})
             with pytest.raises(ValueError, match="inconsistent"):
@@ -114,11 +114,11 @@ def test_numbers_are_checked(path, change):
 
 def test_a_newer_format_is_refused_by_name(path, monkeypatch):
     header, arrays = contents(path)
-    rewrite(path, header | {"format_version": 2}, arrays)
-    with pytest.raises(ValueError, match=r"format version 2.* up to format version 1"):
+    rewrite(path, header | {"format_version": 3}, arrays)
+    with pytest.raises(ValueError, match=r"format version 3.* up to format version 2"):
         load(path)
-    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: {"format_version": 2})
-    with pytest.raises(ValueError, match="format version 2"):
+    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: {"format_version": 3})
+    with pytest.raises(ValueError, match="format version 3"):
         pickle.loads(pickle.dumps(MODEL))
 
 

@@ -19,11 +19,13 @@ from kernel_eigenmaps import (
     neighbor_graph,
     transformational_embedding,
 )
+from kernel_eigenmaps._saving.state import FORMAT_VERSION
 from tests import gallery
 from tests.saving.specimens import outputs, specimens
 
 SPECIMENS = specimens()
 RELEASED = Path(__file__).parent / "format1"
+SAVED = sorted(RELEASED.parent.glob("format*/*.joblib"))
 each_specimen = pytest.mark.parametrize("name", SPECIMENS)
 
 CHILD = """
@@ -59,12 +61,12 @@ def test_every_form_gives_the_same_output_in_a_new_process(tmp_path):
                 assert_allclose(found[key], expected, atol=1e-13, err_msg=f"{path.name} {key}")
 
 
-@each_specimen
-@pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])
-def test_models_of_format_1_still_give_their_outputs(name, suffix, read):
-    with np.load(RELEASED / f"{name}.expected.npz") as stored:
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(("suffix", "read"), [(".npz", load), (".joblib", joblib.load)])
+def test_models_of_every_format_still_give_their_outputs(path, suffix, read):
+    with np.load(path.with_suffix(".expected.npz")) as stored:
         expected = dict(stored)
-    found = outputs(read(RELEASED / f"{name}.{suffix}"), expected.pop("queries"))
+    found = outputs(read(path.with_suffix(suffix)), expected.pop("queries"))
     for key, values in expected.items():
         assert_allclose(found[key], values, rtol=1e-9, atol=1e-10, err_msg=key)
 
@@ -74,6 +76,14 @@ def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
     model, X = read(RELEASED / f"kernel_partial.{suffix}"), gallery.sheet(150, 3)
     before = model.transform(X)
     assert_allclose(model.partial_fit(X).partial_fit(X + 0.01).transform(X), before, atol=1e-6)
+
+
+def test_each_format_has_its_specimens():
+    folders = [path.parent.name for path in SAVED]
+    assert (folders.count("format1"), folders.count(f"format{FORMAT_VERSION}")) == (
+        10,
+        len(SPECIMENS),
+    )
 
 
 def names_in_pickle(value, protocol=None):

@@ -12,7 +12,8 @@ from kernel_eigenmaps._search import (
     query_all,
     suits_tree,
 )
-from kernel_eigenmaps._search.selection import smallest
+from kernel_eigenmaps._search.pairs import pair_search
+from kernel_eigenmaps._search.selection import ranked, smallest
 
 
 def assert_exact(index, points, queries, k):
@@ -49,10 +50,36 @@ def test_the_grid_is_exact_inside_and_outside_its_sample(n_dims):
     assert_exact(GridIndex(TreeIndex(points), sample, 5, Runner()), points, queries, 5)
 
 
-@pytest.mark.parametrize("n_columns", [7, 130, 1001, 5000])
-@pytest.mark.parametrize("levels", [2, 10**9])
-def test_the_threshold_selection_matches_a_sort_with_or_without_ties(n_columns, levels):
-    scores = np.random.default_rng(0).integers(levels, size=(50, n_columns)).astype(float)
+@pytest.mark.parametrize("shape", [(50, 7), (1, 5000), (200, 130), (50, 1001), (50, 5003)])
+@pytest.mark.parametrize("levels", [2, 3000, 10**7])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_selection_matches_a_sort_with_ties_or_close_scores(shape, levels, dtype):
+    scores = np.random.default_rng(0).integers(levels, size=shape).astype(dtype)
+    scores[:, 3] = -(2**22)  # one far below, so that the others differ in their last bits only
     columns = smallest(scores, 6)
     assert_array_equal(np.sort(np.take_along_axis(scores, columns, 1)), np.sort(scores)[:, :6])
     assert all(len(set(row)) == 6 for row in columns)
+    assert_array_equal(ranked(scores, 6)[0], np.sort(scores)[:, :6])
+
+
+@pytest.mark.parametrize("offset", [0, 1e3])
+def test_the_products_own_distances_are_used_only_where_they_are_good(offset):
+    points, queries = np.split(np.random.default_rng(0).normal(size=(1000, 20)) + offset, [900])
+    squared, indices = BruteIndex(points, remeasure=False).query(queries, 9)
+    expected = cdist(queries, points, "sqeuclidean")
+    assert_array_equal(indices, expected.argsort(axis=1)[:, :9])
+    assert_allclose(squared, np.sort(expected, axis=1)[:, :9], rtol=1e-5)
+
+
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_one_product_for_each_pair_matches_all_distances(offset):
+    points = np.random.default_rng(0).normal(size=(2700, 20))
+    points[::3] += offset
+    squared, indices = pair_search(points, 13, Runner())
+    expected = cdist(points, points, "sqeuclidean")
+    assert_array_equal(indices, expected.argsort(axis=1)[:, :13])
+    assert_allclose(squared, np.sort(expected, axis=1)[:, :13], rtol=1e-10)
+
+
+def test_the_pair_search_stands_back_when_all_distances_tie():
+    assert pair_search(np.eye(2000, dtype="f4"), 13, Runner()) is None

@@ -58,25 +58,46 @@ def test_polish_is_the_least_squares_fit_of_the_exact_eigenvectors(variant, norm
     assert_allclose(model.transform(X), reference.standardized(fitted, W), atol=5e-3)
 
 
-def test_residuals_match_their_definition():
+@pytest.mark.parametrize("polish", ["auto", True, False])
+@pytest.mark.parametrize("n_kernels", [20, 100])
+def test_residuals_are_the_share_outside_the_lowest_eigenvectors(polish, n_kernels):
     X = gallery.roll()
-    model, W = KernelEigenmap(n_kernels=20, random_state=0).fit(X), reference.graph(X)
-    D = np.diag(W.sum(axis=1))
-    smooth = np.linalg.matrix_power((np.eye(600) + np.linalg.solve(D, W)) / 2, 3) @ model.embedding_
-    before, after = (
-        np.diag(Y.T @ (D - W) @ Y) / np.diag(Y.T @ D @ Y) for Y in (model.embedding_, smooth)
-    )
-    assert_allclose(model.residuals_, 1 - after / before)
+    model = KernelEigenmap(n_kernels=n_kernels, local_dim=0, polish=polish, random_state=0).fit(X)
+    W = reference.graph(X)
+    roots = np.sqrt(W.sum(axis=1))[:, None]
+    Y, span = roots * model.embedding_, roots * np.c_[np.ones(600), reference.eigenmap(W, 2)[1]]
+    outside = Y - span @ np.linalg.lstsq(span, Y, rcond=None)[0]
+    expected = np.linalg.norm(outside, axis=0) / np.linalg.norm(Y, axis=0)
+    assert_allclose(model.residuals_, expected, atol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The map is far")
 def test_residuals_fall_with_the_error_and_vanish_for_a_full_basis():
     X = gallery.roll(1500)
     exact = LaplacianEigenmap().fit_transform(X)
     models = [
-        KernelEigenmap(n_kernels=k, local_dim=0, random_state=0).fit(X) for k in (20, 200, 1500)
+        KernelEigenmap(n_kernels=k, local_dim=0, polish=False, random_state=0).fit(X)
+        for k in (20, 200, 1500)
     ]
     errors = [embedding_error(model.embedding_, exact) for model in models]
     residuals = [model.residuals_.max() for model in models]
     assert errors == sorted(errors, reverse=True)
     assert residuals == sorted(residuals, reverse=True)
-    assert residuals[-1] < 1e-4
+    assert residuals[-1] < 1e-3
+
+
+def test_a_smooth_but_wrong_map_is_warned_of_and_the_default_cures_it():
+    X = make_swiss_roll(3000, random_state=0)[0]
+    settings = {"n_kernels": 25, "local_dim": 0, "n_active": 12, "random_state": 0}
+    with pytest.warns(UserWarning, match=r"far from.*polish=True.*n_kernels \(now 25\)") as caught:
+        poor = KernelEigenmap(polish=False, bandwidth=8.0, **settings).fit(X)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert embedding_error(poor.embedding_, LaplacianEigenmap().fit_transform(X)) > 0.5
+    assert poor.residuals_.max() > 0.7
+    assert KernelEigenmap(random_state=0).fit(X).residuals_.max() < 0.02
+
+
+@pytest.mark.parametrize("polish", ["auto", False])
+def test_any_way_to_tell_kept_components_apart_has_no_residual(polish):
+    model = KernelEigenmap(on_disconnected="keep", polish=polish, random_state=0)
+    assert model.fit(gallery.islands(6, 200)[0]).residuals_.max() < 1e-3

@@ -56,7 +56,7 @@ def test_the_constant_is_first_on_a_disconnected_graph(variant):
 @each_variant
 def test_normalized_kernels_make_the_variants_agree(variant):
     X = gallery.roll()
-    model = KernelEigenmap(n_kernels=20, ridge=0, random_state=0).fit(X)
+    model = KernelEigenmap(n_kernels=20, ridge=0, polish=False, random_state=0).fit(X)
     general = transformational_embedding(neighbor_graph(X), model.basis(X), variant=variant)
     assert_allclose(general.embedding, model.embedding_, atol=1e-6)
     assert_allclose(

@@ -146,6 +146,7 @@ def test_sparse_input_under_other_bases(settings):
     np.testing.assert_allclose(*outputs, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The map is far")
 def test_a_few_kernels_do_not_make_wide_sparse_rows_dense():
     X = sparse.random_array((3000, 20_000), density=0.002, format="csr", random_state=0)
     tracemalloc.start()

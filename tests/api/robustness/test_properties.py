@@ -45,7 +45,7 @@ kernel_maps = st.builds(
     n_active=st.sampled_from(["auto", None, 2]),
     normalize_kernels=st.booleans(),
     ridge=st.sampled_from([0, 0.01]),
-    polish=st.booleans(),
+    polish=st.sampled_from(["auto", True, False]),
     coordinates=st.sampled_from(["lowest", "independent"]),
 )
 embedders = (
@@ -59,7 +59,7 @@ def attempt(call, *arguments, **options):
     """The call's result, or None if it refused the data as too poor."""
     with warnings.catch_warnings():
         warnings.filterwarnings(
-            "ignore", "The graph is disc|The kernels are too|Number of distinct"
+            "ignore", "The graph is disc|The kernels are too|Number of distinct|The map is far"
         )
         try:
             return call(*arguments, **options)

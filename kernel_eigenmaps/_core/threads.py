@@ -1,0 +1,73 @@
+"""The thread pools of BLAS and OpenMP: how far the caller has limited them, and lowering that."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _pools(user_api: str) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, and ours are loaded when we are imported."""
+    return ThreadpoolController().select(user_api=user_api)
+
+
+def _sizes(user_api: str) -> list[int]:
+    return [pool["num_threads"] for pool in _pools(user_api).info() if pool["num_threads"]]
+
+
+class _BlasLimit:
+    """BLAS has one thread count for the whole process, so one thread at a time may lower it.
+
+    Two overlapping limits would restore each other's counts. A call that finds the turn taken
+    therefore leaves BLAS alone: it is already lowered, and the holder will restore it.
+    """
+
+    def __init__(self) -> None:
+        self._turn = threading.RLock()
+        self._callers_sizes: list[int] | None = None  # while it is lowered
+
+    def callers_sizes(self) -> list[int]:
+        before, sizes, after = self._callers_sizes, _sizes("blas"), self._callers_sizes
+        return before or after or sizes
+
+    @contextmanager
+    def at_most(self, n_threads: int) -> Iterator[None]:
+        if not self._turn.acquire(blocking=False):
+            yield
+            return
+        outer = self._callers_sizes
+        try:
+            sizes = _sizes("blas")
+            self._callers_sizes = outer or sizes
+            if max(sizes, default=1) <= n_threads:
+                yield
+            else:
+                with _pools("blas").limit(limits=min(n_threads, *sizes)):
+                    yield
+        finally:
+            self._callers_sizes = outer
+            self._turn.release()
+
+    def forget_holder(self) -> None:
+        """In a forked child, the thread that held the turn no longer exists."""
+        self._turn = threading.RLock()
+
+
+blas = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=blas.forget_holder)
+
+
+def allowed_threads(n_jobs: int | None) -> int:
+    """A number is the caller's word. None is every core, within the caller's other limits."""
+    if n_jobs is not None:
+        return n_jobs if n_jobs > 0 else max(int(cpu_count()) + 1 + n_jobs, 1)
+    # The variable may list a count for each level of nesting. joblib sets it in its workers.
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    limits = [int(cpu_count()), *blas.callers_sizes(), *_sizes("openmp")]
+    return min(*limits, int(asked)) if asked.isdecimal() and int(asked) else min(limits)

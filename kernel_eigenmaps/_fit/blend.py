@@ -1,0 +1,55 @@
+"""Choosing how many kernels act on a point, by trying each number on rows held out.
+
+Noisy data of many dimensions wants a wide blend, which averages the noise away. Data in tight
+groups wants a narrow one, which keeps each group's points out of the gaps between them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._basis import Basis, Survey
+from .._core.arrays import Array
+from .._core.runner import Runner
+from .._search import group_means
+
+_FEW, _MANY = 5, (32, 20, 12)  # active kernels
+_FEW_MARGIN = 1.08  # few map fastest, so they may be this much worse than the best
+# A trial row has pulled its neighbours towards itself, as an unseen row will not have. That
+# flatters the narrower blends, so of the wide ones, the widest that is nearly the best is taken.
+_MANY_MARGIN = 1.05
+# In tight groups the typical row's error is a small part of the root mean square, which a few
+# rows between the groups make up. Narrow kernels then keep the groups apart, at little cost.
+_TIGHT_SHARE = 0.15
+_TIGHT_ACTIVE, _TIGHT_WIDTH = 8, 0.2
+
+
+def with_best_blend(
+    basis: Basis, survey: Survey, trial: Array, targets: Array, may_narrow: bool, run: Runner
+) -> Basis:
+    """The basis with the ``n_active``, up to its own, that best predicts the ``trial`` rows.
+
+    ``may_narrow`` says whether the kernels' width may change too.
+    """
+    owners = survey.kernels[:, 0].astype(np.intp)
+    owners[trial] = basis.n_kernels  # a group of their own, which no kernel learns from
+    means, counts = group_means(targets, owners, basis.n_kernels + 1)
+    known = np.column_stack([means, counts > 0])[:-1]
+    held_out, wanted = survey[trial], targets[trial]
+
+    def row_errors(candidate: Basis) -> Array:
+        blend = held_out.features(candidate, run) @ known
+        predicted = blend[:, :-1] / np.maximum(blend[:, -1:], 1e-290)
+        # Blending means shrinks each coordinate, which the real fit will undo.
+        sizes = np.square(predicted).sum(axis=0).clip(1e-290)
+        predicted *= (predicted * wanted).sum(axis=0) / sizes
+        return np.asarray(np.linalg.norm(predicted - wanted, axis=1))
+
+    counts_tried = [_FEW, *(count for count in _MANY if count <= basis.n_active)]
+    errors = np.array([row_errors(replace(basis, n_active=count)) for count in counts_tried])
+    if may_narrow and np.median(errors[0]) < _TIGHT_SHARE * np.sqrt(np.mean(errors[0] ** 2)):
+        return replace(basis, n_active=_TIGHT_ACTIVE, width=_TIGHT_WIDTH * basis.width)
+    mean_errors = errors.mean(axis=1)
+    margins = [_FEW_MARGIN] + [_MANY_MARGIN] * (len(counts_tried) - 1)
+    first_good = np.argmax(mean_errors <= mean_errors.min() * np.array(margins))
+    return replace(basis, n_active=counts_tried[first_good])

@@ -1,0 +1,71 @@
+"""The quick polish, against the exact eigenmap and against least squares."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
+from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._solve import exact, regress
+from kernel_eigenmaps._solve.threaded import IdentityMinus, Threaded
+from kernel_eigenmaps.metrics import embedding_error
+from tests import gallery
+
+PROBLEMS = {
+    "slopes": gallery.roll(3000),
+    "merged kernels": gallery.sheet(3000, noise=0.3),
+    "float32": gallery.sheet(9000, noise=0.1).astype("f4"),
+    "weak links": gallery.clumps(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The graph is disconnected")
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("d", [2, 10])
+def test_the_default_reaches_the_graphs_eigenpairs(name, d):
+    X = PROBLEMS[name]
+    model, exact = KernelEigenmap(d, random_state=0).fit(X), LaplacianEigenmap(d).fit(X)
+    assert_allclose(model.eigenvalues_, exact.eigenvalues_, rtol=5e-3)
+    assert_allclose(model.transform(X), model.embedding_, atol=1e-3 if name == "float32" else 1e-9)
+    Z = model.basis(X).astype(float)
+    gram = (Z.T @ Z).toarray() + 1e-9 * np.eye(Z.shape[1])
+    best = Z @ np.linalg.solve(gram, Z.T @ exact.embedding_)
+    least = embedding_error(best, exact.embedding_)
+    assert embedding_error(model.embedding_, exact.embedding_) < 1.2 * least + 0.015
+
+
+def test_multigrid_takes_over_when_the_kernels_do_not_suit_the_graph(monkeypatch):
+    X, built, original = gallery.roll(3000), [], exact.multigrid_solver
+    W = neighbor_graph(X)
+    expected = LaplacianEigenmap().fit(X, graph=W).eigenvalues_
+    monkeypatch.setattr(exact, "multigrid_solver", lambda *a: built.append(1) or original(*a))
+    monkeypatch.setattr(exact, "_COARSE_STEPS", 2)
+    with pytest.warns(UserWarning, match="far from the graph's eigenvectors"):
+        model = KernelEigenmap(random_state=0).fit(gallery.roll(3000, seed=1), graph=W)
+    assert built
+    assert_allclose(model.eigenvalues_, expected, rtol=1e-2)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.filterwarnings("ignore:The graph is disconnected")
+def test_the_number_of_threads_changes_no_bit(name):
+    one, three = (KernelEigenmap(random_state=0, n_jobs=n).fit(PROBLEMS[name]) for n in (1, 3))
+    assert_array_equal(one.embedding_, three.embedding_)
+
+
+def test_kernels_with_slopes_reproduce_a_plane():
+    X = gallery.roll(2000)
+    basis = KernelEigenmap(random_state=0).fit(X)._model.basis
+    Z, plane = basis.matrix(X, np.arange(2000), Runner()), X @ [[1.0], [2], [-1]] + 3
+    V = regress(Z, 4, plane, np.linspace(1, 2, 2000), np.zeros(Z.shape[1]), Runner())
+    assert_allclose(Z @ V, plane, atol=1e-3)
+
+
+def test_products_in_pieces_match_whole_ones():
+    rng = np.random.default_rng(0)
+    A, V = sparse.csr_array(rng.random((801, 801))), rng.random((801, 3))
+    assert len(Threaded(A, Runner())._pieces) == 4
+    assert_allclose(Threaded(A, Runner()) @ V, A @ V)
+    assert_allclose(Threaded(A, Runner()).transposed_times(V), A.T @ V)
+    assert_allclose(IdentityMinus(A, Runner()) @ V, V - A @ V)
