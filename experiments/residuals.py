@@ -1,4 +1,6 @@
-"""``residuals_`` against the true error, from far too few kernels up to the default."""
+"""``residuals_`` against the true error, from far too few kernels up to enough."""
+
+import warnings
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -10,7 +12,7 @@ from .helpers import problems, synthetic
 from .helpers.drawing import panels
 from .helpers.report import Report, Row, Settings, progress
 
-BANDS = [(0, 0.1), (0.1, 0.2), (0.2, 0.3), (0.3, 1)]
+BANDS = [(0, 0.1), (0.1, 0.2), (0.2, 0.5), (0.5, 0.7), (0.7, 1)]
 
 
 def run(settings: Settings) -> Report:
@@ -24,15 +26,17 @@ def run(settings: Settings) -> Report:
     ax, fits = axes[0, 0], []
     for name in progress(sets, "data"):
         X = sets[name]
-        exact, default = LaplacianEigenmap().fit_transform(X), KernelEigenmap(random_state=0).fit(X)
-        counts = np.geomspace(16, len(default.centers_), 7).astype(int)[:-1]
-        models = [KernelEigenmap(n_kernels=k, random_state=0).fit(X) for k in counts] + [default]
+        exact = LaplacianEigenmap().fit_transform(X)
+        with warnings.catch_warnings(action="ignore"):  # most of these maps are poor on purpose
+            models = [
+                KernelEigenmap(n_kernels=int(count), polish=polish, random_state=0).fit(X)
+                for count in np.geomspace(16, min(len(X) // 4, 1024), 4)
+                for polish in (False, "auto")
+            ]
         points = [(m.residuals_.max(), embedding_error(m.embedding_, exact)) for m in models]
-        ax.loglog(*np.transpose(points), "o-", markersize=4, label=name)
+        ax.loglog(*np.transpose(points), "o", markersize=4, label=name)
         fits += points
     ax.set(xlabel="largest of residuals_", ylabel="error against the exact eigenmap")
-    ax.set_xticks([0.02, 0.05, 0.1, 0.2, 0.5], ["0.02", "0.05", "0.1", "0.2", "0.5"])
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.legend(fontsize=8)
 
     residual, error = np.transpose(fits)

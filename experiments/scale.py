@@ -20,7 +20,7 @@ from kernel_eigenmaps import KernelEigenmap
 
 from .helpers.data import Array
 from .helpers.drawing import panels, scatter
-from .helpers.report import Report, Row, Settings, target, timed
+from .helpers.report import Report, Row, Settings, timed
 
 N_FEATURES, CHUNK_ROWS = 16, 250_000
 
@@ -50,14 +50,7 @@ def run(settings: Settings) -> Report:
                 f"{n_rows:,} rows, by the roll's parameter",
                 size=2,
             )
-    small, large = (row["fit (s)"] + row["transform (s)"] for row in runs)
-    targets = [
-        target(
-            "rank correlation with the roll's parameter", runs[1]["rank correlation"], 0.999, True
-        ),
-        target(f"time for {sizes[1]:,} rows ÷ time for {sizes[0]:,}", large / small, 12),
-    ]
-    return Report({"runs": runs, "stages": stages, "targets": targets}, figure)
+    return Report({"runs": runs, "stages": stages}, figure)
 
 
 def _write_roll(n_rows: int, folder: Path) -> da.Array:

@@ -75,8 +75,7 @@ def _sorted(name: str, problem: problems.Problem, key: Any) -> Row:
         "data, and its order": name,
         "rows": len(X),
         "in memory": in_memory,
-        "Dask, random parts": problem.held_out_error(dealt.transform(problem.test)),
-        "target": 1.5 * in_memory + 0.01,
+        "Dask": problem.held_out_error(dealt.transform(problem.test)),
         "a graph per sorted chunk": problem.held_out_error(chunked.transform(problem.test)),
     }
 

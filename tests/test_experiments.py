@@ -6,15 +6,22 @@ import json
 import threading
 
 import numpy as np
+import pandas as pd
 import pooch
 import pytest
+import rdata
 from matplotlib import pyplot
+from scipy import sparse
 from sklearn.datasets import load_digits
 
+from experiments import benchmark
 from experiments.__main__ import EXPERIMENTS, main
-from experiments.helpers import data
+from experiments.helpers import data, problems
 from experiments.helpers.report import MissingDataError
 from experiments.publish import publish
+from kernel_eigenmaps import neighbor_graph
+from kernel_eigenmaps._fit import dask_parts
+from tests import gallery
 
 
 @pytest.fixture
@@ -40,15 +47,19 @@ def test_demo(run):
 
 
 def test_benchmark(run):
-    rows = run("benchmark")["digits"]
-    assert len(rows) == 8
+    tables = run("benchmark")
+    rows = tables["digits"]
+    assert len(rows) == 9
+    assert {row["converged"] for row in rows} == {"yes"}
+    assert tables["ratios"][0]["fit: script"] == rows[4]["fit (s)"] / rows[0]["fit (s)"]
+    assert rows[4]["held-out error"] == pytest.approx(rows[5]["held-out error"], abs=0.01)
     assert all("note" not in row and row["distortion ratio"] > 0.9999 for row in rows)
     assert rows[0]["held-out error"] < 0.2
 
 
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
 def test_accuracy(run):
-    assert all(row["default ÷ Nyström"] < 1.25 for row in run("accuracy")["main"])
+    assert all(row["÷ Nyström, 2"] < 1.25 for row in run("accuracy")["main"])
 
 
 def test_residuals(run):
@@ -75,16 +86,15 @@ def test_a_robust_claim_holds_at_the_quick_size(run, name, words):
     assert {row["verdict"] for row in run(name)["claims"] if words in row["claim"]} == {"held"}
 
 
-def test_scale(run):
+def test_scale(run, monkeypatch):
+    monkeypatch.setattr(dask_parts, "WHOLE_ROWS", 0)
     assert all(row["rank correlation"] > 0.99 for row in run("scale")["runs"])
 
 
 def test_streaming(run):
     tables = run("streaming")
     assert tables["batches"][-1]["held-out error"] < tables["batches"][0]["held-out error"]
-    assert (
-        tables["sorted"][0]["Dask, random parts"] < tables["sorted"][0]["a graph per sorted chunk"]
-    )
+    assert tables["sorted"][0]["Dask"] < tables["sorted"][0]["a graph per sorted chunk"]
 
 
 def test_the_guides_pictures(run):
@@ -166,3 +176,23 @@ def test_fashion_reads_idx_files_and_runs_the_whole_job(run, tmp_path, monkeypat
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(MissingDataError, match=r"damaged.*dataset-fashion-mnist"):
         data.fashion_mnist()
+
+
+def test_a_peer_that_stops_early_is_said_not_to_have_converged(tmp_path):
+    problem = problems.roll(1000)
+    graph = neighbor_graph(problem.train)
+    sparse.save_npz(tmp_path / "graph.npz", graph)
+    for columns, verdict in (([0, 1], "yes"), ([0, 2], "no")):
+        np.save(tmp_path / "embedding.npy", problems.exact_eigenmap(graph, 3)[:, columns])
+        assert benchmark._judged("amg", problem, tmp_path, {})["converged"] == verdict
+
+
+def test_a_table_is_downloaded_standardised_and_cut_to_one_component(served):
+    X = np.vstack([gallery.sheet(300, 4), gallery.sheet(300, 4)[:9], gallery.sheet(40, 4) + 50])
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    frame["Class"] = pd.Categorical(["near"] * 309 + ["far"] * 40)
+    path = served.with_name("Shuttle.rda")
+    rdata.write_rda(path, {"Shuttle": frame})
+    data.FILES[path.name] = "site", hashlib.sha256(path.read_bytes()).hexdigest()
+    np.testing.assert_allclose(data.table("Shuttle", "Class")[0].std(axis=0), 1, rtol=1e-5)
+    assert list(problems.TABLES["shuttle"]().labels) == ["near"] * 300

@@ -4,12 +4,15 @@ import json
 import pickle
 import re
 import sys
-import time
+import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.manifold import SpectralEmbedding
 from sklearn.neighbors import KNeighborsRegressor
 
@@ -17,11 +20,17 @@ from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservi
 
 from .data import Array
 from .report import Row, timed
+from .script import FaissScript
+
+_FIT_BUDGET = 4  # seconds, after which no further fit is begun
 
 
+@dataclass
 class ExactThenNeighbors:
+    n_components: int
+
     def fit(self, X: Array) -> Self:
-        self.embedding_ = LaplacianEigenmap(random_state=0).fit_transform(X)
+        self.embedding_ = LaplacianEigenmap(self.n_components, random_state=0).fit_transform(X)
         self.regressor = KNeighborsRegressor(12).fit(X, self.embedding_)
         return self
 
@@ -30,12 +39,15 @@ class ExactThenNeighbors:
         return np.asarray(self.regressor.predict(X))
 
 
+@dataclass
 class Landmarks:
-    """The exact eigenmap of as many random rows as the default map has kernels."""
+    """The exact eigenmap of about as many random rows as the default map has kernels."""
+
+    n_components: int
 
     def fit(self, X: Array) -> Self:
-        count = min(len(X) // (10 if X.shape[1] <= 3 else 2), 4096)
-        self.model = LaplacianEigenmap().fit(
+        count = min(len(X) // (10 if X.shape[1] <= 3 else 4), 4096)
+        self.model = LaplacianEigenmap(self.n_components).fit(
             X[np.random.default_rng(0).permutation(len(X))[:count]]
         )
         self.embedding_ = self.model.transform(X)
@@ -45,28 +57,32 @@ class Landmarks:
         return self.model.transform(X)
 
 
-def _umap() -> Any:
+def _umap(n_components: int) -> Any:
     from umap import UMAP
 
-    return UMAP(n_neighbors=12, n_jobs=-1)  # a seed would confine it to one thread
+    return UMAP(12, n_components, n_jobs=-1)  # a seed would confine it to one thread
 
 
-def _spectral(solver: str) -> Any:
-    return SpectralEmbedding(n_neighbors=12, eigen_solver=solver, n_jobs=-1, random_state=0)
+def _spectral(n_components: int, solver: str) -> Any:
+    # It counts a point among its own neighbours.
+    return SpectralEmbedding(
+        n_components, n_neighbors=13, eigen_solver=solver, n_jobs=-1, random_state=0
+    )
 
 
-CONTENDERS: dict[str, tuple[str, Callable[[], Any]]] = {
-    "ours": ("KernelEigenmap", lambda: KernelEigenmap(random_state=0)),
-    "one-core": ("KernelEigenmap, n_jobs=1", lambda: KernelEigenmap(random_state=0, n_jobs=1)),
-    "arpack": ("SpectralEmbedding, arpack", lambda: _spectral("arpack")),
-    "amg": ("SpectralEmbedding, amg", lambda: _spectral("amg")),
-    "nystrom": ("exact + Nyström", lambda: LaplacianEigenmap(random_state=0)),
+CONTENDERS: dict[str, tuple[str, Callable[[int], Any]]] = {
+    "ours": ("KernelEigenmap", lambda d: KernelEigenmap(d, random_state=0)),
+    "one-core": ("KernelEigenmap, n_jobs=1", lambda d: KernelEigenmap(d, random_state=0, n_jobs=1)),
+    "arpack": ("SpectralEmbedding, arpack", lambda d: _spectral(d, "arpack")),
+    "amg": ("SpectralEmbedding, amg", lambda d: _spectral(d, "amg")),
+    "script": ("faiss + eigsh", FaissScript),
+    "nystrom": ("exact + Nyström", lambda d: LaplacianEigenmap(d, random_state=0)),
     "neighbors": ("exact + KNeighborsRegressor", ExactThenNeighbors),
     "landmarks": ("landmarks + Nyström", Landmarks),
-    "lpp": ("LPP", lambda: LocalityPreservingProjection(random_state=0)),
+    "lpp": ("LPP", lambda d: LocalityPreservingProjection(d, random_state=0)),
     "umap": ("umap-learn", _umap),
 }
-NEEDS = {"amg": "pyamg", "umap": "umap"}
+NEEDS = {"amg": "pyamg", "script": "faiss", "umap": "umap"}
 
 
 def peak_megabytes() -> float | None:
@@ -76,34 +92,38 @@ def peak_megabytes() -> float | None:
     return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
 
 
-def measure(name: str, folder: Path, repeats: int) -> None:
+def measure(name: str, n_components: int, folder: Path, repeats: int) -> None:
     """Time one contender, saving as it goes so that a time limit loses only the rest."""
-    make, train, figures = CONTENDERS[name][1], np.load(folder / "train.npy"), Row()
+    make, train, figures = CONTENDERS[name][1], np.load(folder.parent / "train.npy"), Row()
 
     def record(new: Row) -> None:
         figures.update(new)
-        (folder / f"{name}.json").write_text(json.dumps(figures))
+        (folder / "figures.json").write_text(json.dumps(figures))
 
     if name == "umap":  # compiles the code it will run; under 4,096 rows that is other code
-        make().fit(train[:4200]).transform(train[-50:] + 0.01)
-    wall, cpu = time.perf_counter(), time.process_time()
-    model, seconds = timed(lambda: make().fit(train), repeats, budget=20)
-    cores = (time.process_time() - cpu) / (time.perf_counter() - wall)
-    np.save(folder / f"{name}-train.npy", model.embedding_)
-    record({"fit (s)": seconds, "cores": cores, "peak (MB)": peak_megabytes()})
+        make(n_components).fit(train[:4200]).transform(train[-50:] + 0.01)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model, seconds = timed(lambda: make(n_components).fit(train), repeats, _FIT_BUDGET)
+    record({"fit (s)": seconds, "peak (MB)": peak_megabytes()})
+    np.save(folder / "embedding.npy", model.embedding_)
+    if hasattr(model, "affinity_matrix_"):  # a peer's own graph, to judge its solver by
+        sparse.save_npz(folder / "graph.npz", model.affinity_matrix_, compressed=False)
+    elif name != "umap":
+        stopped = any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
+        record({"converged": "no" if stopped else "yes"})
     record({"saved (MB)": len(pickle.dumps(model, pickle.HIGHEST_PROTOCOL)) / 1e6})
     if hasattr(model, "transform"):
-        test, batch = np.load(folder / "test.npy"), np.load(folder / "batch.npy")
-        images, seconds = timed(lambda: model.transform(batch), 2 * repeats, budget=10)
-        np.save(folder / f"{name}-test.npy", images[: len(test)])
-        record({"batch (s)": seconds})
-        record(
-            {"one row (ms)": 1e3 * timed(lambda: model.transform(test[:1]), 100 * repeats, 2)[1]}
-        )
-    if name == "ours":
-        left, right = np.ones((10_000, 784), np.float32), np.ones((784, 1024), np.float32)
-        record({"gemm (s)": timed(lambda: left @ right, 2 * repeats)[1]})
+        test, batch = (np.load(folder.parent / f"{part}.npy") for part in ("test", "batch"))
+        images, seconds = timed(lambda: model.transform(batch), repeats, budget=2)
+        np.save(folder / "images.npy", images[: len(test)])
+        mapper = model.transform
+        if name == "script":  # it gets the rest of its formula for nothing
+            mapper = model.search
+            seconds = timed(lambda: mapper(batch), repeats, budget=2)[1]
+        one_row = timed(lambda: mapper(test[:1]), 100 * repeats, budget=0.5)[1]
+        record({"batch (s)": seconds, "one row (ms)": 1e3 * one_row})
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1], Path(sys.argv[2]), int(sys.argv[3]))
+    measure(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]))

@@ -1,14 +1,15 @@
 """Data split for the held-out protocol, with the exact eigenmaps that results are judged by."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from sklearn.datasets import load_digits, make_swiss_roll
+from sklearn.neighbors import KNeighborsClassifier
 
 from kernel_eigenmaps import LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps.metrics import distortion, embedding_error
@@ -24,6 +25,7 @@ class Problem:
     labels: Array | None = None
     parameter: Array | None = None  # the position along a roll
     cache: Path | None = None
+    _known: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def shuffled(cls, X: Array, cache: Path | None = None, **per_row: Array) -> "Problem":
@@ -31,6 +33,22 @@ class Problem:
         return cls(
             X[order], len(X) * 4 // 5, cache=cache, **{k: v[order] for k, v in per_row.items()}
         )
+
+    @classmethod
+    def connected(cls, X: Array, labels: Array) -> "Problem":
+        """The distinct rows, cut down until the graphs of all and of the training rows are whole.
+
+        Otherwise the first coordinates of every method would only tell the pieces apart.
+        """
+        distinct = np.sort(np.unique(X, axis=0, return_index=True)[1])
+        problem = cls.shuffled(X[distinct], labels=labels[distinct])
+        while True:
+            kept = _in_largest_component(problem.X)
+            kept[: problem.n_train] &= _in_largest_component(problem.train)
+            if kept.all():
+                return problem
+            assert problem.labels is not None
+            problem = cls(problem.X[kept], int(kept[: problem.n_train].sum()), problem.labels[kept])
 
     @property
     def train(self) -> Array:
@@ -42,37 +60,48 @@ class Problem:
 
     def held_out_error(self, images: Array) -> float:
         """How far the images of the test rows are from the exact eigenmap of all rows."""
-        return embedding_error(images, self._refit[self.n_train :])
+        return embedding_error(images, self._exact(len(self.X), images.shape[1])[self.n_train :])
 
     def error_of(self, model: Any) -> float:
         return self.held_out_error(model.fit(self.train).transform(self.test))
 
     def distortion_ratio(self, embedding: Array) -> float:
-        graph, least = self._training_graph
-        return distortion(embedding, graph) / least
+        graph, exact = self._graph(self.n_train), self._exact(self.n_train, embedding.shape[1])
+        return distortion(embedding, graph) / distortion(exact, graph)
 
-    @cached_property
-    def _refit(self) -> Array:
-        return np.asarray(self._cached(_exact_eigenmap)(self.X))
+    def accuracy(self, embedding: Array, images: Array) -> float:
+        """Of a vote among each test row's 15 nearest training rows in the embedding."""
+        assert self.labels is not None
+        known, unseen = np.split(self.labels, [self.n_train])
+        return float(KNeighborsClassifier(15).fit(embedding, known).score(images, unseen))
 
-    @cached_property
-    def _training_graph(self) -> tuple[Any, float]:
-        graph, least = self._cached(_exact_graph)(self.train)
-        return graph, least
-
-    def _cached(self, function: Callable[[Array], Any]) -> Any:
+    def _graph(self, n_rows: int) -> Any:
         """Exact search on many wide rows takes minutes, so its result is kept on disk."""
-        slow = self.X.shape[1] > 3 and len(self.X) > 20_000
-        return joblib.Memory(self.cache if slow else None, verbose=0).cache(function)
+        if n_rows not in self._known:
+            slow = self.X.shape[1] > 3 and len(self.X) > 20_000
+            search = joblib.Memory(self.cache if slow else None, verbose=0).cache(_exact_graph)
+            self._known[n_rows] = search(self.X[:n_rows])
+        return self._known[n_rows]
+
+    def _exact(self, n_rows: int, n_components: int) -> Array:
+        if (n_rows, n_components) not in self._known:
+            self._known[n_rows, n_components] = exact_eigenmap(self._graph(n_rows), n_components)
+        return np.asarray(self._known[n_rows, n_components])
 
 
-def _exact_eigenmap(X: Array) -> Array:
-    return LaplacianEigenmap(neighbor_search="exact").fit_transform(X)
+def exact_eigenmap(graph: Any, n_components: int) -> Array:
+    model = LaplacianEigenmap(n_components, on_disconnected="keep")
+    return model.fit_transform(np.zeros((graph.shape[0], 1)), graph=graph)
 
 
-def _exact_graph(X: Array) -> tuple[Any, float]:
-    graph = neighbor_graph(X, neighbor_search="exact")
-    return graph, distortion(LaplacianEigenmap().fit_transform(X, graph=graph), graph)
+def _exact_graph(X: Array) -> Any:
+    return neighbor_graph(X, neighbor_search="exact")
+
+
+def _in_largest_component(X: Array) -> Array:
+    graph = neighbor_graph(X, neighbor_search="exact", on_disconnected="keep")
+    labels = connected_components(graph)[1]
+    return np.asarray(labels == np.bincount(labels).argmax())
 
 
 def digits() -> Problem:
@@ -94,3 +123,11 @@ def fashion(output: Path, quick: bool = False) -> Problem:
     if quick:
         return Problem(X[:3500], 3000, y[:3500])
     return Problem(X, 60_000, y, cache=output / "cache")
+
+
+TABLES: dict[str, Callable[[], Problem]] = {
+    "paul15": lambda: Problem.connected(*data.paul15()),
+    "satellite": lambda: Problem.connected(*data.table("Satellite", "classes")),
+    "letter": lambda: Problem.connected(*data.table("LetterRecognition", "lettr")),
+    "shuttle": lambda: Problem.connected(*data.table("Shuttle", "Class")),
+}

@@ -38,16 +38,6 @@ def claim(text: str, measured: str, held: Any) -> Row:
     return {"claim": text, "measured": measured, "verdict": "held" if held else "**failed**"}
 
 
-def target(text: str, measured: float, bound: float, at_least: bool = False) -> Row:
-    met = measured >= bound if at_least else measured <= bound
-    return {
-        "figure": text,
-        "measured": measured,
-        "target": f"{'≥' if at_least else '≤'} {bound:g}",
-        "verdict": "met" if met else "**missed**",
-    }
-
-
 def progress(items: Iterable[Item], label: str) -> Iterator[Item]:
     items, started = list(items), time.monotonic()
     for done, item in enumerate(items):

@@ -27,6 +27,7 @@ def embed(model: Any, X: Array, unseen: Array) -> Array:
     """Fit without the unseen rows, then map them all."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The graph is disconnected")  # the tables count parts
+        warnings.filterwarnings("ignore", "The map is far")  # and give each map's score
         return np.asarray(model.fit(X[~unseen]).transform(X))
 
 

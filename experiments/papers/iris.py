@@ -1,6 +1,7 @@
 """Iris, from a sparse graph to the complete one."""
 
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,9 @@ def run(settings: Settings) -> Report:
             (EXACT, LaplacianEigenmap, line[:3]),
             (KERNEL, KernelEigenmap, line[3:]),
         ):
-            labels = KernelSpectralClustering(3, eigenmap=Model(**graph)).fit_predict(X)
+            with warnings.catch_warnings():  # in the complete graph no map can be near
+                warnings.filterwarnings("ignore", "The map is far")
+                labels = KernelSpectralClustering(3, eigenmap=Model(**graph)).fit_predict(X)
             rows[k][f"Rand, {method}"] = adjusted_rand_score(species, labels)
             # A fifth of the rows is held out here, so the neighbours are cut in proportion.
             Y = embed(Model(3, **graph).set_params(n_neighbors=k * 4 // 5), X, unseen)

@@ -1,6 +1,5 @@
 """Brand's figure 7: words of the NIPS papers, by the documents that use them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from sklearn.decomposition import TruncatedSVD
 
 from kernel_eigenmaps import KernelEigenmap
 
-from ..helpers.data import Array, fetch
+from ..helpers.data import Array, read_r
 from ..helpers.drawing import panels
 from ..helpers.report import Report, Row, Settings, claim, progress
 from ..helpers.three_ways import draw_classes, embed, held_out, legend_below, purity
@@ -28,7 +27,7 @@ FIELDS = {
     "character letter",
 }
 GRAPH: dict[str, Any] = {"metric": "cosine", "n_neighbors": 30}
-RANDOM: dict[str, Any] = {"n_kernels": 4, "n_refine": 0, **GRAPH}
+RANDOM: dict[str, Any] = {"n_kernels": 4, "n_refine": 0, "polish": False, **GRAPH}
 
 
 def run(settings: Settings) -> Report:
@@ -78,12 +77,9 @@ def run(settings: Settings) -> Report:
 
 
 def _words() -> tuple[Array, Array]:
-    import rdata
     import snowballstemmer
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")
-        content = rdata.read_rda(fetch("nips.RData"))
+    content = read_r("nips.RData")
     counts = np.vstack([content["Wtrain"], content["Wtest"]])[-200:].T
     commonest = np.argsort(-counts.sum(axis=1), kind="stable")[:1000]
     stem = snowballstemmer.stemmer("english").stemWords

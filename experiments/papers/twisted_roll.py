@@ -50,7 +50,7 @@ def run(settings: Settings) -> Report:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             models = {name: model.fit(X) for name, model in _models(seed).items()}
-        n_narrow += bool(caught)
+        n_narrow += any("too narrow" in str(warning.message) for warning in caught)
         if seed == 0:
             figure = _figure(models, flat)
         for name, model in models.items():
