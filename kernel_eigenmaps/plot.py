@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._api.given_graph import read_weights
 from ._api.inputs import read_finite
 from ._api.kernel_eigenmap import KernelEigenmap
+from ._api.mistakes import warn_if_features
 from ._core.arrays import Array, dense, entry_rows
 from ._core.space import unit_rows
 
@@ -42,11 +43,15 @@ def embedding(
     cmap : str, default="viridis"
     ax : matplotlib.axes.Axes, default=None
     """
-    ax, Y = _axes(ax), _plane(_coordinates(Y))
+    model, fitted = Y, _coordinates(Y)
+    if new is not None:
+        new = _coordinates(new)
+        warn_if_features(new, fitted, getattr(model, "n_features_in_", None))
+    ax, Y = _axes(ax), _plane(fitted)
     old_style, new_style = _colors([color, new_color], ["0.6", "tab:red"], cmap)
     ax.scatter(Y[:, 0], Y[:, 1], s=_dot_size(Y), linewidths=0, label="fitted", **old_style)
     if new is not None:
-        new = _plane(_coordinates(new))
+        new = _plane(new)
         size = 1.5 * _dot_size(new)
         ax.scatter(
             new[:, 0],

@@ -1,13 +1,16 @@
 """What the estimators share: checking input, and changing state only when a fit succeeds."""
 
+import copy
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.arrays import Array, Matrix, output_dtype, saturated
+from .._core.errors import warn
 from .._core.finite import is_finite, require_finite
 from .._core.randomness import Seed
 from .._core.rows import Rows, require_rows
@@ -15,10 +18,12 @@ from .._core.runner import Runner
 from .._fit.result import Fit
 from .._fit.rules import RULES, Rule, check_parameters
 from .._graph import GraphOptions
-from .._saving import restore, to_state, write_archive
+from .._saving import fitted_names, restore, to_state, write_archive
 from .._search import ordered_rows
+from .components import report_components
 from .given_graph import read_weights
-from .inputs import read_finite, read_matrix
+from .inputs import column_names, read_finite, read_matrix
+from .mistakes import warn_if_pairwise, warn_if_y_is_a_graph
 from .options import graph_options
 
 
@@ -41,10 +46,17 @@ class Estimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore(self, state)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A true copy. The saved form would turn parameters into plain arrays and numbers."""
+        memo[id(self)] = twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to an ``.npz`` archive without pickles; see `load`.
 
-        The file gets exactly this name, and is replaced only once the new one is complete.
+        The file gets exactly this name, and is replaced only once the new one is complete. What
+        is not a regular file, such as a named pipe, is written through.
         """
         check_is_fitted(self)
         write_archive(path, self)
@@ -56,16 +68,18 @@ class Estimator(BaseEstimator):
         """``n_features_in_`` and ``feature_names_in_``, without setting them yet."""
         probe = BaseEstimator()
         validate_data(probe, X if hasattr(X, "columns") else matrix, skip_check_array=True)
+        names = column_names(X)
+        if names and all(isinstance(name, str) for name in names):  # it knows fewer frames
+            probe.feature_names_in_ = np.array(names, dtype=object)
         return dict(vars(probe))
 
     def _commit(self, **fitted: Any) -> None:
-        """Replace all fitted state in one step, which no interrupt can split."""
-        kept = {
-            name: value
-            for name, value in vars(self).items()
-            if name != "_model" and not (name.endswith("_") and not name.startswith("_"))
-        }
-        self.__dict__ = kept | fitted
+        """Replace our fitted state in one step, which no interrupt can split.
+
+        What a subclass has set is its own, and stays.
+        """
+        stale = {"_model", *fitted_names(self)}
+        self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:
         if not self.__sklearn_is_fitted__():
@@ -76,13 +90,34 @@ class Estimator(BaseEstimator):
 
     def _read_finite_query(self, X: Any) -> Matrix:
         matrix = self._read_query(X)
-        require_finite(matrix, columns=getattr(X, "columns", None))
+        require_finite(matrix, columns=column_names(X))
         return matrix
 
     def _check_features(self, X: Any) -> None:
-        unnamed = not hasattr(X, "columns") and "feature_names_in_" not in vars(self)
-        if not unnamed or X.shape[1] != self.n_features_in_:
-            validate_data(self, X, reset=False, skip_check_array=True)
+        names = column_names(X)
+        is_named = names is not None and any(isinstance(name, str) for name in names)
+        was_named, estimator = "feature_names_in_" in vars(self), type(self).__name__
+        if is_named and was_named:
+            if names != list(self.feature_names_in_):
+                if hasattr(X, "dtypes"):  # for these, scikit-learn lists what differs
+                    validate_data(self, X, reset=False, skip_check_array=True)
+                raise ValueError(
+                    "The feature names should match those that were passed during fit, "
+                    f"{list(self.feature_names_in_)}; got {names}."
+                )
+        elif X.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {estimator} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        # scikit-learn's own words, which filters rely on, but pointed at the caller's line.
+        elif is_named:
+            warn(f"X has feature names, but {estimator} was fitted without feature names")
+        elif was_named:
+            warn(
+                f"X does not have valid feature names, but {estimator} was fitted "
+                "with feature names"
+            )
 
 
 class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -130,17 +165,27 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             on_disconnected=self.on_disconnected,
         )
 
-    def _read_training(self, X: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
+    def _read_training(self, X: Any, y: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
         """The rows of X, and the given graph if there is one. Its repeated rows stay apart."""
         with run.stage("reading rows"):
             matrix = read_finite(X)
             if graph is None:
+                warn_if_y_is_a_graph(y, matrix.shape[0])
+                warn_if_pairwise(matrix)
                 rows, given = ordered_rows(matrix, self.metric, run), None
             else:
-                given = read_weights(graph, matrix.shape[0], "graph")
                 rows = Rows.of(matrix, self.metric, run, merge=False)
+                given = read_weights(graph, matrix.shape[0], "graph", rows.points)
             require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
         return rows, given
+
+    def _fitted_to(self, X: Any, y: Any, graph: Any) -> Self:
+        """Call ``fit``, which in a subclass may take no ``graph``."""
+        if graph is None:
+            self.fit(X, y)
+        else:
+            self.fit(X, y, graph=graph)
+        return self
 
     def _commit_fit(self, fit: Fit[Any], rows: Rows | None, described: dict[str, Any]) -> None:
         fitted = {"_model": fit.model, "eigenvalues_": fit.eigenvalues}
@@ -150,6 +195,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         if fit.residuals is not None:
             fitted["residuals_"] = fit.residuals
         self._commit(**fitted, **described)
+        if fit.components is not None and rows is not None:
+            report_components(fit.components, rows.vertex)
 
     def _map_rows(
         self,

@@ -19,6 +19,7 @@ from .inputs import read_finite
 from .kernel_eigenmap import KernelEigenmap
 from .laplacian_eigenmap import LaplacianEigenmap
 from .lpp import LocalityPreservingProjection
+from .mistakes import warn_if_pairwise
 from .neighbor_graph import neighbor_graph
 
 _ROUNDING = 1e-12  # kept components can make the least distortion zero
@@ -86,6 +87,7 @@ def compare(
         raise TypeError(f"compare() got {sorted(unknown)}, which neighbor_graph does not take.")
     check_parameters(locals() | graph)
     data, rng = read_finite(X), Streams.of(random_state).graph
+    warn_if_pairwise(data)
     distinct = Rows.of(data, graph.get("metric", "euclidean"), Runner(n_jobs)).distinct
     data, n_test = data[rng.permutation(distinct)], round(test_size * len(distinct))
     if min(n_test, len(distinct) - n_test) < n_components + 2:

@@ -7,12 +7,13 @@ from scipy import sparse
 
 from .._core.arrays import Matrix, entry_rows
 from .._core.errors import warn
+from .mistakes import warn_if_distances
 
 _ASYMMETRY = 1e-6  # relative to the largest weight; less is rounding
 
 
-def read_weights(graph: Any, n_rows: int, name: str) -> Matrix:
-    """A symmetric float64 CSR copy of ``graph``."""
+def read_weights(graph: Any, n_rows: int, name: str, points: Matrix | None = None) -> Matrix:
+    """A symmetric float64 CSR copy of ``graph``, whose vertices may be these ``points``."""
     if not sparse.issparse(graph):
         graph = np.asarray(graph)
     if graph.shape != (n_rows, n_rows):
@@ -34,6 +35,7 @@ def read_weights(graph: Any, n_rows: int, name: str) -> Matrix:
                 f"{name} {cause}; got {weights.data[at]} at row {entry_rows(weights)[at]}, "
                 f"column {weights.indices[at]}."
             )
+    warn_if_distances(weights, name, points)
     if abs(weights - weights.T).max() > _ASYMMETRY * weights.max():
         warn(f"{name} is not symmetric; it was symmetrised by the larger of w_ij and w_ji.")
     weights = weights.maximum(weights.T).tocsr()

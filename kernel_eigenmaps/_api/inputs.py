@@ -29,7 +29,7 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
             f"{name} is a Dask collection. Only KernelEigenmap's fit and transform take one, as "
             "a Dask array; for anything else, compute a part that fits in memory."
         )
-    if hasattr(X, "columns") and not hasattr(X, "sparse"):
+    if hasattr(X, "columns") and not _is_sparse_frame(X, name):
         X = _read_frame(X, name)
     elif not sparse.issparse(X) and not hasattr(X, "sparse"):
         X = _refuse_text(np.asarray(X), name)
@@ -47,8 +47,32 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
 
 def read_finite(X: Any, name: str = "X") -> Matrix:
     matrix = read_matrix(X, name)
-    require_finite(matrix, name, getattr(X, "columns", None))
+    require_finite(matrix, name, column_names(X))
     return matrix
+
+
+def column_names(X: Any) -> list[Any] | None:
+    """The labels of a pandas or polars frame, or of a pyarrow table; None for anything else."""
+    if not hasattr(X, "columns"):
+        return None
+    return list(X.column_names if hasattr(type(X), "column_names") else X.columns)
+
+
+def _is_sparse_frame(frame: Any, name: str) -> bool:
+    """Whether this is a pandas frame of sparse columns in which a gap means zero."""
+    if not hasattr(frame, "iloc") or not frame.shape[1]:
+        return False
+    fills = [getattr(dtype, "fill_value", None) for dtype in frame.dtypes]
+    for position, fill in enumerate(fills):
+        if isinstance(fill, float) and np.isnan(fill):
+            column = frame.iloc[:, position].array
+            if column.npoints < len(column):
+                raise ValueError(
+                    f"Column {frame.columns[position]!r} of {name} is sparse with fill value NaN, "
+                    f"so its gaps are missing values. If they mean zero, pass "
+                    f"{name}.fillna(0); otherwise impute them."
+                )
+    return all(isinstance(fill, Real | np.bool_) and fill == 0 for fill in fills)
 
 
 def _is_real(X: Any) -> bool:
@@ -56,10 +80,12 @@ def _is_real(X: Any) -> bool:
 
 
 def _read_frame(frame: Any, name: str) -> Array:
-    """Read a pandas or polars frame by columns: as a whole, dates would pass for numbers."""
+    """Read a frame or table by columns: as a whole, dates would pass for numbers."""
     columns = []
-    for position, label in enumerate(frame.columns):
-        column = frame.iloc[:, position] if hasattr(frame, "iloc") else frame[label]
+    for position, label in enumerate(column_names(frame) or []):
+        column = (
+            frame.iloc[:, position] if hasattr(frame, "iloc") else _column(frame, position, label)
+        )
         values = np.asarray(column)
         if values.dtype.kind == "O":
             missing = np.asarray(column.isna() if hasattr(column, "isna") else column.is_null())
@@ -68,11 +94,19 @@ def _read_frame(frame: Any, name: str) -> Array:
                 values = values.astype(np.float64)
         if not _is_real(values) or values.ndim != 1:
             raise ValueError(
-                f"Column {label!r} of {name} is not numeric: it has dtype {column.dtype}. "
+                f"Column {label!r} of {name} is not numeric: it has dtype {_dtype_of(column)}. "
                 "Drop it, or encode it as numbers."
             )
         columns.append(values)
     return np.column_stack(columns) if columns else np.empty((len(frame), 0))
+
+
+def _column(table: Any, position: int, label: Any) -> Any:
+    return table.column(position) if hasattr(table, "column") else table[label]
+
+
+def _dtype_of(column: Any) -> Any:
+    return column.dtype if hasattr(column, "dtype") else column.type
 
 
 def _is_number(value: Any) -> bool:

@@ -14,10 +14,11 @@ from .._fit.options import KernelOptions, SolveOptions
 from .._fit.pipeline import fit_in_memory
 from .._fit.scoring import own_graph_distortion
 from .._maps import KernelMap
-from .._saving import saved_by_name
+from .._saving import output_container, saved_by_name
 from .._search import ordered_rows
 from .base import Embedder
 from .inputs import is_dask, read_finite
+from .mistakes import warn_if_y_is_a_graph
 from .options import read_centers
 
 
@@ -168,11 +169,11 @@ class KernelEigenmap(Embedder):
             Similarities, not distances, to use in place of the neighbour search and weights.
         """
         self._check_parameters()
-        return self._fit_dask(X, graph) if is_dask(X) else self._fit_in_memory(X, graph)
+        return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
         """Learn the map as `fit` does, and return the images of X."""
-        self.fit(X, graph=graph)
+        self._fitted_to(X, y, graph)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -187,12 +188,15 @@ class KernelEigenmap(Embedder):
         run, streams = self._runner(), Streams.of(self.random_state)
         earlier = self._model if self.__sklearn_is_fitted__() else None
         if earlier is None:
-            rows, _ = self._read_training(X, None, run)
+            rows, _ = self._read_training(X, None, None, run)
             described = self._describe_input(X, rows.data)
         else:
             rows = ordered_rows(self._read_finite_query(X), self.metric, run)
-            described = {k: v for k, v in vars(self).items() if k.endswith("_in_")}
+            described = {
+                k: v for k, v in vars(self).items() if k in ("n_features_in_", "feature_names_in_")
+            }
             require_rows(rows)
+        warn_if_y_is_a_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
         fit = fit_batch(rows, self._options(rows.space.n_features), streams, run, earlier)
         self._commit_fit(fit, rows, described)
         return self
@@ -200,7 +204,8 @@ class KernelEigenmap(Embedder):
     def transform(self, X: Any) -> Any:
         """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
 
-        A memory map is read block by block. A Dask array gives a lazy Dask array.
+        A memory map is read block by block. A Dask array gives a lazy Dask array, or after
+        ``set_output`` the frame that was asked for, computed.
         """
         if is_dask(X):
             from . import dask_arrays
@@ -208,7 +213,8 @@ class KernelEigenmap(Embedder):
             check_is_fitted(self)
             X = dask_arrays.read_array(X)
             self._check_features(np.empty((1, X.shape[1])))
-            return dask_arrays.transform(X, self._model, self.n_jobs)
+            images = dask_arrays.transform(X, self._model, self._runner().n_jobs)
+            return images if output_container(self) == "default" else images.compute()
         data, model, run = self._read_query(X), self._model, self._runner()
         index = model.basis.index_for(data, run)
         shape = model.readout.intercept.shape
@@ -307,21 +313,21 @@ class KernelEigenmap(Embedder):
         )
         return KernelOptions(self._graph_options(), basis, solve)
 
-    def _fit_in_memory(self, X: Any, graph: Any) -> Self:
+    def _fit_in_memory(self, X: Any, y: Any, graph: Any) -> Self:
         run, streams = self._runner(), Streams.of(self.random_state)
-        rows, given = self._read_training(X, graph, run)
+        rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
         fit = fit_in_memory(rows, self._options(rows.space.n_features), streams, run, given)
         self._commit_fit(fit, rows, described)
         return self
 
-    def _fit_dask(self, X: Any, graph: Any) -> Self:
+    def _fit_dask(self, X: Any, y: Any, graph: Any) -> Self:
         from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
         from .dask_arrays import read_array
 
         X, run = with_known_rows(read_array(X)), self._runner()
         if fits_whole(X):
-            return self._fit_in_memory(computed(X, run), graph)
+            return self._fit_in_memory(computed(X, run), y, graph)
         self._refuse_whole_graph_options("A fit on a Dask array this large")
         if graph is not None:
             raise ValueError(

@@ -90,7 +90,7 @@ class LaplacianEigenmap(Embedder):
         """Embed the rows of X. After a given ``graph`` there is no rule for new rows."""
         self._check_parameters()
         run, streams = self._runner(), Streams.of(self.random_state)
-        rows, given = self._read_training(X, graph, run)
+        rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
         fit = fit_exact_map(
             rows, self._graph_options(), int(self.n_components), streams, run, given
@@ -100,7 +100,7 @@ class LaplacianEigenmap(Embedder):
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
         """Embed the rows of X as `fit` does, and return their coordinates."""
-        return np.array(self.fit(X, graph=graph).embedding_)
+        return np.array(self._fitted_to(X, y, graph).embedding_)
 
     def transform(self, X: Any) -> Array:
         """Place rows by the Nyström extension; a training row gets its own coordinates."""

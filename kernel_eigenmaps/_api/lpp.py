@@ -92,7 +92,7 @@ class LocalityPreservingProjection(Embedder):
         """Learn the projection, on X's neighbour graph or on the similarities ``graph``."""
         self._check_parameters()
         run, streams = self._runner(), Streams.of(self.random_state)
-        rows, given = self._read_training(X, graph, run)
+        rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
         count, affine = int(self.n_components), self.variant == "affine"
         fit = fit_linear_map(rows, self._graph_options(), count, affine, streams, run, given)
@@ -101,7 +101,7 @@ class LocalityPreservingProjection(Embedder):
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
         """Learn the projection as `fit` does, and return the images of X."""
-        return np.array(self.fit(X, graph=graph).embedding_)
+        return np.array(self._fitted_to(X, y, graph).embedding_)
 
     def transform(self, X: Any) -> Array:
         """Project rows to shape (n_samples, n_components)."""

@@ -7,9 +7,10 @@ from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
 from .._fit.rules import check_parameters
-from .._graph import build_graph, expand_copies
+from .._graph import build_graph, expand_copies, warn_if_density_is_unseen
 from .._search import ordered_rows
 from .inputs import read_finite
+from .mistakes import warn_if_pairwise
 from .options import graph_options
 
 
@@ -46,8 +47,10 @@ def neighbor_graph(
         Added on the diagonal, after the largest other weight has been scaled to 1.
     density_alpha : float, default=0.0
         From 0 to 1. Divides w_ij by (d_i d_j)^α, d the degrees, against uneven sampling.
+        That needs a ``radius``: degrees in a graph of ``n_neighbors`` do not measure density.
     metric : {"euclidean", "cosine"}, default="euclidean"
-        "cosine" scales the rows to unit length first; a zero row stays zero.
+        "cosine" scales the rows to unit length first; a zero row hangs from the graph by
+        faint edges, and is no other row's neighbour.
     neighbor_search : {"auto", "exact"}, default="auto"
         "auto" searches approximately where comparing all pairs would be slow: from about
         9,000 rows of 784 features, or 31,000 rows of 50.
@@ -88,5 +91,7 @@ def neighbor_graph(
     with run.stage("building graph"):
         rows = ordered_rows(read_finite(X), metric, run)
         require_rows(rows)
+        warn_if_pairwise(rows.data)
+        warn_if_density_is_unseen(options, len(rows.source))
         graph = build_graph(rows, options, Streams.of(random_state).graph, run)
         return expand_copies(graph.announced().weights, rows, self_weight)

@@ -18,15 +18,21 @@ _SPARSE_SHARE = 0.1
 
 
 class Centers(NamedTuple):
-    chart: Chart
     values: Matrix  # as `Basis.centers`
     counts: Array  # (K,) the number of rows that each is the mean of; 0 if it is not a mean
+
+    def joined(self, other: "Centers") -> "Centers":
+        parts = [self.values, other.values]
+        values = (
+            sparse.vstack(parts, format="csr") if sparse.issparse(self.values) else np.vstack(parts)
+        )
+        return Centers(values, np.concatenate([self.counts, other.counts]))
 
 
 def drawn_centers(X: Matrix, rows: Array, space: Space) -> Centers:
     drawn = unit_rows(X[rows]) if space.cosine else X[rows]
     values = dense(drawn[:, space.varying]).astype(np.float64)
-    return Centers(Chart(space), values, np.zeros(len(rows), np.intp))
+    return Centers(values, np.zeros(len(rows), np.intp))
 
 
 def refined_centers(
@@ -36,9 +42,13 @@ def refined_centers(
     points = chart_points(X, rows, chart, run, chart.is_single(X))
     values, counts = (regional_lloyd if quick else lloyd)(points, count, n_steps, run)
     if chart.directions is not None:
-        return Centers(chart, values.astype(np.float32), counts)
+        return Centers(values.astype(np.float32), counts)
     space = chart.space
-    return Centers(chart, values * space.scale + space.origin[space.varying], counts)
+    values = values * space.scale + space.origin[space.varying]
+    if space.cosine:  # a mean of unlike directions is short, and so near to every row
+        constant = float(squared_norms(space.origin[~space.varying]))
+        values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
+    return Centers(values, counts)
 
 
 def principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generator) -> Chart:
@@ -78,7 +88,7 @@ def sparse_centers(X: Matrix, rows: Array, space: Space, count: int, run: Runner
     if np.abs(centers.data).max(initial=0) < np.finfo(np.float16).max:
         centers.data[:] = centers.data.astype(np.float16)
     centers.sort_indices()
-    return Centers(Chart(space), centers.astype(np.float32), counts)
+    return Centers(centers.astype(np.float32), counts)
 
 
 def _largest_entries(matrix: Matrix, count: int) -> Matrix:

@@ -206,11 +206,6 @@ class Basis:
         run.each(write, shared_blocks(len(rows), self.block_rows))
         return csr_from_rows(values, columns, self.size)
 
-    def distances(self, X: Matrix) -> Array:
-        """From each row to its nearest centre, in working units."""
-        squared = self.index.query(self.locate(X), 1)[0][:, 0]
-        return np.asarray(np.sqrt(squared + self.chart.squared_heights(X)))
-
     def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
         """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""
         active, r, space = self.activate(X), self.local_dim, self.chart.space

@@ -7,7 +7,6 @@ import numpy as np
 from .._core.arrays import Array, Matrix, clipped_mean, row_blocks
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._core.space import Space
 from .._search import TreeIndex
 from .centers import (
     Centers,
@@ -20,10 +19,12 @@ from .chart import Chart, chart_points
 from .frames import local_frames
 from .gaussian import Basis
 from .sizing import BasisOptions, Size, resolve_size
+from .strays import find_strays
 from .survey import Survey
 
 _LLOYD_ROWS_PER_KERNEL = 32
 _STATISTICS_ROWS = 8192
+_FEWEST_TO_SHARE = 8  # kernels
 _TRIAL_ROWS = 2048
 _TREE_ACTIVE = 12  # data thin enough for a tree gains nothing by more, and each costs it dearly
 
@@ -32,6 +33,7 @@ _TREE_ACTIVE = 12  # data thin enough for a tree gains nothing by more, and each
 class Kernels:
     basis: Basis
     novelty_radius: float  # the distance from them, in working units, that counts as novel
+    n_stray: int = 0  # the last so many lie on far junk rows
     # Only of lean kernels:
     survey: Survey | None = None  # of all the vertices
     trial: Array | None = None  # vertices that shaped no centre, if n_active is still to choose
@@ -46,62 +48,65 @@ def place_kernels(
     run: Runner,
 ) -> Kernels:
     """A ``lean`` basis has only to follow eigenvectors that are known, not to find them."""
-    X = rows.data
-    shuffled = rng.permutation(rows.distinct)
+    X, distinct = rows.data, rows.distinct
+    if len(distinct) > 4 * (n_components + 1):  # a centre at zero would be near to every row
+        distinct = distinct[~rows.blank[rows.vertex[distinct]]]
+    shuffled = rng.permutation(distinct)
     space, size = resolve_size(X, shuffled, rows.space, options, n_components, lean)
+    is_stray = find_strays(rows.points, rows.vertex[shuffled], run)
+    usual, strays = shuffled[~is_stray], shuffled[is_stray]
+    n_stray = 0 if options.centers is not None else _stray_share(size.n_kernels, usual, strays)
+    n_usual = size.n_kernels - n_stray
 
-    # The last rows seed no centre and shape no flat, so they can stand for unseen ones.
-    fresh = shuffled[-min(max(len(shuffled) // 5, 1), _STATISTICS_ROWS) :]
-    n_trial = min(len(shuffled) // 10, _TRIAL_ROWS, len(shuffled) - size.n_kernels)
-    n_trial = n_trial if size.chooses_active else 0
-    moving = shuffled[: min(_LLOYD_ROWS_PER_KERNEL * size.n_kernels, len(shuffled) - n_trial)]
-    centers = _centers(X, moving, shuffled[: -len(fresh)], space, size, options, rng, run)
+    # The last rows shape no flat, and the very last no centre, so they can stand for unseen ones.
+    n_fresh = min(max(len(usual) // 5, 1) if size.form == "flat" else len(usual), _STATISTICS_ROWS)
+    n_trial = min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual) if size.chooses_active else 0
+    moving = usual[: min(_LLOYD_ROWS_PER_KERNEL * n_usual, len(usual) - n_trial)]
+    chart = principal_flat(X, usual[:-n_fresh], space, rng) if size.form == "flat" else Chart(space)
+    centers = _centers(X, moving, n_usual, chart, size, options, run)
+    if n_stray:
+        centers = centers.joined(_centers(X, strays, n_stray, chart, size, options, run))
     basis = Basis(
-        centers.chart, centers.values, 1.0, size.local_dim, size.n_active, options.normalize_kernels
+        chart, centers.values, 1.0, size.local_dim, size.n_active, options.normalize_kernels
     )
     if size.chooses_active and isinstance(basis.index, TreeIndex):
         basis = replace(basis, n_active=_TREE_ACTIVE)
-    if 0 < size.local_dim < basis.chart.n_dims:
-        basis = replace(
-            basis, frames=local_frames(basis, chart_points(X, moving, basis.chart, run), run)
-        )
+    if 0 < size.local_dim < chart.n_dims:
+        basis = replace(basis, frames=local_frames(basis, chart_points(X, moving, chart, run), run))
 
     survey = Survey.of(basis, X, rows.source, basis.n_active + 1, run) if size.lean else None
+    sample = usual[-_STATISTICS_ROWS:]
+    near = (
+        Survey.of(basis, X, sample, min(2, size.n_kernels), run)
+        if survey is None
+        else survey[rows.vertex[sample]]
+    )
+    basis = replace(basis, width=_width(basis, near.squared[:, :2], options.bandwidth))
+    in_a_mean = np.arange(len(usual) - n_fresh, len(usual)) < len(moving)
+    radius = _novelty_radius(
+        basis, X, usual[-n_fresh:], near[-n_fresh:], centers.counts, in_a_mean, run
+    )
+    trial = rows.vertex[usual[-n_trial:]] if n_trial > 0 else None
+    return Kernels(basis, radius, n_stray, survey, trial)
 
-    def two_nearest(chosen: Array) -> Survey:
-        if survey is not None:
-            return survey[rows.vertex[chosen]]
-        return Survey.of(basis, X, chosen, min(2, size.n_kernels), run)
 
-    spread = shuffled[:: len(shuffled) // _STATISTICS_ROWS + 1]
-    width = _width(basis, two_nearest(spread).squared[:, :2], options.bandwidth)
-    basis = replace(basis, width=width)
-    in_a_mean = np.arange(len(shuffled) - len(fresh), len(shuffled)) < len(moving)
-    radius = _novelty_radius(basis, X, fresh, two_nearest(fresh), centers.counts, in_a_mean, run)
-    return Kernels(basis, radius, survey, rows.vertex[shuffled[-n_trial:]] if n_trial > 0 else None)
+def _stray_share(n_kernels: int, usual: Array, strays: Array) -> int:
+    """Far rows get kernels of their own, or they would drag others away and tilt their slopes."""
+    share = -(-n_kernels * len(strays) // (len(usual) + len(strays)))
+    return share if n_kernels >= _FEWEST_TO_SHARE else 0
 
 
 def _centers(
-    X: Matrix,
-    moving: Array,
-    shaping: Array,
-    space: Space,
-    size: Size,
-    options: BasisOptions,
-    rng: np.random.Generator,
-    run: Runner,
+    X: Matrix, rows: Array, count: int, chart: Chart, size: Size, options: BasisOptions, run: Runner
 ) -> Centers:
-    """The ``moving`` rows seed and move the centres; the ``shaping`` ones set any flat."""
+    """The first of these rows seed the centres, and all of them move them."""
     if options.centers is not None:
-        return Centers(
-            Chart(space), options.centers[:, space.varying], np.zeros(size.n_kernels, np.intp)
-        )
+        return Centers(options.centers[:, chart.space.varying], np.zeros(count, np.intp))
     if not options.n_refine:
-        return drawn_centers(X, moving[: size.n_kernels], space)
+        return drawn_centers(X, rows[:count], chart.space)
     if size.form == "sparse":
-        return sparse_centers(X, moving, space, size.n_kernels, run)
-    chart = principal_flat(X, shaping, space, rng) if size.form == "flat" else Chart(space)
-    return refined_centers(X, moving, chart, size.n_kernels, options.n_refine, size.lean, run)
+        return sparse_centers(X, rows, chart.space, count, run)
+    return refined_centers(X, rows, chart, count, options.n_refine, size.lean, run)
 
 
 def _width(basis: Basis, squared: Array, bandwidth: float | str) -> float:
@@ -139,4 +144,6 @@ def _novelty_radius(
     blocks = row_blocks(len(rows), basis.block_rows)
     heights = run.map(lambda block: basis.chart.squared_heights(X[rows[block]]), blocks)
     distances = np.sqrt(nearest + np.concatenate(heights))
-    return float(np.percentile(distances, 99, method="lower")) or float(np.sqrt(basis.width))
+    # One more row would exceed the kth smallest of n with a chance of 1 - k / (n + 1).
+    rank = min(round(0.99 * (len(distances) + 1)), len(distances))
+    return float(np.sort(distances)[rank - 1]) or float(np.sqrt(basis.width))

@@ -12,6 +12,7 @@ Value = TypeVar("Value")
 
 FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
+_FAR_FACTOR = 5
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
@@ -105,6 +106,16 @@ def group_indices(labels: Array, n_labels: int) -> list[Array]:
 def clipped_mean(values: Array) -> float:
     """The mean after clipping at the 99th percentile, so that an outlier cannot set it."""
     return float(np.minimum(values, np.percentile(values, 99, method="lower")).mean())
+
+
+def typical_mean_square(lengths: Array) -> float:
+    """The `clipped_mean` of the squares, without any lengths of far junk rows."""
+    return clipped_mean(np.square(lengths[lengths <= far_length(lengths)]))
+
+
+def far_length(lengths: Array) -> float:
+    """The length beyond which one of these is of another order than nine in ten of them."""
+    return _FAR_FACTOR * float(np.percentile(lengths, 90, method="lower"))
 
 
 def squared_distances(A: Matrix, B: Matrix) -> Array:

@@ -8,7 +8,18 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+import joblib
+import sklearn
+
+# scikit-learn wraps our methods, and it and joblib call them for a pipeline or a search.
+_LIBRARIES = tuple(
+    str(folder) + os.sep
+    for folder in (
+        Path(__file__).parents[1],
+        Path(sklearn.__file__).parent,
+        Path(joblib.__file__).parent,
+    )
+)
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 2**26
 _ASSUMED_MEMORY = 2**36  # where the system does not tell
@@ -20,7 +31,11 @@ class TooLargeError(MemoryError, ValueError):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while (
+        frame is not None
+        and frame.f_back is not None
+        and frame.f_code.co_filename.startswith(_LIBRARIES)
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

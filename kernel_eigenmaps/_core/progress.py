@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 5.0
@@ -41,12 +41,18 @@ class Progress:
     def _show(self, status: str, last: bool = False) -> None:
         self._shown = time.monotonic()
         line = f"{self._name:<18}{status:>8}{self._shown - self._started:8.1f} s"
-        if _redraws():
-            print("\r" + line, end="\n" if last else "", file=sys.stderr, flush=True)
-        else:
-            print(line, file=sys.stderr, flush=True)
+        with suppress(
+            AttributeError, OSError, ValueError
+        ):  # a closed stream is no reason to lose a fit
+            if _redraws():
+                print("\r" + line, end="\n" if last else "", file=sys.stderr, flush=True)
+            elif sys.stderr is not None:
+                print(line, file=sys.stderr, flush=True)
 
 
 def _redraws() -> bool:
-    # A notebook's stream is no terminal, but it honours a carriage return.
-    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    try:
+        # A notebook's stream is no terminal, but it honours a carriage return.
+        return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    except (AttributeError, ValueError):  # there is no stream, as under pythonw, or a bare one
+        return False

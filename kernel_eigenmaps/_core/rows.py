@@ -1,7 +1,7 @@
 """The distinct rows of the data, which are the vertices of its graph."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -50,6 +50,15 @@ class Rows:
         vertex = np.empty_like(first)
         vertex[source] = np.arange(len(source))
         return cls(X, space, points, source, vertex[first], distinct)
+
+    @cached_property
+    def blank(self) -> Array:
+        """(n,) true for a vertex that has no direction to compare: a zero row under "cosine"."""
+        if not self.space.cosine:
+            return np.zeros(len(self.source), bool)
+        blocks = row_blocks(self.data.shape[0], 8 * CACHE_VALUES // values_per_row(self.data))
+        filled = [np.ravel((self.data[block] != 0).sum(axis=1)) for block in blocks]
+        return np.asarray(np.concatenate(filled)[self.source] == 0)
 
     @property
     def spot_check(self) -> Array:

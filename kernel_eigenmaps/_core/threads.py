@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
@@ -36,8 +37,9 @@ class _BlasLimit:
         return before or after or sizes
 
     @contextmanager
-    def at_most(self, n_threads: int) -> Iterator[None]:
-        if not self._turn.acquire(blocking=False):
+    def at_most(self, n_threads: int, wait: bool = False) -> Iterator[None]:
+        """``wait`` is for code that sets limits of its own, and so must have the turn."""
+        if not self._turn.acquire(blocking=wait):
             yield
             return
         outer = self._callers_sizes
@@ -61,6 +63,11 @@ class _BlasLimit:
 blas = _BlasLimit()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=blas.forget_holder)
+
+
+def openmp_limit(n_threads: int) -> Any:
+    """A context in which this thread's OpenMP loops have so many threads."""
+    return _pools("openmp").limit(limits=n_threads)
 
 
 def allowed_threads(n_jobs: int | None) -> int:

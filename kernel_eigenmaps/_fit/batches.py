@@ -16,7 +16,7 @@ from .pipeline import fit_kernel_map
 from .result import Fit
 from .summing import sum_in_memory
 
-_NOVEL_SHARE = 0.1  # ten times what a random sample shows
+_NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its junk rows
 
 
 def fit_batch(
@@ -26,7 +26,8 @@ def fit_batch(
     kernels, sums_so_far = None, None
     if earlier is not None:
         _refuse_other_kernels(earlier, options.basis, options.graph.metric)
-        kernels, sums_so_far = Kernels(earlier.basis, earlier.novelty_radius), earlier.sums
+        kernels = Kernels(earlier.basis, earlier.novelty_radius, earlier.n_stray)
+        sums_so_far = earlier.sums
         if sums_so_far is None:
             warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
         _warn_if_novel(earlier, rows, run)
@@ -60,7 +61,7 @@ def _warn_if_novel(model: KernelMap, batch: Rows, run: Runner) -> None:
     novelty = run.fill(
         lambda b: model.novelty(X[rows[b]]), rows.shape, model.basis.block_rows, float
     )
-    if np.sum(novelty > 1) > _NOVEL_SHARE * len(rows) + 3:
+    if np.sum(novelty > 1) > (_NOVEL_SHARE + model.n_stray / model.basis.n_kernels) * len(rows) + 3:
         warn(
             f"{np.mean(novelty > 1):.0%} of this batch lies outside the kernels (novelty above 1). "
             "Batches must be random samples of the same data: shuffle it, or fit a Dask array."

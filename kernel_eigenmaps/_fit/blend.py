@@ -19,8 +19,10 @@ _FEW_MARGIN = 1.08  # few map fastest, so they may be this much worse than the b
 # flatters the narrower blends, so of the wide ones, the widest that is nearly the best is taken.
 _MANY_MARGIN = 1.05
 # In tight groups the typical row's error is a small part of the root mean square, which a few
-# rows between the groups make up. Narrow kernels then keep the groups apart, at little cost.
-_TIGHT_SHARE = 0.15
+# rows between the groups make up. Narrow kernels then keep the groups apart. A sparse tail looks
+# alike, but there they serve the typical row worse than wide ones do.
+_TIGHT_SHARE = 0.2
+_TIGHT_MARGIN = 1.03
 _TIGHT_ACTIVE, _TIGHT_WIDTH = 8, 0.2
 
 
@@ -37,18 +39,28 @@ def with_best_blend(
     known = np.column_stack([means, counts > 0])[:-1]
     held_out, wanted = survey[trial], targets[trial]
 
-    def row_errors(candidate: Basis) -> Array:
+    def prediction(candidate: Basis) -> Array:
         blend = held_out.features(candidate, run) @ known
-        predicted = blend[:, :-1] / np.maximum(blend[:, -1:], 1e-290)
+        return np.asarray(blend[:, :-1] / np.maximum(blend[:, -1:], 1e-290))
+
+    def row_errors(candidate: Basis) -> Array:
+        predicted = prediction(candidate)
         # Blending means shrinks each coordinate, which the real fit will undo.
         sizes = np.square(predicted).sum(axis=0).clip(1e-290)
         predicted *= (predicted * wanted).sum(axis=0) / sizes
         return np.asarray(np.linalg.norm(predicted - wanted, axis=1))
 
+    def typical_error(candidate: Basis) -> float:
+        errors = np.linalg.norm(prediction(candidate) - wanted, axis=1)
+        return float(np.exp(np.log(errors + 1e-290).mean()))
+
     counts_tried = [_FEW, *(count for count in _MANY if count <= basis.n_active)]
     errors = np.array([row_errors(replace(basis, n_active=count)) for count in counts_tried])
     if may_narrow and np.median(errors[0]) < _TIGHT_SHARE * np.sqrt(np.mean(errors[0] ** 2)):
-        return replace(basis, n_active=_TIGHT_ACTIVE, width=_TIGHT_WIDTH * basis.width)
+        tight = replace(basis, n_active=_TIGHT_ACTIVE, width=_TIGHT_WIDTH * basis.width)
+        wide = replace(basis, n_active=min(basis.n_active, _MANY[1]))
+        if typical_error(tight) <= _TIGHT_MARGIN * typical_error(wide):
+            return tight
     mean_errors = errors.mean(axis=1)
     margins = [_FEW_MARGIN] + [_MANY_MARGIN] * (len(counts_tried) - 1)
     first_good = np.argmax(mean_errors <= mean_errors.min() * np.array(margins))

@@ -23,7 +23,7 @@ from .._core.finite import require_finite
 from .._core.randomness import Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
-from .._graph import GraphOptions, build_graph
+from .._graph import GraphOptions, build_graph, warn_if_density_is_unseen
 from .._maps import KernelMap
 from .._search import ordered_rows
 from .._solve import Sums
@@ -62,6 +62,7 @@ def fit_on_dask(
         X, n_parts = _regular(X, n_components)
         sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), options.graph.metric, run)
         require_rows(sample, n_components)
+    warn_if_density_is_unseen(options.graph, len(sample.source))
 
     def add_up(kernels: Kernels) -> Sums:
         with run.progress.stage("summing parts"):

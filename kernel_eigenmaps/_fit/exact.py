@@ -6,7 +6,7 @@ from .._core.arrays import Array, Matrix, group_indices
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph, GraphOptions
+from .._graph import Graph, GraphOptions, joined_to_largest
 from .._maps import NystromMap
 from .._solve import graph_eigenvectors, output_factors
 from .result import Fit
@@ -25,7 +25,7 @@ def fit_exact_map(
     graph = announced_graph(rows, options, streams.graph, run, given)
     parts = graph.labels if options.on_disconnected == "separate" else np.zeros_like(graph.labels)
     with run.stage("solving"):
-        values, coordinates = _embed_parts(graph, parts, n_components, run)
+        values, coordinates = _embed_parts(graph, rows.points, parts, n_components, run)
     model = None
     if graph.rule is not None:
         model = NystromMap(
@@ -39,10 +39,12 @@ def fit_exact_map(
             min(options.n_neighbors, len(parts) - 1),
             None if options.radius is None else options.radius / rows.space.scale,
         )
-    return Fit(model, values[np.bincount(parts).argmax()].copy(), coordinates)
+    return Fit(model, values[np.bincount(parts).argmax()].copy(), coordinates, graph.pieces)
 
 
-def _embed_parts(graph: Graph, parts: Array, n_components: int, run: Runner) -> tuple[Array, Array]:
+def _embed_parts(
+    graph: Graph, points: Matrix, parts: Array, n_components: int, run: Runner
+) -> tuple[Array, Array]:
     groups = group_indices(parts, parts.max() + 1)
     values, coordinates = (
         np.zeros((len(groups), n_components)),
@@ -53,6 +55,7 @@ def _embed_parts(graph: Graph, parts: Array, n_components: int, run: Runner) -> 
         if count:
             weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
             labels = np.unique(graph.labels[members], return_inverse=True)[1]
+            labels = joined_to_largest(points, labels, count + 1, run)
             values[part, :count], vectors = graph_eigenvectors(weights, labels, count, run)
             coordinates[members, :count] = vectors * output_factors(vectors, graph.degrees[members])
     return values, coordinates

@@ -58,7 +58,7 @@ def fit_linear_map(
         readout, embedding = standardized(readout, features, graph.degrees, run)
         slopes = lift(readout.coefficients)
         model = _in_input_units(slopes, readout.intercept - mean @ slopes, space)
-    return Fit(model, values, embedding)
+    return Fit(model, values, embedding, graph.pieces)
 
 
 def _uncentered(space: Space) -> Space:

@@ -59,8 +59,10 @@ def fit_kernel_map(
         replace(options.basis, centers=None),
         options.graph,
         sums=summed if isinstance(summed, Sums) else None,
+        n_stray=kernels.n_stray,
     )
-    return Fit(model, solution.eigenvalues, solution.embedding, solution.residuals)
+    components = summed.graph.pieces if isinstance(summed, WholeGraph) else None
+    return Fit(model, solution.eigenvalues, solution.embedding, components, solution.residuals)
 
 
 def fit_in_memory(

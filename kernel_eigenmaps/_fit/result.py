@@ -13,4 +13,5 @@ class Fit(Generic[Map]):
     model: Map
     eigenvalues: Array  # (d,)
     embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
+    components: Array | None = None  # (n,) of the graph, before any bridging
     residuals: Array | None = None  # (d,)

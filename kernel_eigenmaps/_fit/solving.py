@@ -9,6 +9,7 @@ from .._core.arrays import Array
 from .._core.errors import warn
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._graph import joined_to_largest
 from .._solve import (
     ROUGH,
     TIGHT,
@@ -52,12 +53,14 @@ def solve_on_graph(
     graph, basis, n_components = whole.graph, kernels.basis, options.solve.n_components
     choosing = options.solve.coordinates == "independent" and n_components > 1
     count = 4 * n_components + 8 if choosing else n_components
+    # With more components than coordinates can tell apart, the largest are the ones told apart.
+    labels = joined_to_largest(rows.points, graph.labels, count + 1, run)
     if kernels.survey is None:
         features = whole.features
-        values, readout, exact = _solve_full_basis(basis, whole, count, options, run)
+        values, readout, exact = _solve_full_basis(basis, whole, labels, count, options, run)
     else:
         exact = rough_eigenvectors(
-            whole.features.stored, whole.sums, graph.looped, graph.labels, count, run
+            whole.features.stored, whole.sums, graph.looped, labels, count, run
         )
         values, targets = exact[0][:count], exact[1][:, :count]
         if kernels.trial is not None:
@@ -79,7 +82,7 @@ def solve_on_graph(
 
 
 def _solve_full_basis(
-    basis: Basis, whole: WholeGraph, count: int, options: KernelOptions, run: Runner
+    basis: Basis, whole: WholeGraph, labels: Array, count: int, options: KernelOptions, run: Runner
 ) -> tuple[Array, Readout, tuple[Array, Array]]:
     """Brand's eigenvalues and map, or the polished ones; and the graph's own eigenpairs."""
     features, weights, sums = whole.features, whole.graph.looped, whole.sums
@@ -90,9 +93,7 @@ def _solve_full_basis(
     count = min(len(values), features.shape[0] - 1)
     start = readout.select(slice(count)).on(features, run)
     tolerance = TIGHT if options.polishes else ROUGH / 2
-    exact = graph_eigenvectors(
-        weights, whole.graph.labels, count, run, tolerance, start, with_spares=True
-    )
+    exact = graph_eigenvectors(weights, labels, count, run, tolerance, start, with_spares=True)
     if options.polishes:
         values = exact[0][:count]
         readout = least_squares(readout, exact[1][:, :count], features, weights, sums, run)

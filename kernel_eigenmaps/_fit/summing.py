@@ -8,7 +8,7 @@ from .._basis import Basis, Kernels
 from .._core.arrays import Array, Matrix
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph, GraphOptions, build_graph
+from .._graph import Graph, GraphOptions, build_graph, warn_if_density_is_unseen
 from .._solve import Features, Sums
 from .options import KernelOptions
 
@@ -25,7 +25,9 @@ class WholeGraph:
 def announced_graph(
     rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner, given: Matrix | None
 ) -> Graph:
-    """The graph as a stage of a fit, with the warning that is due if it was bridged."""
+    """The graph as a stage of a fit, with the warnings that are due."""
+    if given is None:
+        warn_if_density_is_unseen(options, len(rows.source))
     with run.stage("building graph"):
         return build_graph(rows, options, rng, run, given).announced()
 

@@ -1,6 +1,16 @@
 """The weighted neighbour graph W."""
 
-from .build import Graph, GraphOptions, build_graph, expand_copies
+from .bridges import joined_to_largest
+from .build import Graph, GraphOptions, build_graph, warn_if_density_is_unseen
+from .copies import expand_copies
 from .weights import WeightRule
 
-__all__ = ["Graph", "GraphOptions", "WeightRule", "build_graph", "expand_copies"]
+__all__ = [
+    "Graph",
+    "GraphOptions",
+    "WeightRule",
+    "build_graph",
+    "expand_copies",
+    "joined_to_largest",
+    "warn_if_density_is_unseen",
+]

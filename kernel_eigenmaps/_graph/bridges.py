@@ -37,14 +37,35 @@ def find_bridges(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Arr
     return ends, np.sqrt(paired_squared_distances(points, ends[:, 0], points, ends[:, 1]))
 
 
-def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+def joined_to_largest(points: Matrix, labels: Array, n_groups: int, run: Runner) -> Array:
+    """At most ``n_groups`` labels: the largest components, each with the others nearest it."""
     sizes = np.bincount(labels)
-    n_parts, largest = len(sizes), sizes.argmax()
-    quota = np.where(np.arange(n_parts) == largest, _LARGEST_PROBES, _PROBES)
+    if len(sizes) <= n_groups:
+        return labels
+    groups = np.full(len(sizes), -1)
+    groups[np.argsort(-sizes, kind="stable")[:n_groups]] = np.arange(n_groups)
+    probes = _probes(labels, np.where(groups < 0, 4 * _PROBES, _LARGEST_PROBES))
+    hosts, guests = probes[groups[labels[probes]] >= 0], probes[groups[labels[probes]] < 0]
+    squared, found = query_all(make_index(points[hosts]), points[guests], 1, run)
+    order = np.argsort(squared[:, 0], kind="stable")
+    joining, nearest = np.unique(labels[guests[order]], return_index=True)
+    groups[joining] = groups[labels[hosts[found[order[nearest], 0]]]]
+    return np.asarray(groups[labels])
+
+
+def _probes(labels: Array, quota: Array) -> Array:
+    """Up to its quota of vertices from each component, evenly spaced."""
+    sizes = np.bincount(labels)
     order = np.argsort(labels, kind="stable")
     owner = labels[order]
     rank = np.arange(len(labels)) - (np.cumsum(sizes) - sizes)[owner]
-    probes = order[rank % -(-sizes // quota)[owner] == 0]
+    return np.asarray(order[rank % -(-sizes // quota)[owner] == 0])
+
+
+def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+    sizes = np.bincount(labels)
+    n_parts, largest = len(sizes), sizes.argmax()
+    probes = _probes(labels, np.where(np.arange(n_parts) == largest, _LARGEST_PROBES, _PROBES))
     askers = probes[labels[probes] != largest]
 
     # One more neighbour than a component has probes, so that one of them is foreign.

@@ -1,6 +1,6 @@
 """Edges, weights, bridges and normalisation, in that order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from .bridges import find_bridges
 from .weights import WeightRule
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
+_FAINT = 1e-4  # of the median weight
 _WEAKEST_BRIDGE = 1e-3  # of the median weight
 
 
@@ -37,8 +38,9 @@ class Graph:
     weights: Matrix  # W
     labels: Array  # (n,) the component of each vertex, after any bridging
     spacing: Array  # (n,) mean distance to a vertex's neighbours, in working coordinates
-    density: Array  # (n,) the factor d^-α that the density correction gave each vertex
+    density: Array  # (n,) the factor d^-α that the density correction gave each vertex; 0 if blank
     rule: WeightRule | None  # None for a given graph
+    pieces: Array  # (n,) the component of each vertex, before any bridging
     notice: str  # the warning that is due if components were bridged, else empty
 
     def announced(self) -> "Graph":
@@ -66,16 +68,37 @@ def build_graph(
     run: Runner,
     given: Matrix | None = None,
 ) -> Graph:
+    if given is not None or not rows.blank.any() or len(rows.blank) < 3:
+        return _built(rows.points, rows.space.scale, options, rng, run, given)
+    graph = _built(rows.points[~rows.blank], rows.space.scale, options, rng, run, None)
+    return _with_blank(graph, int(rows.blank.argmax()), options)
+
+
+def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
+    if options.density_alpha and options.radius is None and options.n_neighbors < n_rows - 1:
+        warn(
+            f"density_alpha={options.density_alpha} cannot remove uneven sampling from a graph of "
+            "n_neighbors, whose degrees say little about density, and may distort it. Set radius, "
+            "best with weights='heat', or leave density_alpha=0."
+        )
+
+
+def _built(
+    points: Matrix,
+    scale: float,
+    options: GraphOptions,
+    rng: np.random.Generator,
+    run: Runner,
+    given: Matrix | None,
+) -> Graph:
     if given is None:
-        weights, spacing, rule = _searched(rows, options, rng, run)
+        weights, spacing, rule = _searched(points, scale, options, rng, run)
         loops = np.zeros(len(spacing))
     else:
         loops, rule = given.diagonal(), None
         weights = (given - sparse.diags_array(loops)).tocsr()
         weights.eliminate_zeros()
-        squared = paired_squared_distances(
-            rows.points, entry_rows(weights), rows.points, weights.indices
-        )
+        squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
         spacing = _row_means(np.sqrt(squared), weights.indptr)
     largest = weights.data.max(initial=0) or 1.0
     weights.data /= largest
@@ -90,22 +113,49 @@ def build_graph(
         raise ValueError(
             f"{_describe(labels)}. {_remedy(options, rule)}, or set on_disconnected='bridge'."
         )
-    notice = ""
+    pieces, notice = labels, ""
     if n_parts > 1 and options.on_disconnected == "bridge":
         notice = (
             f"{_describe(labels)}, now bridged by short edges; the first coordinates may "
             f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
         )
-        weights = _bridged(weights, *find_bridges(rows.points, labels, run), rule, largest)
+        weights = _bridged(weights, *find_bridges(points, labels, run), rule, largest)
         labels = np.zeros_like(labels)
     weights, density = _normalized(weights, loops, options)
-    return Graph(weights, labels, spacing, density, rule, notice)
+    return Graph(weights, labels, spacing, density, rule, pieces, notice)
+
+
+def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
+    """Add the vertex of the zero rows, which is nearer to every short document than most are.
+
+    It hangs by faint edges from rows spread over the largest component, and so moves no other.
+    """
+    size = len(graph.labels)
+    members = np.flatnonzero(graph.pieces == np.bincount(graph.pieces).argmax())
+    holders = members[:: -(-len(members) // options.n_neighbors)]
+    edges = sparse.triu(graph.weights, 1).data
+    # Its edges must outweigh its loop, or it would come loose and take a coordinate.
+    strength = (
+        max(_FAINT * np.median(edges), options.self_weight / len(holders)) if len(edges) else 1
+    )
+    column = np.zeros((size, 1))
+    column[holders] = min(strength, 1)
+    parts = [[graph.weights, column], [column.T, np.array([[options.self_weight]])]]
+    order = np.insert(np.arange(size), position, size)
+    weights = sparse.block_array(parts, format="csr")[order][:, order]
+    return replace(
+        graph,
+        weights=weights,
+        labels=np.insert(graph.labels, position, graph.labels[holders[0]]),
+        pieces=np.insert(graph.pieces, position, graph.pieces[holders[0]]),
+        spacing=np.insert(graph.spacing, position, 0),
+        density=np.insert(graph.density, position, 0),
+    )
 
 
 def _searched(
-    rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner
+    points: Matrix, scale: float, options: GraphOptions, rng: np.random.Generator, run: Runner
 ) -> tuple[Matrix, Array, WeightRule]:
-    points, scale = rows.points, rows.space.scale
     if options.radius is None:
         exact = options.neighbor_search == "exact"
         chosen = nearest_lengths(points, options.n_neighbors, exact, rng, run)
@@ -164,26 +214,3 @@ def _normalized(weights: Matrix, loops: Array, options: GraphOptions) -> tuple[M
     weights.data /= largest
     loops = loops / largest + options.self_weight
     return (weights + sparse.diags_array(loops)).tocsr() if loops.any() else weights, density
-
-
-def expand_copies(weights: Matrix, rows: Rows, self_weight: float) -> Matrix:
-    """The graph on all input rows, in their order.
-
-    Further copies of a row hang from the first by edges that together weigh as much as its
-    lightest, so however many there are they do not pull the embedding towards them.
-    """
-    n_rows = len(rows.vertex)
-    tails = entry_rows(weights)
-    off_diagonal = np.where(tails != weights.indices, weights.data, 1)
-    lightest = reduce_rows(np.minimum, off_diagonal, weights.indptr, 1)
-    copies = np.flatnonzero(rows.source[rows.vertex] != np.arange(n_rows))
-    owners = rows.vertex[copies]
-    shares = lightest[owners] / np.bincount(owners)[owners]
-    firsts = rows.source[owners]
-    data = np.concatenate([weights.data, shares, shares, np.full(len(copies), self_weight)])
-    tails = np.concatenate([rows.source[tails], firsts, copies, copies])
-    heads = np.concatenate([rows.source[weights.indices], copies, firsts, copies])
-    ends = tails.astype(np.int32), heads.astype(np.int32)
-    expanded = sparse.csr_array((data, ends), shape=(n_rows, n_rows))
-    expanded.eliminate_zeros()
-    return expanded

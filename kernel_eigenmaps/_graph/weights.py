@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, clipped_mean
+from .._core.arrays import Array, typical_mean_square
 
 _FLOOR_SHARE = 0.1
 
@@ -23,7 +23,7 @@ class WeightRule:
         floor = _FLOOR_SHARE * float(np.median(neighbors))
         if kind != "heat":
             return cls(kind, floor, np.inf)
-        heat_t = clipped_mean(np.square(edges)) if heat_t is None else heat_t
+        heat_t = typical_mean_square(edges) if heat_t is None else heat_t
         return cls(kind, floor, max(heat_t, float(np.finfo(float).tiny)))
 
     def __call__(self, lengths: Array) -> Array:

@@ -1,13 +1,14 @@
 """A fitted kernel map, and what it can say about a block of rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._basis import Basis, BasisOptions, Inverse
 from .._core.arrays import CACHE_VALUES, Array, Matrix
 from .._graph import GraphOptions
-from .._search import Index
+from .._search import Index, make_index
 from .._solve import Readout, Sums, nonzero
 
 
@@ -20,12 +21,19 @@ class KernelMap:
     basis_options: BasisOptions  # as asked for, without the array of given centres
     graph_options: GraphOptions
     sums: Sums | None = None  # what partial_fit goes on from
+    n_stray: int = 0  # the last so many kernels lie on far junk rows, which stay novel
 
     def __call__(self, X: Matrix, index: Index) -> Array:
         return self.readout(self.basis.evaluate(X, index))
 
     def novelty(self, X: Matrix) -> Array:
-        return self.basis.distances(X) / self.novelty_radius
+        squared = self._usual_centers.query(self.basis.locate(X), 1)[0][:, 0]
+        distances = np.sqrt(squared + self.basis.chart.squared_heights(X))
+        return np.asarray(distances / self.novelty_radius)
+
+    @cached_property
+    def _usual_centers(self) -> Index:
+        return make_index(self.basis.anchors[: -self.n_stray]) if self.n_stray else self.basis.index
 
     @property
     def jacobian_block_rows(self) -> int:

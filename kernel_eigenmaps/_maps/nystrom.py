@@ -10,17 +10,21 @@ from .._core.space import Space
 from .._graph import WeightRule
 from .._search import Index, make_index, radius_lengths
 
-_FLAT_GAIN = 1e-3  # 1 - μ this close to zero is not divided by
+_ROUGH_EIGENVALUE = 0.3  # from here on, a coordinate is kept within its fitted range
+_LEAST_GAIN = 0.5
 
 
 @dataclass(frozen=True)
 class NystromMap:
-    """y(x) = the weighted mean of the neighbours' coordinates, divided by 1 - μ."""
+    """y(x) = the weighted mean of the neighbours' coordinates, divided by 1 - μ.
+
+    For a rough coordinate 1 - μ is tiny or negative, and would magnify noise or mirror the point.
+    """
 
     space: Space
     points: Matrix  # (n, dims) in working coordinates
     coordinates: Array  # (n, d)
-    density: Array  # (n,) each point's factor from the density correction
+    density: Array  # (n,) each point's factor from the density correction; 0 for the zero row
     parts: Array  # (n,) the separately embedded part that each point belongs to
     eigenvalues: Array  # (parts, d)
     rule: WeightRule
@@ -39,8 +43,7 @@ class NystromMap:
 
     def __call__(self, X: Matrix) -> Array:
         queries, departures = self.space.apply(X), self.space.squared_departures(X)
-        k = self.n_neighbors if self.radius is None else 1
-        squared, neighbors = self.index.query(queries, k)
+        squared, neighbors = self._nearest(queries, self.n_neighbors if self.radius is None else 1)
         nearest, gaps = neighbors[:, 0], np.sqrt(squared[:, 0] + departures)
         if self.radius is None:
             edges = csr_from_rows(np.sqrt(squared), neighbors, self.points.shape[0])
@@ -56,9 +59,27 @@ class NystromMap:
         totals = np.bincount(rows, weights, minlength=len(nearest))
         reached = totals > 1e-290
         edges.data = weights / np.where(reached, totals, 1)[rows]
-        gains = 1 - self.eigenvalues[self.parts[nearest]]
-        extended = edges @ self.coordinates / np.where(np.abs(gains) < _FLAT_GAIN, 1, gains)
+        values = self.eigenvalues[self.parts[nearest]]
+        extended = edges @ self.coordinates / np.maximum(1 - values, _LEAST_GAIN)
+        extended = np.where(values < _ROUGH_EIGENVALUE, extended, extended.clip(*self._range))
 
         # The formula jumps at a training row, so within the floor it blends into that row.
         share = (np.minimum(gaps, self.rule.floor) / self.rule.floor * reached)[:, None]
         return np.asarray(share * extended + (1 - share) * self.coordinates[nearest])
+
+    def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
+        """The zero row under "cosine" is the neighbour of a zero query, and of no other."""
+        if not self._has_blank:
+            return self.index.query(queries, k)
+        squared, neighbors = self.index.query(queries, k + 1)
+        intrudes = (self.density[neighbors] == 0) & (squared > self.rule.floor**2)
+        kept = intrudes.argsort(axis=1, kind="stable")[:, :k]
+        return np.take_along_axis(squared, kept, 1), np.take_along_axis(neighbors, kept, 1)
+
+    @cached_property
+    def _has_blank(self) -> bool:
+        return not self.density.all()
+
+    @cached_property
+    def _range(self) -> tuple[Array, Array]:
+        return self.coordinates.min(axis=0), self.coordinates.max(axis=0)

@@ -1,7 +1,16 @@
 """Saved models: one plain state, written by pickle or into an ``.npz`` archive."""
 
-from .archive import load, write_archive
+from .archive import load, output_container, write_archive
 from .classes import saved_by_name, unpickle
-from .state import restore, to_state
+from .state import fitted_names, restore, to_state
 
-__all__ = ["load", "restore", "saved_by_name", "to_state", "unpickle", "write_archive"]
+__all__ = [
+    "fitted_names",
+    "load",
+    "output_container",
+    "restore",
+    "saved_by_name",
+    "to_state",
+    "unpickle",
+    "write_archive",
+]

@@ -1,100 +1,113 @@
 """The ``.npz`` form: a JSON header and bare arrays, so that loading runs no code."""
 
+import io
 import json
 import os
-import shutil
+import re
+import struct
 import tokenize
-import uuid
 import zipfile
-import zlib
-from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from sklearn import get_config
 
 from .._core.arrays import plain
-from .._core.errors import require_memory
+from .._fit.rules import check_parameters
+from .files import replacing
+from .members import read_members
 from .state import from_state, is_ours, to_state
 
 _HEADER = "kernel_eigenmaps"
 _OUTPUT_CONFIG = "_sklearn_output_config"  # where set_output keeps its choice
+_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _DAMAGE = (
     zipfile.BadZipFile,
-    zlib.error,
+    struct.error,
+    tokenize.TokenError,
+    ArithmeticError,
+    AttributeError,
     EOFError,
+    LookupError,
     OSError,
-    KeyError,
+    RuntimeError,
+    SyntaxError,
     TypeError,
     ValueError,
-    RuntimeError,
-    OverflowError,
-    MemoryError,
-    SyntaxError,
-    tokenize.TokenError,
 )
 
 
 def write_archive(path: str | os.PathLike[str], estimator: Any) -> None:
     if not is_ours(estimator):
         raise TypeError(f"save cannot store the subclass {type(estimator).__name__}; use joblib.")
+    _check_all_parameters(estimator)  # or load would refuse the file
     arrays: dict[str, Any] = {}
     header = json.dumps(_detach(to_state(estimator), "", arrays))
     arrays[_HEADER] = np.frombuffer(header.encode(), np.uint8)
-
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {path}: there is no folder {target.parent}.")
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, temporary)
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with replacing(path) as file:
+        np.savez(file, **arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read an estimator that its ``save`` method wrote.
 
     Nothing in the file is unpickled or run, and every array is checked against the others, so
-    the file may come from someone you do not trust. For a joblib file use ``joblib.load``.
+    the file may come from someone you do not trust. It must be as ``save`` wrote it, and not
+    compressed since; reading then takes a few times its size. For joblib files use ``joblib.load``.
 
     Raises
     ------
     ValueError
-        If the file is truncated, foreign, inconsistent, or of a newer format.
+        If the file is truncated, damaged, foreign, inconsistent, or of a newer format.
     """
     with open(path, "rb") as file:
         try:
-            state = _read_state(file)
+            state, unused = _read_state(file if file.seekable() else io.BytesIO(file.read()))
         except _DAMAGE as error:
             raise ValueError(
                 f"{path} is truncated, damaged, or not a model written by save(): {error}"
             ) from error
     try:
-        return from_state(state)
-    except ValueError as error:
+        estimator = from_state(state)
+        if state["fitted"] is None:
+            raise ValueError("It holds no fitted model.")
+        if unused:
+            raise ValueError(f"In its header, nothing refers to its member {unused[0]!r}.")
+        _check_all_parameters(estimator)
+    except _DAMAGE as error:
         raise ValueError(f"Cannot load {path}. {error}") from None
+    return estimator
 
 
-def _read_state(file: BinaryIO) -> Any:
+def output_container(estimator: Any) -> str:
+    """What ``set_output``, or else scikit-learn's global setting, asks ``transform`` to return."""
+    chosen = getattr(estimator, _OUTPUT_CONFIG, {})
+    return str(chosen.get("transform", get_config()["transform_output"]))
+
+
+def _check_all_parameters(estimator: Any) -> None:
+    """Each on its own, and never against the fitted state: ``set_params`` may follow ``fit``."""
+    parameters = estimator.get_params(deep=False)
+    check_parameters(parameters, estimator._rules)
+    for nested in (*parameters.values(), getattr(estimator, "eigenmap_", None)):
+        if is_ours(nested):
+            _check_all_parameters(nested)
+
+
+def _read_state(file: BinaryIO) -> tuple[Any, list[str]]:
+    """The state, and the names of any members that it does not use."""
     if file.read(2) != b"PK":
         raise ValueError("it is not an .npz archive. Read a joblib file with joblib.load.")
-    with zipfile.ZipFile(file) as listing:
-        size = sum(entry.file_size for entry in listing.infolist())
-        require_memory(size, "its content", "")
-    file.seek(0)
-    with np.load(file, allow_pickle=False) as archive:
-        if _HEADER not in archive:
-            raise ValueError(f"it has no {_HEADER} header.")
-        arrays = {name: np.asarray(archive[name]) for name in archive}
-    return _attach(json.loads(arrays[_HEADER].tobytes()), arrays)
+    arrays = read_members(file)
+    if _HEADER not in arrays:
+        raise ValueError(f"it has no {_HEADER} header.")
+    header = arrays.pop(_HEADER).tobytes()
+    # Each list or dict takes about 80 bytes once it is parsed, however short its text.
+    syntax = _STRING.sub(b"", header)
+    if syntax.count(b"[") + syntax.count(b"{") > 1000 + len(header) // 5:
+        raise ValueError("its header is nearly all brackets.")
+    state = _attach(json.loads(header), arrays)
+    return state, list(arrays)
 
 
 def _detach(node: Any, path: str, arrays: dict[str, Any]) -> Any:
@@ -114,9 +127,12 @@ def _detach(node: Any, path: str, arrays: dict[str, Any]) -> Any:
     )
 
 
-def _attach(node: Any, arrays: Mapping[str, Any]) -> Any:
+def _attach(node: Any, arrays: dict[str, Any]) -> Any:
+    """Move each array back into its place in a state. One that is asked for twice is missing."""
     if isinstance(node, dict) and list(node) == ["array"]:
-        return arrays[node["array"]]
+        if node["array"] not in arrays:
+            raise ValueError(f"its member {node['array']!r} is missing.")
+        return arrays.pop(node["array"])
     if isinstance(node, dict):
         return {key: _attach(value, arrays) for key, value in _trusted(node).items()}
     return [_attach(item, arrays) for item in node] if isinstance(node, list) else node
@@ -127,4 +143,6 @@ def _trusted(node: dict[str, Any]) -> dict[str, Any]:
     if "format_version" not in node or not isinstance(node.get("other"), dict):
         return node
     output = node["other"].get(_OUTPUT_CONFIG)
+    if isinstance(output, dict) and not all(isinstance(kind, str) for kind in output.values()):
+        raise ValueError("its set_output choice is not a name.")
     return node | {"other": {_OUTPUT_CONFIG: output} if isinstance(output, dict) else {}}

@@ -1,4 +1,4 @@
-"""The layout of format 2, of which format 1 is a special case.
+"""The layout of format 2.
 
 Saved files depend on every name here: see docs/saving.md.
 
@@ -62,12 +62,22 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
     bind(sizes, "J", basis.size, path)
 
 
+def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
+    expect(model.n_stray < sizes["K"], f"{path}.n_stray", "is out of range")
+    agree = model.basis.chart.space.cosine == (model.graph_options.metric == "cosine")
+    expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
+    expect(sizes["d"] < sizes["J"], f"{path}.readout", "has more coordinates than the basis allows")
+
+
 def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
     expect(1 <= model.n_neighbors < sizes["n"], f"{path}.n_neighbors", "is out of range")
     expect(
         0 <= model.parts.min() <= model.parts.max() < sizes["P"], f"{path}.parts", "is out of range"
     )
     expect(model.rule.heat_t > 0, f"{path}.rule.heat_t", "is zero")
+    expect(model.density.min() >= 0, f"{path}.density", "is negative")
+    expect(model.eigenvalues.min(initial=0) >= 0, f"{path}.eigenvalues", "are negative")
+    expect(sizes.get("N", math.inf) >= sizes["n"], "embedding_", "has fewer rows than the model")
 
 
 def _read_names(names: Any, sizes: Sizes, path: str) -> Any:
@@ -130,7 +140,9 @@ KERNEL_MAP = record(
         ),
         "graph_options": record(GraphOptions, _parameters(GraphOptions)),
         "sums": optional(SUMS),
+        "n_stray": COUNT,
     },
+    _check_kernel_map,
 )
 NYSTROM_MAP = record(
     NystromMap,
@@ -163,4 +175,11 @@ ATTRIBUTES = {
     "embedding_": array("Nd"),
     "residuals_": array("d"),
     "labels_": array("N", "i"),
+}
+_OF_INPUT = ("n_features_in_", "feature_names_in_")
+FITTED = {  # the attributes that each estimator's fit may set
+    "KernelEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
+    "LaplacianEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_"),
+    "LocalityPreservingProjection": (*_OF_INPUT, "eigenvalues_", "embedding_"),
+    "KernelSpectralClustering": (*_OF_INPUT, "labels_"),
 }

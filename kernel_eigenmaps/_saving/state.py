@@ -10,22 +10,25 @@ from .._core.arrays import plain
 from .._maps import Clusters
 from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
-from .layout import ATTRIBUTES, MODELS
+from .layout import ATTRIBUTES, FITTED, MODELS
 
 FORMAT_VERSION = 2
 _CLUSTERING = "KernelSpectralClustering"
-_ESTIMATORS = (*MODELS, _CLUSTERING)
+_ESTIMATORS = tuple(FITTED)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _SPARSE = matrix("ab")
 
 
 def to_state(estimator: Any) -> dict[str, Any]:
     attributes, kind = dict(vars(estimator)), _kind(type(estimator))
-    names = [name for name in estimator.get_params(deep=False) if name in attributes]
-    parameters = {name: _write_parameter(attributes.pop(name)) for name in names}
+    # A subclass's parameters may be anything, so they stay as they are, among the other attributes.
+    names = list(estimator.get_params(deep=False)) if is_ours(estimator) else []
+    parameters = {n: _write_parameter(attributes.pop(n)) for n in names if n in attributes}
     fitted = None
     if "_model" in attributes:
-        fitted = {n: f.write(attributes.pop(n)) for n, f in ATTRIBUTES.items() if n in attributes}
+        fitted = {
+            n: ATTRIBUTES[n].write(attributes.pop(n)) for n in FITTED[kind] if n in attributes
+        }
         fitted["model"] = _model_field(kind).write(attributes.pop("_model"))
     return {
         "format_version": FORMAT_VERSION,
@@ -54,7 +57,7 @@ def restore(estimator: Any, state: Any) -> None:
         )
         attributes = {name: _read_parameter(saved) for name, saved in state["parameters"].items()}
         if state["fitted"] is not None:
-            attributes |= _read_fitted(state["fitted"], kind)
+            attributes |= _read_fitted(_migrated(state), kind)
     except InconsistentError as error:
         raise ValueError(f"The saved {kind} is inconsistent: {error}.") from None
     vars(estimator).update(defaults | state["other"] | attributes)
@@ -72,6 +75,19 @@ def from_state(state: Any) -> Any:
 def is_ours(candidate: Any) -> bool:
     """Whether this is one of the library's estimators, and not of a subclass."""
     return any(type(candidate) is CLASSES[name] for name in _ESTIMATORS)
+
+
+def fitted_names(estimator: Any) -> tuple[str, ...]:
+    return FITTED[_kind(type(estimator))]
+
+
+def _migrated(state: dict[str, Any]) -> Any:
+    """The fitted part of a state, in the present format."""
+    fitted = state["fitted"]
+    old_kernels = state["format_version"] == 1 and state["estimator"] == "KernelEigenmap"
+    if old_kernels and isinstance(fitted, dict) and isinstance(fitted.get("model"), dict):
+        return fitted | {"model": fitted["model"] | {"n_stray": 0}}
+    return fitted
 
 
 def _kind(cls: type) -> str:
@@ -98,6 +114,14 @@ def _read_fitted(saved: Any, kind: str) -> dict[str, Any]:
     bind(sizes, "D", fitted["n_features_in_"], "n_features_in_")
     fitted["_model"] = _model_field(kind).read(saved["model"], sizes, "model")
     expect(sizes.get("d") != 0, "model", "has no coordinates")
+    expect(sizes["D"] > 0 and sizes.get("N") != 0, "fitted", "has no rows or no features")
+    for name, most in {
+        "labels_": sizes.get("C", 0) - 1,
+        "residuals_": 1,
+        "eigenvalues_": np.inf,
+    }.items():
+        if name in fitted:
+            expect(0 <= fitted[name].min() <= fitted[name].max() <= most, name, "is out of range")
     return fitted
 
 
@@ -114,6 +138,8 @@ def _check_clusters(clusters: Clusters, sizes: Sizes, path: str) -> None:
     if is_ours(eigenmap):
         expect(hasattr(eigenmap, "eigenvalues_"), f"{path}.eigenmap", "is not fitted")
         bind(sizes, "d", len(eigenmap.eigenvalues_), f"{path}.eigenmap")
+        if hasattr(eigenmap, "embedding_"):
+            bind(sizes, "N", len(eigenmap.embedding_), f"{path}.eigenmap")
         bind(sizes, "D", eigenmap.n_features_in_, f"{path}.eigenmap")
 
 

@@ -22,12 +22,16 @@ def make_index(points: Matrix) -> Index:
     return TreeIndex(points) if suits_tree(points) else BruteIndex(points)
 
 
-def query_all(index: Index, queries: Matrix, k: int, run: Runner) -> tuple[Array, Array]:
-    n_queries = queries.shape[0]
+def query_all(
+    index: Index, queries: Matrix, k: int, run: Runner, rows: Array | None = None
+) -> tuple[Array, Array]:
+    """`Index.query` for all the queries, or for these ``rows`` of them, block by block."""
+    n_queries = queries.shape[0] if rows is None else len(rows)
     squared, indices = np.empty((n_queries, k)), np.empty((n_queries, k), np.int32)
 
     def search(block: slice) -> None:
-        squared[block], indices[block] = index.query(queries[block], k)
+        chosen = queries[block if rows is None else rows[block]]
+        squared[block], indices[block] = index.query(chosen, k)
 
     run.each(search, shared_blocks(n_queries, index.block_rows))
     return squared, indices

@@ -105,7 +105,8 @@ def rough_modes(
     stiffness: Matrix, mass: Matrix, count: int, n_columns: int
 ) -> tuple[Eigenpairs, Solver]:
     """Near the lowest vectors of a basis that sums to one, and the factor that found them."""
-    padding = TOLERANCE * mass.diagonal()
+    # At least the mean's share, so that a kernel that hardly touches a row is damped, not raised.
+    padding = TOLERANCE * np.maximum(mass.diagonal(), mass.diagonal().mean())
     left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
     solve = cholesky_solver(left + SHIFT * right)
     constant = np.full((len(padding), 1), right.sum() ** -0.5)

@@ -69,6 +69,7 @@ def test_copies_count_once(Embedder):
     assert_array_equal(repeated[600:650], repeated[:50])
 
 
+@pytest.mark.filterwarnings("ignore:density_alpha=")
 def test_a_given_graph_replaces_the_search_and_is_still_normalized(Embedder):
     X, options = gallery.roll(), {"density_alpha": 0.5, "self_weight": 1.0, "random_state": 0}
     W = 7 * neighbor_graph(X, n_neighbors=8)

@@ -63,6 +63,7 @@ def test_separate_embeds_each_component_on_its_own():
         )
 
 
+@pytest.mark.filterwarnings("ignore:density_alpha=")
 @pytest.mark.parametrize("settings", [{}, {"radius": 2.0}, {"density_alpha": 1.0}], ids=str)
 def test_transform_is_the_nystrom_formula(settings):
     X, new = gallery.roll(), gallery.roll(30, seed=1) + 0.2

@@ -24,6 +24,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:density_alpha=")
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("X", [gallery.roll(300), gallery.sheet(300)], ids=["tree", "brute"])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
@@ -57,7 +58,7 @@ def test_cosine_counts_multiples_as_copies_and_keeps_a_zero_row():
     X = gallery.sheet(100)
     W = neighbor_graph(np.vstack([X, 3 * X[:1], 0 * X[:1]]), metric="cosine")
     assert_array_equal(W[[100]].indices, [0])
-    assert_allclose(W[[101]].data, W[[101]].data[0])  # every unit row is 1 away from it
+    assert_allclose(W[[101]].data, W[[101]].data[0])
 
 
 def test_n_neighbors_is_capped_silently():

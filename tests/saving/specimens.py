@@ -60,6 +60,10 @@ def specimens():
     found = {name: (m, new_wide if name.endswith("wide") else new) for name, m in models.items()}
     text, new_text = (gallery.documents(n, 140, 12, seed)[0] for n, seed in ((90, 0), (4, 1)))
     model = KernelEigenmap(n_active=8, metric="cosine", **seeded).fit(text)
+    junk = np.vstack([X, 500 * np.random.default_rng(0).normal(size=(5, 3))])
+    found["kernel_strays"] = KernelEigenmap(**seeded).fit(junk), junk[-8:]
+    blank = sparse.vstack([text, sparse.csr_array((1, 140))])
+    found["exact_blank"] = LaplacianEigenmap(metric="cosine").fit(blank), new_text.toarray()
     return found | {"kernel_sparse_centers": (model, new_text.toarray())}
 
 

@@ -69,3 +69,11 @@ def test_products_in_pieces_match_whole_ones():
     assert_allclose(Threaded(A, Runner()) @ V, A @ V)
     assert_allclose(Threaded(A, Runner()).transposed_times(V), A.T @ V)
     assert_allclose(IdentityMinus(A, Runner()) @ V, V - A @ V)
+
+
+def test_a_kernel_that_hardly_touches_any_row_does_not_overflow_float32():
+    X = gallery.roll(9000)
+    settings = {"bandwidth": 0.3, "random_state": 0}
+    centers = np.vstack([X[:200], X[200:230] * [1, 0, 1] - [0, 5, 0], X[230:260] - [0, -16, 0]])
+    model = KernelEigenmap(centers=centers, **settings).fit(X)
+    assert_allclose(model.eigenvalues_, LaplacianEigenmap().fit(X).eigenvalues_, rtol=1e-2)

@@ -59,7 +59,9 @@ def attempt(call, *arguments, **options):
     """The call's result, or None if it refused the data as too poor."""
     with warnings.catch_warnings():
         warnings.filterwarnings(
-            "ignore", "The graph is disc|The kernels are too|Number of distinct|The map is far"
+            "ignore",
+            "The graph is disc|The kernels are too|Number of distinct"
+            "|The map is far|density_alpha=|X is square",
         )
         try:
             return call(*arguments, **options)

@@ -1,0 +1,97 @@
+"""A call stays within the caller's limits, and leaves them as they were."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering
+from kernel_eigenmaps._core import threads
+from kernel_eigenmaps._core.runner import Runner
+from tests import gallery
+
+
+def limits(user_api=None):
+    return [p["num_threads"] for p in threadpool_info() if user_api in (None, p["user_api"])]
+
+
+def assert_limits_still_work(before):
+    assert limits() == before
+    for count in (1, 2):
+        with threadpool_limits(count):
+            assert set(limits()) == {count}
+    assert limits() == before
+
+
+@pytest.fixture
+def eight_cores(monkeypatch):
+    monkeypatch.setattr(threads, "cpu_count", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with threadpool_limits(8):
+        yield
+
+
+@pytest.mark.parametrize("model", [KernelEigenmap(), KernelSpectralClustering(3)], ids=str)
+def test_limits_work_after_overlapping_calls_from_threads_that_live_on(model):
+    before = limits()
+    with ThreadPoolExecutor(4) as pool:
+        list(
+            pool.map(
+                lambda _: type(model)(**model.get_params(deep=False)).fit(gallery.sheet(900)),
+                range(12),
+            )
+        )
+        assert_limits_still_work(before)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_limits_work_and_no_thread_is_left_after_a_failure(error):
+    before, n_alive = limits(), threading.active_count()
+
+    def fail(item):
+        if error is ZeroDivisionError or threading.current_thread() is threading.main_thread():
+            raise error(item)
+        failed.wait(0.05)
+
+    failed = threading.Event()
+    with pytest.raises(error) as caught:  # its traceback keeps the call's frames alive
+        Runner(3).each(fail, range(100))
+    assert error is KeyboardInterrupt or caught.value.args == (0,)
+    assert threading.active_count() == n_alive
+    assert_limits_still_work(before)
+
+
+def test_none_keeps_within_every_limit_and_a_number_wins(eight_cores, monkeypatch):
+    assert Runner().n_threads == 8
+    for user_api in ("blas", "openmp"):
+        with threadpool_limits(3, user_api):
+            assert (Runner().n_threads, Runner(np.uint8(5)).n_threads) == (3, 5)
+    with Runner().stage("our own limit is not the caller's"):
+        assert Runner().n_threads == 8
+    monkeypatch.setenv("OMP_NUM_THREADS", "2,1")
+    assert (Runner().n_threads, Runner(np.int8(-1)).n_threads) == (2, 8)
+
+
+def test_a_joblib_worker_keeps_to_its_share():
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        assert joblib.Parallel(2)([joblib.delayed(threads.allowed_threads)(None)]) == [1]
+
+
+def test_no_more_threads_start_than_there_are_blocks(monkeypatch):
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda t: started.append(t) or start(t))
+    assert Runner(64).map(abs, [-1, -2, -3]) == [1, 2, 3]
+    assert len(started) == 2  # and the caller
+
+
+@pytest.mark.parametrize(("n_jobs", "expected"), [(None, 1), (np.int64(2), 2)])
+def test_k_means_raises_no_limit_unasked(n_jobs, expected, monkeypatch):
+    seen, fit = [], KMeans.fit
+    monkeypatch.setattr(KMeans, "fit", lambda *a: seen.extend(limits("openmp")) or fit(*a))
+    with threadpool_limits(1, "openmp"):
+        KernelSpectralClustering(3, eigenmap=KernelEigenmap(n_jobs=n_jobs)).fit(gallery.roll())
+    assert max(seen) == expected
