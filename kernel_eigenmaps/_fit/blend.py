@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._basis import Basis, Survey
-from .._core.arrays import Array
+from .._core.arrays import Array, Matrix, squared_norms
 from .._core.runner import Runner
 from .._search import group_means
 
@@ -18,12 +18,20 @@ _FEW_MARGIN = 1.08  # few map fastest, so they may be this much worse than the b
 # A trial row has pulled its neighbours towards itself, as an unseen row will not have. That
 # flatters the narrower blends, so of the wide ones, the widest that is nearly the best is taken.
 _MANY_MARGIN = 1.05
-# In tight groups the typical row's error is a small part of the root mean square, which a few
-# rows between the groups make up. Narrow kernels then keep the groups apart. A sparse tail looks
-# alike, but there they serve the typical row worse than wide ones do.
-_TIGHT_SHARE = 0.2
+_SPREAD_ROWS = 8192
+_TIGHT_SHARE = 1 / 3  # the median row's edge length, over the root mean square
+# A sparse tail can look like tight groups, but there narrow kernels serve the typical row worse.
 _TIGHT_MARGIN = 1.03
 _TIGHT_ACTIVE, _TIGHT_WIDTH = 8, 0.2
+
+
+def lies_in_tight_groups(targets: Array, weights: Matrix) -> bool:
+    """Whether most rows' edges are very short in the embedding, beside a few between groups."""
+    rows = slice(None, None, len(targets) // _SPREAD_ROWS + 1)
+    edges, own = weights[rows], targets[rows]
+    pulls = edges @ squared_norms(targets) - 2 * np.einsum("ij,ij->i", own, edges @ targets)
+    spreads = np.maximum(pulls / edges.sum(axis=1) + squared_norms(own), 0)
+    return bool(np.median(spreads) < _TIGHT_SHARE**2 * spreads.mean())
 
 
 def with_best_blend(
@@ -31,7 +39,7 @@ def with_best_blend(
 ) -> Basis:
     """The basis with the ``n_active``, up to its own, that best predicts the ``trial`` rows.
 
-    ``may_narrow`` says whether the kernels' width may change too.
+    ``may_narrow`` says whether to try narrower kernels, which keep tight groups apart.
     """
     owners = survey.kernels[:, 0].astype(np.intp)
     owners[trial] = basis.n_kernels  # a group of their own, which no kernel learns from
@@ -54,14 +62,13 @@ def with_best_blend(
         errors = np.linalg.norm(prediction(candidate) - wanted, axis=1)
         return float(np.exp(np.log(errors + 1e-290).mean()))
 
-    counts_tried = [_FEW, *(count for count in _MANY if count <= basis.n_active)]
-    errors = np.array([row_errors(replace(basis, n_active=count)) for count in counts_tried])
-    if may_narrow and np.median(errors[0]) < _TIGHT_SHARE * np.sqrt(np.mean(errors[0] ** 2)):
+    if may_narrow:
         tight = replace(basis, n_active=_TIGHT_ACTIVE, width=_TIGHT_WIDTH * basis.width)
         wide = replace(basis, n_active=min(basis.n_active, _MANY[1]))
         if typical_error(tight) <= _TIGHT_MARGIN * typical_error(wide):
             return tight
-    mean_errors = errors.mean(axis=1)
+    counts_tried = [_FEW, *(count for count in _MANY if count <= basis.n_active)]
+    mean_errors = np.array([row_errors(replace(basis, n_active=m)).mean() for m in counts_tried])
     margins = [_FEW_MARGIN] + [_MANY_MARGIN] * (len(counts_tried) - 1)
     first_good = np.argmax(mean_errors <= mean_errors.min() * np.array(margins))
     return replace(basis, n_active=counts_tried[first_good])

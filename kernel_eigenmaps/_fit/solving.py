@@ -28,7 +28,7 @@ from .._solve import (
     solve_variant,
     standardized,
 )
-from .blend import with_best_blend
+from .blend import lies_in_tight_groups, with_best_blend
 from .options import KernelOptions, SolveOptions
 from .summing import WholeGraph, slope_penalty
 
@@ -64,7 +64,9 @@ def solve_on_graph(
         )
         values, targets = exact[0][:count], exact[1][:, :count]
         if kernels.trial is not None:
-            may_narrow = options.basis.bandwidth == "auto"
+            may_narrow = options.basis.bandwidth == "auto" and lies_in_tight_groups(
+                targets, graph.looped
+            )
             basis = with_best_blend(basis, kernels.survey, kernels.trial, targets, may_narrow, run)
         features = Features.of(kernels.survey.features(basis, run))
         ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
