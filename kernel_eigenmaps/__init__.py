@@ -12,7 +12,7 @@ from ._api.neighbor_graph import neighbor_graph
 from ._api.transformational import transformational_embedding
 from ._saving import load, unpickle
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "KernelEigenmap",

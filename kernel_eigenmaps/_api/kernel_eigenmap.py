@@ -70,7 +70,8 @@ class KernelEigenmap(Embedder):
     random_state : int, RandomState or Generator, default=None
         Seeds the centres and the approximate search.
     n_jobs : int, default=None
-        Threads to use, BLAS's included. None means all the cores this process may use.
+        Threads to use, BLAS's included. None means all the cores, within ``OMP_NUM_THREADS``,
+        the caller's ``threadpool_limits`` and a joblib worker's share.
     verbose : bool, default=False
         Show stages, progress and times on stderr.
 
@@ -255,7 +256,7 @@ class KernelEigenmap(Embedder):
         """Each row's distance from the nearest kernel, shape (n_samples,).
 
         It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
-        that, `transform` is extrapolating.
+        that, `transform` is extrapolating. Far junk rows are flagged even if they were fitted.
         """
         data, model = self._read_query(X), self._model
         return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())

@@ -59,7 +59,7 @@ def neighbor_graph(
     random_state : int, RandomState or Generator, default=None
         Seeds the approximate search.
     n_jobs : int, default=None
-        Threads to use, BLAS's included. None means all the cores this process may use.
+        Threads to use, BLAS's included. None means all the cores, within the caller's limits.
 
     Returns
     -------
