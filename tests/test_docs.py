@@ -7,7 +7,10 @@ import pytest
 import kernel_eigenmaps
 
 ROOT = Path(__file__).parent.parent
-PAGES = {p.name: p for p in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    p.name: p
+    for p in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 

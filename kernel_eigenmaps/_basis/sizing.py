@@ -73,7 +73,7 @@ def resolve_size(
     fewest = max(_FEWEST_LEAN_KERNELS, 8 * n_components)
     lean = lean and n_active < n_kernels and n_kernels >= fewest and n_rows > _FEWEST_LEAN_ROWS
     if lean and automatic and not local_dim and form != "sparse":
-        n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest))
+        n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest, n_active + 1))
     chooses_active = lean and options.n_active == "auto" and not local_dim and form != "sparse"
     if chooses_active:
         n_active = _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 20

@@ -9,7 +9,7 @@ from .._core.arrays import Array
 from .._core.errors import warn
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import joined_to_largest
+from .._graph import Graph, joined_to_largest
 from .._solve import (
     ROUGH,
     TIGHT,
@@ -57,21 +57,12 @@ def solve_on_graph(
     labels = joined_to_largest(rows.points, graph.labels, count + 1, run)
     if kernels.survey is None:
         features = whole.features
-        values, readout, exact = _solve_full_basis(basis, whole, labels, count, options, run)
+        values, readout, exact = _solve_large_basis(basis, whole, labels, count, options, run)
     else:
-        exact = rough_eigenvectors(
-            whole.features.stored, whole.sums, graph.looped, labels, count, run
-        )
+        sketch, bridged = whole.features.stored, bool(graph.notice)
+        exact = rough_eigenvectors(sketch, whole.sums, graph.looped, labels, count, bridged, run)
         values, targets = exact[0][:count], exact[1][:, :count]
-        if kernels.trial is not None:
-            may_narrow = options.basis.bandwidth == "auto" and lies_in_tight_groups(
-                targets, graph.looped
-            )
-            basis = with_best_blend(basis, kernels.survey, kernels.trial, targets, may_narrow, run)
-        features = Features.of(kernels.survey.features(basis, run))
-        ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
-        V = regress(features.stored, basis.local_dim + 1, targets, graph.degrees, ridge, run)
-        readout = Readout.linear(V)
+        basis, features, readout = _fit_lean_basis(kernels, targets, graph, rows, options, run)
     n_solved = min(len(values), len(exact[0]))
     if choosing:
         columns = independent_columns(readout.on(features, run), n_components)
@@ -83,7 +74,23 @@ def solve_on_graph(
     return Solution(basis, values, readout, embedding, errors)
 
 
-def _solve_full_basis(
+def _fit_lean_basis(
+    kernels: Kernels, targets: Array, graph: Graph, rows: Rows, options: KernelOptions, run: Runner
+) -> tuple[Basis, Features, Readout]:
+    """The basis with its blend chosen, its Z, and the map that follows the targets."""
+    basis, survey = kernels.basis, kernels.survey
+    assert survey is not None
+    if kernels.trial is not None:
+        width_is_free = options.basis.bandwidth == "auto"
+        may_narrow = width_is_free and lies_in_tight_groups(targets, graph.looped)
+        basis = with_best_blend(basis, survey, kernels.trial, targets, may_narrow, run)
+    features = Features.of(survey.features(basis, run))
+    ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
+    V = regress(features.stored, basis.local_dim + 1, targets, graph.degrees, ridge, run)
+    return basis, features, Readout.linear(V)
+
+
+def _solve_large_basis(
     basis: Basis, whole: WholeGraph, labels: Array, count: int, options: KernelOptions, run: Runner
 ) -> tuple[Array, Readout, tuple[Array, Array]]:
     """Brand's eigenvalues and map, or the polished ones; and the graph's own eigenpairs."""

@@ -64,9 +64,8 @@ def graph_eigenvectors(
         )
         adjacency = rescaled(weights, 1 / roots)  # the Laplacian is I minus this
         if size <= max(_DENSE_UP_TO, 5 * n_columns):
-            parked = (
-                np.eye(size) - adjacency.toarray() + 4 * null @ null.T
-            )  # the spectrum ends at 2
+            # The null vectors are parked above the spectrum, which ends at 2.
+            parked = np.eye(size) - adjacency.toarray() + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
         else:
             guess = np.empty((size, 0)) if start is None else start[:, n_zeros:] * roots[:, None]
@@ -143,9 +142,13 @@ def _attempts(
     if coarse is not None:
         # float32 halves the traffic to memory. It always does for an approximate inverse, and
         # for the vectors themselves unless the eigenvalues would be lost in its rounding.
-        rough = IdentityMinus(adjacency, run, np.float32) if len(roots) > SINGLE_ABOVE else double
+        loops = adjacency.diagonal()
+        is_single = len(roots) > SINGLE_ABOVE and loops.max() < 0.99
+        rough = IdentityMinus(adjacency, run, np.float32) if is_single else double
         prolong = Threaded(scale_rows(coarse.features, roots), run, rough.dtype)
-        cycle = two_level_cycle(rough, _CHEBYSHEV_STEPS, prolong, coarse.solve)
+        diagonal = np.maximum(1 - loops, SHIFT)[:, None].astype(rough.dtype) if loops.any() else 1
+        steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
+        cycle = two_level_cycle(rough, steps, prolong, coarse.solve)
         yield _Attempt(
             rough if coarse.lowest > _SINGLE_EIGENVALUE else double,
             lambda rhs: cycle(rhs.astype(rough.dtype, copy=False)).astype(rhs.dtype, copy=False),

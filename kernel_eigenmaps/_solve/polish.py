@@ -14,13 +14,14 @@ from .variants import Readout
 ROUGH = 0.08  # as near as a sample's graph is to another sample's, with room to spare
 TIGHT = 1e-3  # far below what any basis can then reproduce
 _MOST_EXTRA = 14
+_FAINT = 1e-4
 _STRONG = 0.1  # of a function's strongest coupling, which is mostly that to itself
 _ROWS_PER_FUNCTION = 10
 _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 1024
 
 
 def rough_eigenvectors(
-    Z: Matrix, sums: Sums, weights: Matrix, labels: Array, count: int, run: Runner
+    Z: Matrix, sums: Sums, weights: Matrix, labels: Array, count: int, bridged: bool, run: Runner
 ) -> tuple[Array, Array]:
     """The graph's lowest eigenpairs and a few spares, by way of a basis that sums to one.
 
@@ -39,8 +40,22 @@ def rough_eigenvectors(
             *(groups.T.tocsr() @ (side @ groups) for side in (stiffness, mass)),
         )
     pairs, solve = rough_modes(stiffness, mass, count, n_columns)
+    if bridged or _has_faint_edges(weights):
+        # A few rows that hang by a thread have a low eigenvector, which no kernel need show.
+        # The multigrid follows the edges themselves, and its random spares find such a vector.
+        start = Z @ pairs.vectors[:, :count]
+        return graph_eigenvectors(weights, labels, count, run, ROUGH / 4, start, with_spares=True)
     coarse = CoarseSpace(Z, solve, float(pairs.values[0]))
     return graph_eigenvectors(weights, labels, count, run, ROUGH, Z @ pairs.vectors, coarse, True)
+
+
+def _has_faint_edges(weights: Matrix) -> bool:
+    """Whether any edge is next to nothing for both of its ends."""
+    degrees = weights.sum(axis=1)
+    light = np.flatnonzero(weights.data < _FAINT * degrees.max())
+    tails = np.searchsorted(weights.indptr, light, side="right") - 1
+    smaller = np.minimum(degrees[tails], degrees[weights.indices[light]])
+    return bool((weights.data[light] < _FAINT * smaller).any())
 
 
 def _merged(couplings: Matrix, size: int) -> Matrix:
