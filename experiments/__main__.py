@@ -24,6 +24,7 @@ OTHERS = {
     "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
     "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
+    "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),
     "streaming": ("streaming", "memory maps, partial_fit, sorted Dask input, sparse text"),

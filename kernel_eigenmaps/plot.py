@@ -1,16 +1,18 @@
 """Pictures of an embedding. Needs matplotlib, from the ``plot`` extra.
 
-Each function draws on the axes it is given, or on new ones, and returns them.
+Each function draws on the axes it is given, or on new ones, and returns them. Where a function
+takes a fitted embedder, it also takes a clustering, or a pipeline that holds either.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from ._api.drawing.canvas import axes_or_new, dot_size, pyplot, scatter
+from ._api.drawing.colors import Coloring
+from ._api.drawing.subjects import Coordinates, Model, pair_of, plane
 from ._api.given_graph import read_weights
-from ._api.inputs import read_finite
-from ._api.kernel_eigenmap import KernelEigenmap
 from ._api.mistakes import warn_if_features
 from ._core.arrays import Array, dense, entry_rows
 from ._core.space import unit_rows
@@ -27,52 +29,106 @@ def embedding(
     *,
     color: Any = None,
     new_color: Any = None,
-    cmap: str = "viridis",
+    cmap: Any = None,
     ax: "Axes | None" = None,
+    coordinates: Sequence[int | str] = (0, 1),
+    legend: bool = True,
+    **style: Any,
 ) -> "Axes":
-    """The first two coordinates, with the images of new points drawn over them.
+    """Draw two coordinates of an embedding, with the images of new points over them.
 
     Parameters
     ----------
-    Y : array-like of shape (n_samples, n_components), or a fitted embedder
-        A single coordinate is drawn along a line.
+    Y : array-like or DataFrame of shape (n_samples, n_components), or a fitted embedder
+        A frame's numeric columns are the coordinates, and name the axes. A single coordinate
+        is drawn along a line. A clustering is coloured by its labels.
     new : array-like of shape (n_new, n_components), default=None
         The output of ``transform``, drawn larger and ringed.
-    color, new_color : array-like or colour, default=None
-        A number or label for each point; the two share one scale.
-    cmap : str, default="viridis"
+    color, new_color : array-like, colour or column name, default=None
+        One colour, or a value for each point; the two share one scale. Strings, categoricals,
+        and integers of up to 30 distinct values are classes, which get distinct colours and, up
+        to 100 of them, a legend. Other numbers get a colour bar. Missing values are pale grey.
+    cmap : str or Colormap, default=None
+        None means "viridis" for numbers, and "tab10", extended as needed, for classes.
     ax : matplotlib.axes.Axes, default=None
+    coordinates : pair of int or str, default=(0, 1)
+        The columns to draw, by position from 0 or by name.
+    legend : bool, default=True
+        Whether to add the legend or the colour bar.
+    **style
+        Keywords of matplotlib's ``scatter``, such as ``s`` or ``alpha``. Over 20,000 points are
+        rasterised and drawn in random order, so that no class covers another.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import KernelEigenmap, plot
+    >>> X, digit = load_digits(return_X_y=True)
+    >>> model = KernelEigenmap(4, random_state=0).fit(X)
+    >>> plot.embedding(model, color=digit, coordinates=(2, 3)).get_xlabel()
+    'coordinate 3'
     """
-    model, fitted = Y, _coordinates(Y)
+    fitted = Coordinates.of(Y, style.pop("c", None) if color is None else color)
+    pair = pair_of(coordinates, fitted.columns, fitted.values.shape[1], "coordinates")
+    sets = [fitted]
     if new is not None:
-        new = _coordinates(new)
-        warn_if_features(new, fitted, getattr(model, "n_features_in_", None))
-    ax, Y = _axes(ax), _plane(fitted)
-    old_style, new_style = _colors([color, new_color], ["0.6", "tab:red"], cmap)
-    ax.scatter(Y[:, 0], Y[:, 1], s=_dot_size(Y), linewidths=0, label="fitted", **old_style)
-    if new is not None:
-        new = _plane(new)
-        size = 1.5 * _dot_size(new)
-        ax.scatter(
-            new[:, 0],
-            new[:, 1],
-            s=size,
-            edgecolors="black",
-            linewidths=0.4,
-            label="new",
-            **new_style,
+        sets.append(Coordinates.of(new, new_color, "new"))
+        warn_if_features(sets[1].values, fitted.values, getattr(Y, "n_features_in_", None))
+        if sets[1].values.shape[1] <= max(pair):
+            raise ValueError(f"new has no column {max(pair)}; its shape is {sets[1].values.shape}.")
+    coloring = Coloring.of([s.color for s in sets], [len(s.values) for s in sets], cmap)
+
+    ax = axes_or_new(ax)
+    ring = {"edgecolor": "black", "linewidth": 0.4, "s": 1.5 * dot_size(len(sets[-1].values))}
+    looks: list[dict[str, Any]] = [{"label": "fitted"}, {"label": "new"} | ring]
+    # A size or the like for each fitted point says nothing of the new ones.
+    shared = {k: v for k, v in style.items() if np.shape(v)[:1] != (len(fitted.values),)}
+    if "c" not in coloring.styles[-1]:
+        shared = {k: v for k, v in shared.items() if k not in ("vmin", "vmax", "norm")}
+    drawn = [
+        scatter(ax, plane(points.values[:, pair]), look | colors, asked)
+        for points, look, colors, asked in zip(
+            sets, looks, coloring.styles, (style, shared), strict=False
         )
-    ax.set(xlabel="coordinate 1", ylabel="coordinate 2")
+    ]
+    ax.set(xlabel=fitted.names[pair[0]], ylabel=fitted.names[pair[1]] if len(pair) > 1 else "")
+    if legend:
+        coloring.explain(ax, drawn)
     return ax
 
 
-def spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """The eigenvalues of a fitted embedder, or an array of them. A gap suggests where to cut."""
+def spectrum(model: Any, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """Draw the eigenvalues. A gap between them suggests how many coordinates to keep.
+
+    Parameters
+    ----------
+    model : fitted embedder, or array-like of shape (n_components,)
+    ax : matplotlib.axes.Axes, default=None
+    **style
+        Keywords of matplotlib's ``plot``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import plot
+    >>> plot.spectrum([0.001, 0.002, 0.03]).get_ylabel()
+    'eigenvalue μ'
+    """
     if hasattr(model, "fit"):
-        check_is_fitted(model)
-    values = np.asarray(getattr(model, "eigenvalues_", model))
-    ax = _axes(ax)
-    ax.plot(np.arange(1, len(values) + 1), values, "o-")
+        embedder = Model.of(model).embedder
+        if not hasattr(embedder, "eigenvalues_"):
+            raise ValueError(f"A {type(embedder).__name__} has no eigenvalues_ to draw.")
+        model = embedder.eigenvalues_
+    values, ax = np.asarray(model), axes_or_new(ax)
+    style.setdefault("marker", "o")
+    ax.plot(np.arange(1, len(values) + 1), values, **style)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="coordinate", ylabel="eigenvalue μ")
     ax.set_ylim(bottom=0)
@@ -80,55 +136,170 @@ def spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def coordinate_pairs(
-    Y: Any, *, color: Any = None, cmap: str = "viridis", axes: Any = None
+    Y: Any,
+    *,
+    color: Any = None,
+    cmap: Any = None,
+    axes: Any = None,
+    coordinates: Sequence[int | str] | None = None,
+    legend: bool = True,
+    **style: Any,
 ) -> Array:
-    """Every pair of coordinates, in the lower triangle of a (d - 1, d - 1) array of axes.
+    """Draw every pair of coordinates. A pair on a curve shows one that is a function of the other.
 
-    Y, ``color`` and ``cmap`` are as in `embedding`. A pair that lies on a curve shows a
-    coordinate that is a function of the other.
+    Parameters
+    ----------
+    Y, color, cmap, legend, **style
+        As in `embedding`.
+    axes : array of matplotlib axes of shape (d - 1, d - 1), default=None
+    coordinates : sequence of int or str, default=None
+        The d columns to draw. None means all.
+
+    Returns
+    -------
+    ndarray of matplotlib axes of shape (d - 1, d - 1)
+        The pairs are in its lower triangle.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from kernel_eigenmaps import plot
+    >>> X, species = load_iris(return_X_y=True)
+    >>> plot.coordinate_pairs(X, color=species).shape
+    (3, 3)
     """
-    Y = _coordinates(Y)
-    side = Y.shape[1] - 1
+    points = Coordinates.of(Y, style.pop("c", None) if color is None else color)
+    chosen = points.positions(range(len(points.names)) if coordinates is None else coordinates)
+    side = len(chosen) - 1
     if side < 1:
-        raise ValueError("coordinate_pairs needs at least 2 coordinates; got 1.")
+        raise ValueError(f"coordinate_pairs needs at least 2 coordinates; got {len(chosen)}.")
+    coloring = Coloring.of([points.color], [len(points.values)], cmap)
     if axes is None:
-        size = (1 + 2 * side,) * 2
-        axes = _pyplot().subplots(side, side, figsize=size, layout="constrained")[1]
+        size = 2 + 2 * side, 1 + 2 * side
+        axes = pyplot().subplots(side, side, figsize=size, layout="constrained")[1]
     if np.size(axes) != side * side:
         raise ValueError(f"{side + 1} coordinates need {side}×{side} axes; got {np.size(axes)}.")
     axes = np.reshape(axes, (side, side))
+    small = {"s": max(dot_size(len(points.values)) / side, 0.6)}
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
             ax.set_axis_off()
         else:
-            embedding(Y[:, [column, row + 1]], color=color, cmap=cmap, ax=ax)
-            ax.set(xlabel=f"coordinate {column + 1}", ylabel=f"coordinate {row + 2}")
+            x, y = chosen[column], chosen[row + 1]
+            drawn = scatter(ax, points.values[:, [x, y]], small | coloring.styles[0], style)
+            ax.set(xlabel=points.names[x], ylabel=points.names[y])
+    if legend:
+        coloring.explain(axes[0, -1], [drawn], beside=axes.ravel().tolist())
     return np.asarray(axes)
 
 
 def kernels(
-    model: KernelEigenmap,
+    model: Any,
     X: Any = None,
     *,
-    features: tuple[int, int] = (0, 1),
+    features: Sequence[int | str] = (0, 1),
     ax: "Axes | None" = None,
+    **style: Any,
 ) -> "Axes":
-    """The centres, each in a circle of radius σ, over the rows of X, along two ``features``."""
-    ax, centers = _axes(ax), model.centers_
+    """Draw the kernels' centres over the data, each in a circle of radius σ.
+
+    Under other metrics than "euclidean" and "cosine" a kernel is no circle, and none is drawn.
+
+    Parameters
+    ----------
+    model : fitted estimator with kernels
+    X : array-like of shape (n_samples, n_features), default=None
+        Rows to draw in grey. They first pass through any earlier steps of a pipeline.
+    features : pair of int or str, default=(0, 1)
+        The features to draw, by position from 0 or by name.
+    ax : matplotlib.axes.Axes, default=None
+    **style
+        Keywords of matplotlib's ``scatter``, for the centres.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import KernelEigenmap, plot
+    >>> from kernel_eigenmaps.datasets import make_twisted_roll
+    >>> X, _ = make_twisted_roll(random_state=0)
+    >>> plot.kernels(KernelEigenmap(random_state=0).fit(X), X, features=(0, 2)).get_ylabel()
+    'feature 2'
+    """
+    parts = Model.of(model)
+    embedder = parts.embedder
+    if not hasattr(embedder, "centers_") or embedder.centers_.ndim != 2:
+        raise ValueError(f"This {type(embedder).__name__} has no centres among features to draw.")
+    centers, space = embedder.centers_, embedder._model.basis.chart.space
+    names = getattr(embedder, "feature_names_in_", None)
+    pair = pair_of(features, names, centers.shape[1], "features")
+    data = None if X is None else embedder._read_finite_query(parts.inputs(X))
+
+    ax, centers = axes_or_new(ax), plane(centers[:, pair].astype(np.float64))
+    if data is not None:
+        data = unit_rows(data) if space.cosine else data
+        scatter(ax, plane(dense(data[:, pair])), {"color": "0.75"}, {})
+    if space.metric is None:
+        _draw_circles(ax, centers, embedder.bandwidth_)
+    look = {"s": dot_size(len(centers)) / 2} | ({} if "c" in style else {"color": "tab:blue"})
+    scatter(ax, centers, look, style)
+    labels = [f"feature {at}" if names is None else names[at] for at in pair]
+    ax.set(xlabel=labels[0], ylabel=labels[1] if len(pair) > 1 else "", aspect="equal")
+    return ax
+
+
+def distortion(
+    Y: Any,
+    W: Any,
+    *,
+    cmap: Any = "magma_r",
+    ax: "Axes | None" = None,
+    coordinates: Sequence[int | str] = (0, 1),
+    **style: Any,
+) -> "Axes":
+    """Draw the embedding, with each point coloured by how far it lies from its graph neighbours.
+
+    That is ½ Σ_j w_ij ‖y_i - y_j‖² / d_i, over all coordinates. Dark points mark tears in the
+    embedding, and shortcuts in the graph.
+
+    Parameters
+    ----------
+    Y, cmap, ax, coordinates, **style
+        As in `embedding`.
+    W : array-like or sparse matrix of shape (n_samples, n_samples)
+        The graph, such as `neighbor_graph` returns.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps import KernelEigenmap, neighbor_graph, plot
+    >>> from kernel_eigenmaps.datasets import make_twisted_roll
+    >>> X, _ = make_twisted_roll(random_state=0)
+    >>> plot.distortion(KernelEigenmap(random_state=0).fit(X), neighbor_graph(X)).get_xlabel()
+    'coordinate 1'
+    """
+    points = Coordinates.of(Y).values
+    weights = read_weights(W, len(points), "W")
+    tails, degrees = entry_rows(weights), weights.sum(axis=1)
+    costs = weights.data * np.square(points[tails] - points[weights.indices]).sum(axis=1) / 2
+    stretch = np.bincount(tails, costs, len(points)) / np.where(degrees > 0, degrees, 1)
+    ax = embedding(Y, color=stretch, cmap=cmap, ax=ax, coordinates=coordinates, **style)
+    if (bar := ax.collections[-1].colorbar) is not None:
+        bar.set_label("distortion of the point")
+    return ax
+
+
+def _draw_circles(ax: "Axes", centers: Array, radius: float) -> None:
     from matplotlib.collections import EllipseCollection
 
-    if centers.shape[1] > 1 and not all(0 <= f < centers.shape[1] for f in features):
-        raise ValueError(f"features must be two columns below {centers.shape[1]}; got {features}.")
-    columns = list(features) if centers.shape[1] > 1 else [0]
-    if X is not None:
-        data = model._read_finite_query(X)
-        data = unit_rows(data) if model._model.basis.chart.space.cosine else data
-        points = _plane(dense(data[:, columns]))
-        ax.scatter(points[:, 0], points[:, 1], c="0.75", s=_dot_size(points), linewidths=0)
-    centers, diameter = _plane(centers[:, columns]), 2 * model.bandwidth_
     circles = EllipseCollection(
-        diameter,
-        diameter,
+        2 * radius,
+        2 * radius,
         0,
         units="xy",
         offsets=centers,
@@ -138,77 +309,3 @@ def kernels(
         linewidths=0.6,
     )
     ax.add_collection(circles)
-    ax.scatter(centers[:, 0], centers[:, 1], c="tab:blue", s=_dot_size(centers) / 2, linewidths=0)
-    ax.set(xlabel=f"feature {features[0]}", ylabel=f"feature {features[1]}", aspect="equal")
-    return ax
-
-
-def distortion(Y: Any, W: Any, *, cmap: str = "magma_r", ax: "Axes | None" = None) -> "Axes":
-    """The embedding, with each point coloured by ½ Σ_j w_ij ‖y_i - y_j‖² / d_i on the graph W.
-
-    Dark points lie far from their neighbours in the graph: tears, and shortcuts.
-    """
-    Y = _coordinates(Y)
-    weights = read_weights(W, len(Y), "W")
-    tails, degrees = entry_rows(weights), weights.sum(axis=1)
-    costs = weights.data * np.square(Y[tails] - Y[weights.indices]).sum(axis=1) / 2
-    stretch = np.bincount(tails, costs, len(Y)) / np.where(degrees > 0, degrees, 1)
-    ax = embedding(Y, color=stretch, cmap=cmap, ax=ax)
-    ax.figure.colorbar(ax.collections[-1], ax=ax, label="distortion of the point")
-    return ax
-
-
-def _pyplot() -> Any:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        message = "kernel_eigenmaps.plot needs matplotlib: install it, or the plot extra."
-        raise ImportError(message) from error
-    return pyplot
-
-
-def _axes(ax: "Axes | None") -> "Axes":
-    return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
-
-
-def _coordinates(Y: Any) -> Array:
-    if hasattr(Y, "fit"):
-        check_is_fitted(Y)
-        if not hasattr(Y, "embedding_"):
-            raise ValueError("This model keeps no embedding_; pass model.transform(X) instead.")
-        Y = Y.embedding_
-    return dense(read_finite(Y, "Y")).astype(np.float64)
-
-
-def _plane(Y: Array) -> Array:
-    return Y[:, :2] if Y.shape[1] > 1 else np.column_stack([Y, np.zeros(len(Y))])
-
-
-def _dot_size(points: Array) -> float:
-    return float(np.clip(8000 / len(points), 1, 16))
-
-
-def _colors(colors: list[Any], defaults: list[str], cmap: str) -> list[dict[str, Any]]:
-    """Arguments for ``scatter`` that put all per-point values on one colour scale."""
-    styles = [{"color": d if c is None else c} for c, d in zip(colors, defaults, strict=True)]
-    arrays = {
-        i: np.asarray(c)
-        for i, c in enumerate(colors)
-        if np.ndim(c) == 1 and not isinstance(c, tuple)
-    }
-    if arrays:
-        values = np.concatenate(list(arrays.values()))
-        if values.dtype.kind not in "iuf":
-            labels = np.unique(values)
-            arrays, values = (
-                {i: labels.searchsorted(a) for i, a in arrays.items()},
-                np.arange(len(labels)),
-            )
-        for i, array in arrays.items():
-            styles[i] = {
-                "c": array,
-                "cmap": cmap,
-                "vmin": np.nanmin(values),
-                "vmax": np.nanmax(values),
-            }
-    return styles

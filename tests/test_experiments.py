@@ -62,6 +62,11 @@ def test_accuracy(run):
     assert all(row["÷ Nyström, 2"] < 1.25 for row in run("accuracy")["main"])
 
 
+def test_clustering(run):
+    digits = run("clustering")["sets"][0]
+    assert min(digits["Rand"], digits["Rand, scikit-learn"]) > 0.7
+
+
 def test_residuals(run):
     assert run("residuals")["overall"][0]["rank correlation with the error"] > 0.8
 

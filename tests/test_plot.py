@@ -2,12 +2,17 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from kernel_eigenmaps import KernelEigenmap, plot
+from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, plot
 from tests import gallery, reference
 
 X = gallery.roll()
@@ -52,3 +57,105 @@ def test_the_distortion_of_each_point():
 def test_the_package_imports_no_extra():
     code = "import sys, kernel_eigenmaps; sys.exit(len({'matplotlib', 'dask'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def legend_of(ax):
+    legend = ax.get_legend()
+    colors = [handle.get_markerfacecolor() for handle in legend.legend_handles]
+    return dict(zip([text.get_text() for text in legend.get_texts()], colors, strict=True))
+
+
+def colors_of(dots):
+    return [tuple(color) for color in dots.to_rgba(dots.get_array())]
+
+
+@pytest.mark.parametrize("n_classes", [1, 2, 10, 11, 30])
+@pytest.mark.parametrize(
+    "form", [list, np.array, pd.Categorical, pl.Series, lambda codes: [f"k{c}" for c in codes]]
+)
+def test_each_class_has_its_own_color_and_the_legend_tells_it(form, n_classes):
+    labels = form((7 * (np.arange(600) % n_classes)).tolist())
+    ax = plot.embedding(Y, color=labels)
+    legend = legend_of(ax)
+    assert list(legend) == [str(label) for label in labels[:n_classes]]
+    assert len(set(legend.values())) == n_classes
+    assert colors_of(ax.collections[0]) == [legend[str(label)] for label in labels]
+    assert len(ax.figure.axes) == 1
+
+
+@pytest.mark.parametrize("values", [np.arange(600) % 31, np.arange(600) % 3 * 1.0])
+def test_other_numbers_get_a_color_bar(values):
+    ax = plot.embedding(Y, color=pd.Series(values, name="age"))
+    assert ax.get_legend() is None
+    assert ax.figure.axes[1].get_ylabel() == "age"
+    assert len(plot.embedding(Y, color=values, legend=False).figure.axes) == 1
+
+
+@pytest.mark.parametrize(
+    ("labels", "shown"),
+    [
+        (["b", None, "a"], ["a", "b"]),
+        (["b", np.nan, "a"], ["a", "b"]),
+        (pd.Categorical(["b", None, "a"], ["b", "c", "a"]), ["b", "a"]),
+        (pd.array([2, None, 1], "Int64"), ["1", "2"]),
+    ],
+)
+def test_a_missing_label_is_grey_and_categories_keep_their_order(labels, shown):
+    ax = plot.embedding(Y[:3], color=labels)
+    assert list(legend_of(ax)) == [*shown, "(missing)"]
+    assert_allclose(colors_of(ax.collections[0])[1], [0.85, 0.85, 0.85, 1])
+    assert not np.ma.is_masked(ax.collections[0].get_offsets())
+
+
+def test_keywords_reach_matplotlib():
+    sizes = np.arange(600.0)
+    old, new = plot.embedding(Y, Y[:5], color=Y[:, 2], s=sizes, alpha=0.5, lw=2, vmax=9).collections
+    assert_array_equal(old.get_sizes(), sizes)
+    assert (new.get_alpha(), new.get_linewidth()[0], old.get_clim()[1]) == (0.5, 2, 9)
+    assert plot.spectrum(MODEL, color="red").lines[0].get_color() == "red"
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_frame_gives_its_names(frame):
+    table = frame({"kind": ["x", "y"] * 300, "a": Y[:, 0], "b": Y[:, 1], "c": Y[:, 2]})
+    ax = plot.embedding(table, coordinates=("c", 0), color="kind")
+    assert (ax.get_xlabel(), ax.get_ylabel(), list(legend_of(ax))) == ("c", "a", ["x", "y"])
+    assert_array_equal(ax.collections[0].get_offsets(), Y[:, [2, 0]])
+    assert plot.coordinate_pairs(table)[1, 0].get_ylabel() == "c"
+
+
+def test_a_pipeline_is_drawn_where_it_would_map_its_rows():
+    frame = pd.DataFrame(X, columns=list("xyz"))
+    steps = StandardScaler(), KernelEigenmap(random_state=0), StandardScaler(), LogisticRegression()
+    model = make_pipeline(*steps).set_output(transform="pandas").fit(frame, X[:, 1] > X[0, 1])
+    drawn = plot.embedding(model).collections[0].get_offsets()
+    assert_allclose(drawn, model[:-1].transform(frame), atol=1e-9)
+    assert_array_equal(plot.spectrum(model).lines[0].get_ydata(), model[1].eigenvalues_)
+    ax = plot.kernels(model, frame, features=("z", "x"))
+    assert_allclose(ax.collections[0].get_offsets(), model[0].transform(frame)[["z", "x"]])
+    assert ax.get_xlabel() == "z"
+
+
+def test_a_clustering_is_colored_by_its_labels():
+    model = KernelSpectralClustering(4, random_state=0).fit(X)
+    dots = plot.embedding(model).collections[0]
+    assert_array_equal(dots.get_array(), model.labels_)
+    assert_array_equal(dots.get_offsets(), model.eigenmap_.embedding_[:, :2])
+
+
+def test_a_crowd_is_shuffled_with_its_colors_and_rasterised():
+    points = np.arange(60_000.0).reshape(-1, 2)
+    dots = plot.embedding(points, color=points[:, 0], s=points[:, 1]).collections[0]
+    assert dots.get_rasterized()
+    assert_array_equal(dots.get_offsets(), np.column_stack([dots.get_array(), dots.get_sizes()]))
+    assert abs(np.corrcoef(dots.get_array(), points[:, 0])[0, 1]) < 0.05
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"coordinates": (0, 3)}, {"coordinates": ("a", 1)}, {"coordinates": 1}, {"color": [1, 2]}],
+)
+def test_bad_arguments_are_named_before_anything_is_drawn(bad):
+    with pytest.raises(ValueError, match=f"^{next(iter(bad))} must"):
+        plot.embedding(Y, **bad)
+    assert not pyplot.get_fignums()

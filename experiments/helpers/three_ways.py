@@ -46,7 +46,13 @@ def count_components(X: Array, **graph: Any) -> int:
 
 def draw(ax: Any, Y: Array, unseen: Array, color: Array, title: str, cmap: str = "viridis") -> None:
     plot.embedding(
-        Y[~unseen], Y[unseen], color=color[~unseen], new_color=color[unseen], cmap=cmap, ax=ax
+        Y[~unseen],
+        Y[unseen],
+        color=color[~unseen],
+        new_color=color[unseen],
+        cmap=cmap,
+        ax=ax,
+        legend=False,
     )
     bare(ax, title)
 

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._core.arrays import Array, Matrix, output_dtype, saturated
 from .._core.errors import warn
 from .._core.finite import is_finite, require_finite
+from .._core.metric import PAIRWISE_NAMES, Metric, MetricName
 from .._core.randomness import Seed
 from .._core.rows import Rows, require_rows
 from .._core.runner import Runner
@@ -19,12 +20,11 @@ from .._fit.result import Fit
 from .._fit.rules import RULES, Rule, check_parameters
 from .._graph import GraphOptions
 from .._saving import fitted_names, restore, to_state, write_archive
-from .._search import ordered_rows
 from .components import report_components
-from .given_graph import read_weights
-from .inputs import column_names, read_finite, read_matrix
-from .mistakes import warn_if_pairwise, warn_if_y_is_a_graph
-from .options import graph_options
+from .inputs import column_names, read_matrix
+from .metric_input import read_under
+from .options import graph_options, read_metric
+from .training import read_training
 
 
 class Estimator(BaseEstimator):
@@ -34,7 +34,10 @@ class Estimator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        name = self._metric_name()
         tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = name in PAIRWISE_NAMES
+        tags.input_tags.allow_nan = name == "nan_euclidean"
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -61,6 +64,15 @@ class Estimator(BaseEstimator):
         check_is_fitted(self)
         write_archive(path, self)
 
+    def _metric_name(self) -> str | None:
+        """The name of the metric that X is to be read under; None for a function."""
+        metric = getattr(self, "metric", None)
+        return metric if isinstance(metric, str) else None
+
+    def _fitted_metric(self) -> Metric | None:
+        """The metric that queries are read under, if it is not Euclidean. Needs a fitted model."""
+        return None
+
     def _check_parameters(self) -> None:
         check_parameters(self.get_params(deep=False), self._rules)
 
@@ -82,15 +94,18 @@ class Estimator(BaseEstimator):
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:
+        """Euclidean rows are not yet checked for NaN: that is quicker block by block."""
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
-        matrix = read_matrix(X)
+        metric = self._fitted_metric()
+        matrix = read_matrix(X) if metric is None else read_under(X, metric)
         self._check_features(X if hasattr(X, "columns") else matrix)
         return matrix
 
     def _read_finite_query(self, X: Any) -> Matrix:
         matrix = self._read_query(X)
-        require_finite(matrix, columns=column_names(X))
+        if self._fitted_metric() is None:
+            require_finite(matrix, columns=column_names(X))
         return matrix
 
     def _check_features(self, X: Any) -> None:
@@ -106,9 +121,13 @@ class Estimator(BaseEstimator):
                     f"{list(self.feature_names_in_)}; got {names}."
                 )
         elif X.shape[1] != self.n_features_in_:
+            metric = self._fitted_metric()
+            why = (
+                " It needs a column for each training row." if metric and metric.is_pairwise else ""
+            )
             raise ValueError(
                 f"X has {X.shape[1]} features, but {estimator} is expecting "
-                f"{self.n_features_in_} features as input."
+                f"{self.n_features_in_} features as input.{why}"
             )
         # scikit-learn's own words, which filters rely on, but pointed at the caller's line.
         elif is_named:
@@ -132,7 +151,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     heat_t: float | str
     self_weight: float
     density_alpha: float
-    metric: str
+    metric: MetricName
+    metric_params: dict[str, Any] | None = None
     neighbor_search: str
     on_disconnected: str
     random_state: Seed
@@ -152,6 +172,9 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         check_parameters({"n_jobs": self.n_jobs})
         return Runner(self.n_jobs, self.verbose)
 
+    def _metric(self) -> Metric:
+        return read_metric(self.metric, self.metric_params)
+
     def _graph_options(self) -> GraphOptions:
         return graph_options(
             n_neighbors=self.n_neighbors,
@@ -166,16 +189,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         )
 
     def _read_training(self, X: Any, y: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
-        """The rows of X, and the given graph if there is one. Its repeated rows stay apart."""
         with run.stage("reading rows"):
-            matrix = read_finite(X)
-            if graph is None:
-                warn_if_y_is_a_graph(y, matrix.shape[0])
-                warn_if_pairwise(matrix)
-                rows, given = ordered_rows(matrix, self.metric, run), None
-            else:
-                rows = Rows.of(matrix, self.metric, run, merge=False)
-                given = read_weights(graph, matrix.shape[0], "graph", rows.points)
+            rows, given = read_training(X, y, graph, self._metric(), run)
             require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
         return rows, given
 
@@ -194,6 +209,8 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
         if fit.residuals is not None:
             fitted["residuals_"] = fit.residuals
+        if fit.weights is not None:
+            fitted["affinity_matrix_"] = fit.weights
         self._commit(**fitted, **described)
         if fit.components is not None and rows is not None:
             report_components(fit.components, rows.vertex)
@@ -210,7 +227,7 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
         def checked(block: slice) -> Array:
             rows = X[block]
-            if not is_finite(rows):
+            if not is_finite(rows) and self._fitted_metric() is None:
                 require_finite(X, columns=getattr(self, "feature_names_in_", None))
             return function(rows)
 

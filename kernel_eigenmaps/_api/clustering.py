@@ -1,42 +1,63 @@
 """Spectral clustering that labels unseen points."""
 
 import copy
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin, clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Array
 from .._core.errors import warn
+from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.runner import Runner
-from .._fit.clusters import components_to_follow, find_centers
-from .._maps import Clusters
+from .._fit import clusters
+from .._fit.rules import NONE, RULES, Rule
+from .._maps import Clusters, Labeler
 from .._saving import saved_by_name
-from .base import Estimator
+from .base import Embedder, Estimator
 from .components import listening_for_components
-from .inputs import read_finite
 from .kernel_eigenmap import KernelEigenmap
+from .laplacian_eigenmap import LaplacianEigenmap
+from .metric_input import holds_only_edges, read_under
 from .mistakes import warn_if_y_is_a_graph
+from .options import GRAPH_PARAMETERS
 
 
 @saved_by_name
 class KernelSpectralClustering(ClusterMixin, Estimator):
-    """Normalised-cut clustering: k-means on a kernel eigenmap, with ``predict``.
+    """Normalised-cut clustering on a kernel eigenmap, with ``predict``.
 
     Parameters
     ----------
     n_clusters : int, default=8
         The number of clusters.
     eigenmap : estimator, default=None
-        The embedder, which is cloned. None means ``KernelEigenmap(max(n_clusters - 1, 1),
-        on_disconnected="keep")``, with at least two kernels a cluster: a disconnected graph is
-        the best case here, so it is neither bridged nor warned of. With more components than
-        clusters, the largest get the clusters and the rest join their nearest. An embedder
-        needs ``n_clusters - 1`` coordinates.
+        An embedder or a pipeline, which is cloned. It brings its own graph and coordinates, so
+        ``n_components`` and the graph's parameters must then be left as they are. None means a
+        `KernelEigenmap`, or a `LaplacianEigenmap` for similarities and sparse distances.
+    n_components : int, default=None
+        The number of coordinates. None means ``n_clusters - 1``. scikit-learn's counts the
+        constant eigenvector too, and so is one more.
+    assign_labels : {"kmeans", "cluster_qr"}, default="kmeans"
+        k-means on the rows of the eigenvectors, scaled to unit length; or a pivoted QR
+        factorisation, which draws nothing at random.
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
+        The graph's edges and weights; see `neighbor_graph`.
+    metric, metric_params, neighbor_search
+        Its distance and search. With "precomputed" or "affinity", ``fit`` takes a square X, and
+        ``predict`` one with a column for each training row.
+    on_disconnected : {"keep", "bridge", "raise"}, default="keep"
+        A disconnected graph is the best case here, so it is left so. With more components than
+        clusters, the largest get the clusters and the rest join their nearest.
     random_state : int, RandomState or Generator, default=None
-        Seeds k-means and, if set, the eigenmap and all its steps in place of their own seeds.
+        Seeds k-means and the eigenmap.
+    n_jobs, verbose
+        As in `KernelEigenmap`. If set, these and ``random_state`` replace those of a given
+        ``eigenmap`` and of all its steps.
 
     Attributes
     ----------
@@ -59,59 +80,97 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     [0, 1]
     """
 
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"n_components": NONE | RULES["n_components"]}
     _model: Clusters
 
     def __init__(
-        self, n_clusters: int = 8, *, eigenmap: Any = None, random_state: Seed = None
+        self,
+        n_clusters: int = 8,
+        *,
+        eigenmap: Any = None,
+        n_components: int | None = None,
+        assign_labels: str = "kmeans",
+        n_neighbors: int = 12,
+        radius: float | None = None,
+        weights: str = "inverse",
+        heat_t: float | str = "auto",
+        self_weight: float = 0.0,
+        density_alpha: float = 0.0,
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        neighbor_search: str = "auto",
+        on_disconnected: str = "keep",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.eigenmap = eigenmap
+        self.n_components = n_components
+        self.assign_labels = assign_labels
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.weights = weights
+        self.heat_t = heat_t
+        self.self_weight = self_weight
+        self.density_alpha = density_alpha
+        self.metric = metric
+        self.metric_params = metric_params
+        self.neighbor_search = neighbor_search
+        self.on_disconnected = on_disconnected
         self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Embed and cluster the rows of X."""
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Embed and cluster the rows of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
         self._check_parameters()
-        data = read_finite(X)
+        metric = Metric(self._metric_name() or "euclidean")
+        data = read_under(X, metric)
         described = self._describe_input(X, data)
         if data.shape[0] < self.n_clusters:
             raise ValueError(
                 f"n_clusters={self.n_clusters} needs at least as many rows; "
                 f"got n_samples = {data.shape[0]}."
             )
-        warn_if_y_is_a_graph(y, data.shape[0], "KernelSpectralClustering takes none")
-        eigenmap = self._new_eigenmap()
+        if graph is None and metric.name != "affinity":
+            warn_if_y_is_a_graph(y, data.shape[0])
+        eigenmap = self._new_eigenmap(holds_only_edges(data, metric))
         seed = self.random_state
         seed = copy.deepcopy(_setting(eigenmap, "random_state")) if seed is None else seed
+        keywords = {} if graph is None else {_graph_keyword(eigenmap): graph}
         with listening_for_components() as heard:
-            embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data)
+            embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data, **keywords)
         embedding = np.asarray(embedding, dtype=np.float64)
-        if embedding.shape[1] < self.n_clusters - 1:
-            warn(
-                f"eigenmap gives {embedding.shape[1]} coordinates, too few to keep "
-                f"n_clusters={self.n_clusters} apart. Give it n_components={self.n_clusters - 1}."
-            )
-        policy, components = _setting(eigenmap, "on_disconnected"), None
-        if heard and len(heard[-1]) == len(embedding):
-            components = components_to_follow(heard[-1], self.n_clusters, policy)
-        run = Runner(_setting(eigenmap, "n_jobs"))
-        centers = find_centers(embedding, self.n_clusters, components, Streams.of(seed).graph, run)
-        model = Clusters(eigenmap, centers)
-        self._commit(_model=model, labels_=model.nearest(embedding), **described)
+        components = heard[-1] if heard and len(heard[-1]) == len(embedding) else None
+        labeler = self._labeler(eigenmap, embedding, components, seed)
+        labels = labeler(embedding)
+        model = Clusters(eigenmap, clusters.centers_of(embedding, labels, labeler), labeler)
+        self._commit(_model=model, labels_=labels, **described)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, **kwargs: Any) -> Array:
+    def fit_predict(self, X: Any, y: Any = None, *, graph: Any = None, **kwargs: Any) -> Array:
         """Cluster the rows of X as `fit` does, and return their labels."""
+        kwargs |= {} if graph is None else {"graph": graph}  # a subclass's fit may take none
         return np.asarray(self.fit(X, y, **kwargs).labels_)
 
     def predict(self, X: Any) -> Array:
-        """The cluster whose centre is nearest to each row's image."""
+        """Label rows by their images, as the training rows were; shape (n_samples,)."""
         data, model = self._read_finite_query(X), self._model
         # An eigenmap saved in format 1 was fitted without the names that the clustering has.
         unnamed = hasattr(self, "feature_names_in_") and not hasattr(
             model.eigenmap, "feature_names_in_"
         )
         rows = X if hasattr(X, "columns") and not unnamed else data
-        return model.nearest(model.eigenmap.transform(rows))
+        return model.labeler(model.eigenmap.transform(rows))
 
     @property
     def eigenmap_(self) -> Any:
@@ -123,15 +182,80 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         check_is_fitted(self)
         return self._model.centers
 
-    def _new_eigenmap(self) -> Any:
+    def _metric_name(self) -> str | None:
+        reader = self if self.eigenmap is None else _step(self.eigenmap, 0)
+        return Estimator._metric_name(reader) if isinstance(reader, Estimator) else None
+
+    def _fitted_metric(self) -> Metric | None:
+        reader = _step(self._model.eigenmap, 0)
+        return reader._fitted_metric() if isinstance(reader, Estimator) else None
+
+    def _new_eigenmap(self, is_graph: bool) -> Any:
         if self.eigenmap is None:
-            eigenmap = KernelEigenmap(max(self.n_clusters - 1, 1), on_disconnected="keep")
+            count = max(self.n_clusters - 1, 1) if self.n_components is None else self.n_components
+            kind = LaplacianEigenmap if is_graph else KernelEigenmap
+            eigenmap = clone(kind(count, **{n: getattr(self, n) for n in GRAPH_PARAMETERS}))
         else:
+            self._refuse_parameters_beside_eigenmap()
             eigenmap = clone(self.eigenmap)
-        if self.random_state is not None:
-            for name in _names_of(eigenmap, "random_state"):
-                eigenmap.set_params(**{name: copy.deepcopy(self.random_state)})
+        run = {"random_state": self.random_state, "n_jobs": self.n_jobs}
+        for parameter, value in (run | {"verbose": self.verbose or None}).items():
+            for name in _names_of(eigenmap, parameter) if value is not None else ():
+                eigenmap.set_params(**{name: copy.deepcopy(value)})
         return eigenmap
+
+    def _refuse_parameters_beside_eigenmap(self) -> None:
+        defaults = KernelSpectralClustering().get_params()
+        given = [n for n in ("n_components", *GRAPH_PARAMETERS) if getattr(self, n) != defaults[n]]
+        if given:
+            raise ValueError(
+                f"eigenmap brings its own graph and coordinates, so {', '.join(given)} would have "
+                f"no effect. Set {'it' if len(given) == 1 else 'them'} on the eigenmap."
+            )
+
+    def _labeler(
+        self, eigenmap: Any, embedding: Array, components: Array | None, seed: Seed
+    ) -> Labeler:
+        n_clusters = int(self.n_clusters)
+        if embedding.shape[1] < n_clusters - 1:
+            complaint = (
+                f"The embedding has {embedding.shape[1]} coordinates, too few to keep "
+                f"n_clusters={n_clusters} apart. Give it n_components={n_clusters - 1}."
+            )
+            if self.assign_labels == "cluster_qr":
+                raise ValueError(complaint)
+            warn(complaint)
+        if components is not None:
+            policy = _setting(eigenmap, "on_disconnected")
+            components = clusters.components_to_follow(components, n_clusters, policy)
+        if components is not None:
+            return clusters.follow_components(embedding, components, n_clusters)
+        is_spectral = isinstance(_step(eigenmap, -1), Embedder)
+        run = Runner(_setting(eigenmap, "n_jobs"), self.verbose)
+        if self.assign_labels == "kmeans":
+            with run.progress.stage("clustering"):
+                rng = Streams.of(seed).graph
+                return clusters.by_kmeans(embedding, n_clusters, is_spectral, rng, run)
+        if not is_spectral:
+            raise ValueError(
+                "assign_labels='cluster_qr' needs a graph's eigenvectors, so eigenmap must be, or "
+                "end in, an eigenmap of this library. Use assign_labels='kmeans'."
+            )
+        with run.stage("clustering"):
+            return clusters.by_pivoted_qr(embedding, n_clusters)
+
+
+def _step(estimator: Any, position: int) -> Any:
+    """The first or last step of a pipeline, at any depth; anything else is its own."""
+    return _step(estimator[position], position) if isinstance(estimator, Pipeline) else estimator
+
+
+def _graph_keyword(eigenmap: Any) -> str:
+    """The name under which a fit hands ``graph`` to the last step."""
+    if isinstance(eigenmap, Pipeline):
+        name, last = eigenmap.steps[-1]
+        return f"{name}__{_graph_keyword(last)}"
+    return "graph"
 
 
 def _names_of(estimator: Any, parameter: str) -> list[str]:

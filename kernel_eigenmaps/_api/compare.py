@@ -1,57 +1,58 @@
 """Every method on the user's own data, in one table."""
 
+import pickle
 import time
 import warnings
-from dataclasses import fields
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from sklearn.neighbors import KNeighborsClassifier
+
+from .._core.arrays import Array, Matrix
 from .._core.errors import warn
+from .._core.metric import Metric
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._fit.rules import check_parameters
-from .._graph import GraphOptions
-from .._saving import saved_by_name
-from .._solve import VARIANTS
 from .._solve.measures import distortion, embedding_error
+from .comparison import Comparison
+from .contenders import Contender, contenders
 from .given_graph import read_edges
-from .inputs import read_finite
-from .kernel_eigenmap import KernelEigenmap
+from .labels import MISSING, Column
 from .laplacian_eigenmap import LaplacianEigenmap
-from .lpp import LocalityPreservingProjection
-from .mistakes import warn_if_pairwise
+from .metric_input import check_training_matrix, read_under
 from .neighbor_graph import neighbor_graph
+from .options import GRAPH_PARAMETERS, read_metric
 
 _ROUNDING = 1e-12  # kept components can make the least distortion zero
-
-
-@saved_by_name
-class Comparison(list[dict[str, Any]]):
-    """A list with a dict per method, which prints as a table."""
-
-    def __repr__(self) -> str:
-        names = list(self[0]) if self else ["method"]
-        width = max([len(row["method"]) for row in self], default=0)
-        lines = ["method".ljust(width) + "".join(f"{name:>19}" for name in names[1:])]
-        for row in self:
-            lines.append(row["method"].ljust(width) + "".join(f"{row[n]:19.3f}" for n in names[1:]))
-        return "\n".join(lines)
+_VOTERS = 15
+_FIGURES = (
+    "distortion_ratio",
+    "held_out_error",
+    "fit_seconds",
+    "transform_seconds",
+    "saved_megabytes",
+)
 
 
 def compare(
     X: Any,
     n_components: int = 2,
     *,
+    labels: Any = None,
     test_size: float = 0.2,
     n_kernels: int | str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
     **graph: Any,
 ) -> Comparison:
-    """Fit every method on one graph of X, and measure each against the exact eigenmap.
+    """Fit every method on most of X, and measure each on the rest, to see which suits the data.
 
-    The methods are the default kernel map, the four variants on unnormalised kernels (where
-    they differ), affine and raw LPP, and the exact eigenmap with its Nyström extension.
+    The methods are the default kernel map; the same without polish; the four variants on
+    unnormalised kernels, where they differ; affine and raw LPP; PCA; scikit-learn's
+    ``SpectralEmbedding``; and the exact eigenmap with its Nyström extension.
 
     Parameters
     ----------
@@ -59,6 +60,8 @@ def compare(
         The data. Repeated rows count once.
     n_components : int, default=2
         The number of coordinates.
+    labels : array-like of shape (n_samples,), default=None
+        Each row's class, or None or NaN if it has none. No method sees them.
     test_size : float, default=0.2
         The share of the rows held out of the fits.
     n_kernels, random_state, n_jobs
@@ -69,10 +72,16 @@ def compare(
     Returns
     -------
     list of dict
-        It prints as a table and feeds ``pandas.DataFrame``. The keys are ``method``;
-        ``distortion_ratio``, on the training rows, over the least possible; ``held_out_error``,
-        against the exact eigenmap of all rows; ``fit_seconds``, the graph included; and
-        ``transform_seconds``.
+        It prints as a table, feeds ``pandas.DataFrame``, and has a method ``plot()``. A figure
+        that does not apply is NaN. The keys are:
+
+        - ``method``;
+        - ``distortion_ratio``, on the training rows, over the least possible;
+        - ``held_out_error``, against the exact eigenmap of all rows;
+        - ``fit_seconds``, the graph included, and ``transform_seconds``;
+        - ``saved_megabytes``, as a pickle;
+        - with ``labels``, ``accuracy``: the share of held-out rows whose class wins a vote among
+          their 15 nearest training rows in the embedding.
 
     Examples
     --------
@@ -82,58 +91,126 @@ def compare(
     >>> table[-1]["method"], table[-1]["distortion_ratio"]
     ('exact eigenmap', 1.0)
     """
-    unknown = set(graph) - {field.name for field in fields(GraphOptions)}
+    unknown = set(graph) - set(GRAPH_PARAMETERS)
     if unknown:
         raise TypeError(f"compare() got {sorted(unknown)}, which neighbor_graph does not take.")
     check_parameters(locals() | graph)
-    data, rng = read_finite(X), Streams.of(random_state).graph
-    warn_if_pairwise(data)
-    distinct = Rows.of(data, graph.get("metric", "euclidean"), Runner(n_jobs)).distinct
-    data, n_test = data[rng.permutation(distinct)], round(test_size * len(distinct))
-    if min(n_test, len(distinct) - n_test) < n_components + 2:
-        raise ValueError(
-            f"test_size={test_size} holds out {n_test} of {len(distinct)} distinct rows, but each "
-            f"side needs at least {n_components + 2}. Change test_size, or give more rows."
-        )
-    train, test = data[:-n_test], data[-n_test:]
-    # One seed gives every method the same graph, even where the search is approximate.
-    shared: dict[str, Any] = graph | {"random_state": int(rng.integers(2**32)), "n_jobs": n_jobs}
-    kernels: dict[str, Any] = shared | {"n_kernels": n_kernels}
-    models: dict[str, Any] = {"kernel eigenmap": KernelEigenmap(n_components, **kernels)}
-    for variant in VARIANTS:
-        model = KernelEigenmap(n_components, variant=variant, normalize_kernels=False, **kernels)
-        models[f"unnormalised, {variant}"] = model
-    for variant in ("affine", "raw"):
-        models[f"LPP, {variant}"] = LocalityPreservingProjection(
-            n_components, variant=variant, **shared
-        )
-    models["exact eigenmap"] = LaplacianEigenmap(n_components, **shared)
+    metric = read_metric(graph.get("metric", "euclidean"), graph.get("metric_params"))
+    data, rng = read_under(X, metric), Streams.of(random_state).graph
+    classes = None if labels is None else _read_classes(labels, data.shape[0])
 
-    table = Comparison()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warnings.filterwarnings("ignore", "The map is far")  # the table shows how far
-        weights = read_edges(neighbor_graph(train, **shared), train.shape[0])
-        refit = LaplacianEigenmap(n_components, **shared).fit(data).embedding_[-n_test:]
-        for name, model in models.items():
-            started = time.perf_counter()
-            model.fit(train)
-            fitted = time.perf_counter()
-            images = model.transform(test)
-            mapped = time.perf_counter()
-            table.append(
-                {
-                    "method": name,
-                    "distortion_ratio": distortion(model.embedding_.astype(float), weights),
-                    "held_out_error": embedding_error(images.astype(float), refit.astype(float)),
-                    "fit_seconds": fitted - started,
-                    "transform_seconds": mapped - fitted,
-                }
-            )
-    least = max(table[-1]["distortion_ratio"], _ROUNDING)
+        warnings.filterwarnings(
+            "ignore", "The map is far|The kernels are too narrow"
+        )  # as the table shows
+        warnings.filterwarnings("ignore", "Graph is not fully connected")  # ours says so too
+        check_training_matrix(data, metric)
+        order = rng.permutation(Rows.of(data, metric, Runner(n_jobs)).distinct)
+        n_train = _training_size(len(order), test_size, n_components)
+        # One seed gives every method the same graph, even where the search is approximate.
+        shared = graph | {"random_state": int(rng.integers(2**32)), "n_jobs": n_jobs}
+        trial = _Trial.of(data, classes, metric, order, n_train, n_components, shared)
+        methods = contenders(trial.train, metric, n_components, n_kernels, shared)
+        table = Comparison(trial.row_of(method) for method in methods)
+    least = table[-1]["distortion_ratio"]
     for row in table:
-        row["distortion_ratio"] = max(row["distortion_ratio"], _ROUNDING) / least
+        row["distortion_ratio"] /= least
     # The fits share their causes, so each kind of warning is passed on once.
     for message in {str(w.message).split(":")[0]: w for w in caught}.values():
         warn(str(message.message), message.category)
     return table
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The split of the data, and what each method is measured against."""
+
+    train: Matrix
+    test: Matrix
+    weights: Matrix  # the graph of the training rows
+    refit: Array  # the test rows in the exact eigenmap of all rows
+    classes: Array | None  # of the training rows, then of the test rows
+
+    @classmethod
+    def of(
+        cls,
+        data: Matrix,
+        classes: Array | None,
+        metric: Metric,
+        order: Array,
+        n_train: int,
+        n_components: int,
+        shared: dict[str, Any],
+    ) -> "_Trial":
+        whole = data[order][:, order] if metric.is_pairwise else data[order]
+        known = whole[:, :n_train] if metric.is_pairwise else whole
+        train, test = known[:n_train], known[n_train:]
+        weights = read_edges(neighbor_graph(train, **shared), n_train)
+        refit = LaplacianEigenmap(n_components, **shared).fit(whole).embedding_[n_train:]
+        return cls(train, test, weights, refit, None if classes is None else classes[order])
+
+    def row_of(self, contender: Contender) -> dict[str, Any]:
+        names = _FIGURES if self.classes is None else (*_FIGURES, "accuracy")
+        row: dict[str, Any] = {"method": contender.name} | dict.fromkeys(names, np.nan)
+        if contender.model is None:
+            return row
+        try:
+            return row | self._figures_of(contender.model)
+        except ValueError as error:
+            if not contender.is_baseline:
+                raise
+            warn(f"{contender.name} could not be fitted: {error}")
+            return row
+
+    def _figures_of(self, model: Any) -> dict[str, float]:
+        started = time.perf_counter()
+        embedding = model.fit_transform(self.train)
+        figures = {"fit_seconds": time.perf_counter() - started}
+        embedding = np.asarray(embedding, dtype=np.float64)
+        figures["distortion_ratio"] = max(distortion(embedding, self.weights), _ROUNDING)
+        figures["saved_megabytes"] = _pickled_size(model) / 1e6
+        if hasattr(model, "transform"):
+            started = time.perf_counter()
+            images = model.transform(self.test)
+            figures["transform_seconds"] = time.perf_counter() - started
+            images = np.asarray(images, dtype=np.float64)
+            figures["held_out_error"] = embedding_error(images, self.refit.astype(np.float64))
+            if self.classes is not None:
+                figures["accuracy"] = _accuracy(embedding, images, self.classes)
+        return figures
+
+
+def _training_size(n_distinct: int, test_size: float, n_components: int) -> int:
+    n_test = round(test_size * n_distinct)
+    if min(n_test, n_distinct - n_test) < n_components + 2:
+        raise ValueError(
+            f"test_size={test_size} holds out {n_test} of {n_distinct} distinct rows, but each "
+            f"side needs at least {n_components + 2}. Change test_size, or give more rows."
+        )
+    return n_distinct - n_test
+
+
+def _read_classes(labels: Any, n_rows: int) -> Array:
+    column = Column.of(labels, "labels", n_rows)
+    if column.kind == "real" and (column.known.astype(float) % 1 != 0).any():
+        raise ValueError("labels must be classes, such as strings or integers; got fractions.")
+    if column.missing.all():
+        raise ValueError("labels are all missing.")
+    return column.codes(column.classes())
+
+
+def _accuracy(embedding: Array, images: Array, classes: Array) -> float:
+    known, unseen = np.split(classes, [len(embedding)])
+    votes, counts = known != MISSING, unseen != MISSING
+    if not votes.any() or not counts.any():
+        return np.nan
+    voters = KNeighborsClassifier(min(_VOTERS, votes.sum())).fit(embedding[votes], known[votes])
+    return float(voters.score(images[counts], unseen[counts]))
+
+
+def _pickled_size(model: Any) -> float:
+    try:
+        return len(pickle.dumps(model, pickle.HIGHEST_PROTOCOL))
+    except (pickle.PicklingError, AttributeError):  # a lambda as the metric
+        return np.nan

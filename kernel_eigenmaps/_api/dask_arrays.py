@@ -13,6 +13,7 @@ from .._core.finite import is_finite, require_finite
 from .._core.runner import Runner
 from .._fit.dask_parts import shared
 from .._maps import KernelMap
+from .metric_input import require_measurable
 
 
 def read_array(X: Any) -> da.Array:
@@ -43,7 +44,10 @@ def transform(X: da.Array, model: KernelMap, n_jobs: int | None) -> da.Array:
 
 
 def _map_chunk(X: Array, model: KernelMap, n_jobs: int, block_info: Any = None) -> Array:
-    if not is_finite(X):
+    if model.basis.metric is not None:
+        first_row = block_info[0]["array-location"][0][0]
+        require_measurable(X, model.basis.metric, first_row=int(np.nan_to_num(first_row)))
+    elif not is_finite(X):
         first_row, chunk = block_info[0]["array-location"][0][0], block_info[0]["chunk-location"][0]
         if np.isnan(first_row):
             require_finite(X, f"Chunk {chunk} of X")

@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._basis import BasisOptions
 from .._core.arrays import Array, Matrix, output_dtype, plain
+from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._fit.batches import fit_batch
@@ -18,6 +19,7 @@ from .._saving import output_container, saved_by_name
 from .._search import ordered_rows
 from .base import Embedder
 from .inputs import is_dask, read_finite
+from .metric_input import require_all_distances
 from .mistakes import warn_if_y_is_a_graph
 from .options import read_centers
 
@@ -38,11 +40,13 @@ class KernelEigenmap(Embedder):
         The four give the same map unless ``normalize_kernels=False``.
     n_kernels : int or "auto", default="auto"
         K. "auto" is a tenth of the distinct rows with local frames. Without, it is a quarter
-        of them for ``polish="auto"`` and half otherwise. It is at most 4,096.
+        of them for ``polish="auto"`` under the Euclidean or cosine metric, and half otherwise.
+        It is at most 4,096.
     centers : "random" or array-like of shape (K, n_features), default="random"
         Draw the centres from the rows, or use these as they are.
     n_refine : int, default=5
-        The most Lloyd steps that spread random centres out. The paper takes none.
+        The most Lloyd steps that spread random centres out. The paper takes none. Under a
+        metric without means, any number above 0 draws the centres far apart instead.
     bandwidth : float or "auto", default="auto"
         The kernels' σ. "auto" follows the spacing of the centres.
     local_dim : int or "auto", default="auto"
@@ -65,8 +69,11 @@ class KernelEigenmap(Embedder):
         tight tolerance on a large basis. False is the small problem alone, on that large basis.
     n_neighbors, radius, weights, heat_t, self_weight, density_alpha
         The graph's edges and weights; see `neighbor_graph`.
-    metric, neighbor_search, on_disconnected
-        Its distance, search and connectivity; see `neighbor_graph`.
+    metric, metric_params, neighbor_search, on_disconnected
+        Its distance, search and connectivity; see `neighbor_graph`. Under any metric but
+        "euclidean" and "cosine", the centres are training rows and have no slopes.
+        "precomputed" takes dense distances only, and "affinity" is refused: a kernel needs
+        every row's distance from its centre.
     random_state : int, RandomState or Generator, default=None
         Seeds the centres and the approximate search.
     n_jobs : int, default=None
@@ -86,7 +93,7 @@ class KernelEigenmap(Embedder):
         The share of each coordinate that lies outside the graph's lowest eigenvectors: 0 is
         exact, and 1 is unrelated. ``fit`` warns when they are high.
     centers_ : ndarray of shape (K, n_features)
-        The kernels' centres.
+        The kernels' centres. With "precomputed", the numbers of their training rows, shape (K,).
     bandwidth_ : float
         Their σ.
     n_features_in_, feature_names_in_
@@ -124,7 +131,8 @@ class KernelEigenmap(Embedder):
         heat_t: float | str = "auto",
         self_weight: float = 0.0,
         density_alpha: float = 0.0,
-        metric: str = "euclidean",
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
         random_state: Seed = None,
@@ -150,6 +158,7 @@ class KernelEigenmap(Embedder):
         self.self_weight = self_weight
         self.density_alpha = density_alpha
         self.metric = metric
+        self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
         self.random_state = random_state
@@ -170,6 +179,7 @@ class KernelEigenmap(Embedder):
             Similarities, not distances, to use in place of the neighbour search and weights.
         """
         self._check_parameters()
+        require_all_distances(X, self._metric())
         return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
@@ -185,6 +195,7 @@ class KernelEigenmap(Embedder):
         ``embedding_`` or ``residuals_``.
         """
         self._check_parameters()
+        require_all_distances(X, self._metric())
         self._refuse_whole_graph_options("partial_fit")
         run, streams = self._runner(), Streams.of(self.random_state)
         earlier = self._model if self.__sklearn_is_fitted__() else None
@@ -192,7 +203,9 @@ class KernelEigenmap(Embedder):
             rows, _ = self._read_training(X, None, None, run)
             described = self._describe_input(X, rows.data)
         else:
-            rows = ordered_rows(self._read_finite_query(X), self.metric, run)
+            rows = ordered_rows(
+                self._read_finite_query(X), earlier.basis.chart.space.input_metric, run
+            )
             described = {
                 k: v for k, v in vars(self).items() if k in ("n_features_in_", "feature_names_in_")
             }
@@ -227,26 +240,35 @@ class KernelEigenmap(Embedder):
         """Points of shape (n_samples, n_features) that map to about Y.
 
         They lie on the surface that the kernels describe, so what the embedding left out is
-        not restored. With ``metric="cosine"`` they have about unit length.
+        not restored. With ``metric="cosine"`` they have about unit length. Under other
+        metrics each is the centre whose image is nearest.
         """
         check_is_fitted(self)
         model, images = self._model, read_finite(Y, "Y")
+        inverse = model.inverse
+        if inverse is None:
+            raise ValueError("With metric='precomputed' there are no features to map back to.")
         if images.shape[1] != model.readout.n_components:
             raise ValueError(
                 f"Y has {images.shape[1]} columns, but the embedding has "
                 f"{model.readout.n_components} coordinates."
             )
         return self._map_rows(
-            lambda rows: model.inverse(model.basis, rows),
+            lambda rows: inverse(model.basis, rows),
             images,
             (self.n_features_in_,),
-            model.inverse.block_rows(model.basis),
+            inverse.block_rows(model.basis),
             self._runner(),
         )
 
     def jacobian(self, X: Any) -> Array:
         """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
         data, model = self._read_query(X), self._model
+        if model.basis.metric is not None:
+            raise ValueError(
+                f"jacobian needs the derivative of the distance, which {model.basis.metric.label} "
+                "does not give. Only 'euclidean' and 'cosine' do."
+            )
         shape = model.readout.n_components, data.shape[1]
         return self._map_rows(
             model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
@@ -278,12 +300,12 @@ class KernelEigenmap(Embedder):
         """Minus the distortion of the images of X on X's own graph.
 
         It compares bases. It cannot compare graphs or ``n_components``, which set its scale.
+        With "precomputed", two new rows are as far apart as their shortest path by way of a
+        training row.
         """
         data, run = self._read_finite_query(X), self._runner()
         with run.stage("scoring"):
-            rows = ordered_rows(data, self._model.graph_options.metric, run)
-            require_rows(rows)
-            return -own_graph_distortion(self._model, rows, run)
+            return -own_graph_distortion(self._model, data, run)
 
     @property
     def centers_(self) -> Array:
@@ -295,7 +317,23 @@ class KernelEigenmap(Embedder):
         check_is_fitted(self)
         return self._model.basis.bandwidth
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = not tags.input_tags.pairwise
+        return tags
+
+    def _fitted_metric(self) -> Metric | None:
+        return self._model.basis.metric
+
+    def _read_query(self, X: Any) -> Matrix:
+        data = super()._read_query(X)
+        if self._model.basis.is_pairwise:
+            require_all_distances(data, Metric("precomputed"))
+        return data
+
     def _options(self, n_features: int) -> KernelOptions:
+        if self._metric().is_pairwise and not isinstance(self.centers, str):
+            raise ValueError("With metric='precomputed' the centres are drawn: leave centers out.")
         basis = BasisOptions(
             n_kernels=plain(self.n_kernels),
             centers=read_centers(self.centers, self.n_kernels, n_features),
@@ -330,12 +368,14 @@ class KernelEigenmap(Embedder):
         if fits_whole(X):
             return self._fit_in_memory(computed(X, run), y, graph)
         self._refuse_whole_graph_options("A fit on a Dask array this large")
+        if self.metric == "nan_euclidean":
+            raise ValueError("A fit on a Dask array this large takes no NaN. Impute them first.")
         if graph is not None:
             raise ValueError(
                 "A fit on a Dask array this large cannot honour graph: each part builds its own."
             )
         n_features, streams = int(X.shape[1]), Streams.of(self.random_state)
-        fit = fit_on_dask(X, self._options(n_features), streams, run)
+        fit = fit_on_dask(X, self._metric(), self._options(n_features), streams, run)
         self._commit_fit(fit, None, {"n_features_in_": n_features})
         return self
 
@@ -344,6 +384,7 @@ class KernelEigenmap(Embedder):
         for chosen, option in (
             (self.polish not in ("auto", False), "polish=True"),
             (self.coordinates != "lowest", "coordinates='independent'"),
+            (self._metric().is_pairwise, "metric='precomputed'"),
             (two_passes, "variant='stochastic' with normalize_kernels=False"),
         ):
             if chosen:

@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._fit.exact import fit_exact_map
 from .._fit.rules import RULES, Rule, one_of
-from .._maps import NystromMap
+from .._maps import AffinityMap, NystromMap
 from .._saving import saved_by_name
 from .base import Embedder
+from .metric_input import warn_if_unlinked
 
 
 @saved_by_name
@@ -24,8 +26,11 @@ class LaplacianEigenmap(Embedder):
     ----------
     n_components : int, default=2
         The number of coordinates.
-    n_neighbors, radius, weights, heat_t, self_weight, density_alpha, metric, neighbor_search
+    n_neighbors, radius, weights, heat_t, self_weight, density_alpha, neighbor_search
         The graph; see `neighbor_graph`. ``transform`` always searches exactly.
+    metric, metric_params
+        Any of `neighbor_graph`'s. With "precomputed" or "affinity", ``fit`` takes a square X, and
+        ``transform`` one with a column for each training row.
     on_disconnected : {"bridge", "keep", "raise", "separate"}, default="bridge"
         As in `neighbor_graph`; "separate" embeds each component on its own.
     random_state, n_jobs, verbose
@@ -38,6 +43,8 @@ class LaplacianEigenmap(Embedder):
         component too small for a coordinate has zeros there.
     eigenvalues_ : ndarray of shape (n_components,)
         The eigenvalues μ after the zero; with "separate", those of the largest component.
+    affinity_matrix_ : scipy.sparse.csr_array of shape (n_samples, n_samples)
+        The graph W that was embedded, with any bridges. A model saved in format 1 has none.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 
@@ -53,7 +60,7 @@ class LaplacianEigenmap(Embedder):
         "on_disconnected": RULES["on_disconnected"] | one_of("separate")
     }
     _embeds_graph_alone = True
-    _model: NystromMap | None
+    _model: NystromMap | AffinityMap | None
 
     def __init__(
         self,
@@ -65,7 +72,8 @@ class LaplacianEigenmap(Embedder):
         heat_t: float | str = "auto",
         self_weight: float = 0.0,
         density_alpha: float = 0.0,
-        metric: str = "euclidean",
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
         random_state: Seed = None,
@@ -80,6 +88,7 @@ class LaplacianEigenmap(Embedder):
         self.self_weight = self_weight
         self.density_alpha = density_alpha
         self.metric = metric
+        self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
         self.random_state = random_state
@@ -110,5 +119,12 @@ class LaplacianEigenmap(Embedder):
                 "This LaplacianEigenmap was fitted on a given graph, so it has no rule for "
                 "joining new rows to it. Read embedding_, or use KernelEigenmap, which has one."
             )
+        if (metric := self._fitted_metric()) is not None:
+            warn_if_unlinked(data, metric)
         shape = model.coordinates.shape[1:]
         return self._map_rows(model, data, shape, model.block_rows, self._runner())
+
+    def _fitted_metric(self) -> Metric | None:
+        if isinstance(self._model, AffinityMap):
+            return Metric("affinity")
+        return None if self._model is None else self._model.space.metric

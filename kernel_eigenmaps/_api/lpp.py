@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import CACHE_VALUES, Array, values_per_row
+from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._fit.linear import fit_linear_map
 from .._fit.rules import RULES, Rule, one_of
@@ -31,8 +32,9 @@ class LocalityPreservingProjection(Embedder):
         and never has more distortion.
     n_neighbors, radius, weights, heat_t, self_weight, density_alpha
         The graph's edges and weights; see `neighbor_graph`.
-    metric, neighbor_search, on_disconnected
-        Its distance, search and connectivity. With "cosine" the map acts on unit rows.
+    metric, metric_params, neighbor_search, on_disconnected
+        Its distance, search and connectivity. With "cosine" the map acts on unit rows. It needs
+        features, so "precomputed" and "affinity" are refused.
     random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
@@ -66,7 +68,8 @@ class LocalityPreservingProjection(Embedder):
         heat_t: float | str = "auto",
         self_weight: float = 0.0,
         density_alpha: float = 0.0,
-        metric: str = "euclidean",
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
         random_state: Seed = None,
@@ -82,6 +85,7 @@ class LocalityPreservingProjection(Embedder):
         self.self_weight = self_weight
         self.density_alpha = density_alpha
         self.metric = metric
+        self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
         self.random_state = random_state
@@ -91,6 +95,11 @@ class LocalityPreservingProjection(Embedder):
     def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
         """Learn the projection, on X's neighbour graph or on the similarities ``graph``."""
         self._check_parameters()
+        if self._metric().is_pairwise or self.metric == "nan_euclidean":
+            raise ValueError(
+                f"A linear projection needs every feature of a row, which {self._metric().label} "
+                "does not give. Use LaplacianEigenmap."
+            )
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)

@@ -46,9 +46,9 @@ def warn_if_pairwise(X: Matrix) -> None:
     if mirrored > chance + 0.1 + noise or (mirrored == 1 and chance < 1 - noise):
         warn(
             "X is square and looks like distances or similarities between its rows, but is taken "
-            "as features. Pass the features as X. Similarities W go in fit(X, graph=W), or without "
-            "features in LaplacianEigenmap().fit(W, graph=W). Distances must first become "
-            f"similarities: {_TO_SIMILARITIES}."
+            "as features. For distances set metric='precomputed', and for similarities "
+            "metric='affinity', in LaplacianEigenmap or KernelSpectralClustering. With the "
+            "features as X, similarities W go in fit(X, graph=W)."
         )
 
 
@@ -60,7 +60,7 @@ def warn_if_distances(weights: Matrix, name: str, points: Matrix | None) -> None
     if rising or (not falling and _is_a_table_of_distances(weights)):
         warn(
             f"{name} looks like distances, but is taken as similarities: the larger, the closer. "
-            f"Pass {_TO_SIMILARITIES}."
+            f"Pass {_TO_SIMILARITIES}, or the distances as X with metric='precomputed'."
         )
 
 

@@ -3,15 +3,14 @@
 from typing import Any
 
 from .._core.arrays import Matrix
+from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
 from .._fit.rules import check_parameters
 from .._graph import build_graph, expand_copies, warn_if_density_is_unseen
-from .._search import ordered_rows
-from .inputs import read_finite
-from .mistakes import warn_if_pairwise
-from .options import graph_options
+from .options import graph_options, read_metric
+from .training import read_training
 
 
 def neighbor_graph(
@@ -22,25 +21,27 @@ def neighbor_graph(
     heat_t: float | str = "auto",
     self_weight: float = 0.0,
     density_alpha: float = 0.0,
-    metric: str = "euclidean",
+    metric: MetricName = "euclidean",
     neighbor_search: str = "auto",
     on_disconnected: str = "bridge",
     random_state: Seed = None,
     n_jobs: int | None = None,
+    metric_params: dict[str, Any] | None = None,
 ) -> Matrix:
     """Build the symmetric weight matrix W that the estimators embed.
 
     Parameters
     ----------
     X : array-like or sparse matrix of shape (n_samples, n_features)
-        The points.
+        The points; or their distances or similarities, if ``metric`` says so.
     n_neighbors : int, default=12
         Two points are joined if either is among the other's nearest ``n_neighbors``.
         Capped at the number of distinct rows less one.
     radius : float, default=None
         If set, join all pairs within this distance instead; ``inf`` joins every pair.
-    weights : {"inverse", "heat", "binary"}, default="inverse"
-        1/d, with d no less than a tenth of the median neighbour distance; exp(-d²/t); or 1.
+    weights : {"inverse", "heat", "binary", "connectivity"}, default="inverse"
+        1/d, with d no less than a tenth of the median neighbour distance; exp(-d²/t); 1; or
+        as in scikit-learn, 1 for an edge that both ends chose and ½ for any other.
     heat_t : float or "auto", default="auto"
         The t of heat weights. "auto" is the mean squared edge length; ``inf`` gives ones.
     self_weight : float, default=0.0
@@ -48,18 +49,27 @@ def neighbor_graph(
     density_alpha : float, default=0.0
         From 0 to 1. Divides w_ij by (d_i d_j)^α, d the degrees, against uneven sampling.
         That needs a ``radius``: degrees in a graph of ``n_neighbors`` do not measure density.
-    metric : {"euclidean", "cosine"}, default="euclidean"
+    metric : str or callable, default="euclidean"
+        Any name that scikit-learn's ``pairwise_distances`` takes, or a function of two rows.
         "cosine" scales the rows to unit length first; a zero row hangs from the graph by
         faint edges, and is no other row's neighbour.
+        With "precomputed", X holds distances. If it is sparse, each row's nearest are chosen
+        among its stored entries, zeros included.
+        With "affinity", X holds similarities. It is the graph, without its diagonal, so the
+        parameters that choose and weigh edges have no effect.
     neighbor_search : {"auto", "exact"}, default="auto"
         "auto" searches approximately where comparing all pairs would be slow: from about
-        9,000 rows of 784 features, or 31,000 rows of 50.
+        9,000 rows of 784 features, or 31,000 rows of 50. Other metrics than "euclidean" and
+        "cosine" are always searched exactly.
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
         Join the components by a spanning tree of short edges and warn; leave them; or fail.
     random_state : int, RandomState or Generator, default=None
         Seeds the approximate search.
     n_jobs : int, default=None
         Threads to use, BLAS's included. None means all the cores, within the caller's limits.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski". Unless they are given, the
+        V of "seuclidean" and the VI of "mahalanobis" come from the training rows.
 
     Returns
     -------
@@ -89,9 +99,9 @@ def neighbor_graph(
     )
     run = Runner(n_jobs)
     with run.stage("building graph"):
-        rows = ordered_rows(read_finite(X), metric, run)
+        rows, given = read_training(X, None, None, read_metric(metric, metric_params), run)
         require_rows(rows)
-        warn_if_pairwise(rows.data)
-        warn_if_density_is_unseen(options, len(rows.source))
-        graph = build_graph(rows, options, Streams.of(random_state).graph, run)
-        return expand_copies(graph.announced().weights, rows, self_weight)
+        if given is None:
+            warn_if_density_is_unseen(options, len(rows.source))
+        graph = build_graph(rows, options, Streams.of(random_state).graph, run, given)
+        return expand_copies(graph.announced(), rows, self_weight)

@@ -1,12 +1,16 @@
 """The one place where checked parameters become typed options."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array, dense, plain
+from .._core.metric import Metric, MetricName
 from .._graph import GraphOptions
 from .inputs import read_finite
+
+GRAPH_PARAMETERS = (*(field.name for field in fields(GraphOptions)), "metric_params")
 
 
 def graph_options(
@@ -17,7 +21,7 @@ def graph_options(
     heat_t: float | str,
     self_weight: float,
     density_alpha: float,
-    metric: str,
+    metric: MetricName,
     neighbor_search: str,
     on_disconnected: str,
 ) -> GraphOptions:
@@ -32,6 +36,10 @@ def graph_options(
         plain(neighbor_search),
         plain(on_disconnected),
     )
+
+
+def read_metric(name: MetricName, params: dict[str, Any] | None) -> Metric:
+    return Metric(plain(name), params or {})
 
 
 def read_centers(centers: Any, n_kernels: int | str, n_features: int) -> Array | None:

@@ -19,9 +19,18 @@ from .._core.arrays import (
     squared_distances,
     values_per_row,
 )
+from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
-from .._search import MAX_GRID_NEIGHBORS, BruteIndex, GridIndex, Index, TreeIndex, make_index
+from .._search import (
+    MAX_GRID_NEIGHBORS,
+    BruteIndex,
+    GridIndex,
+    Index,
+    MetricIndex,
+    TreeIndex,
+    make_index,
+)
 from .chart import Chart
 
 _GRID_ROWS_PER_KERNEL = 24  # from here on, a batch repays the building of a grid
@@ -46,7 +55,7 @@ class Basis:
     chart: Chart
     # (K, p). Input units on the varying columns, so that given centres and drawn rows are kept
     # to the last bit; with a projection, coordinates along its directions; and if they are
-    # sparse, working coordinates.
+    # sparse, working coordinates. Under another metric they are its points.
     centers: Matrix
     width: float  # 2σ², in working units
     local_dim: int  # r
@@ -57,6 +66,15 @@ class Basis:
     @property
     def n_kernels(self) -> int:
         return int(self.centers.shape[0])
+
+    @property
+    def metric(self) -> Metric | None:
+        return self.chart.space.metric
+
+    @property
+    def is_pairwise(self) -> bool:
+        """Whether X holds distances, so that a centre is only the number of a training row."""
+        return self.metric is not None and self.metric.is_pairwise
 
     @property
     def size(self) -> int:
@@ -83,6 +101,8 @@ class Basis:
     @cached_property
     def anchors(self) -> Matrix:
         """The centres in the chart."""
+        if self.metric is not None:
+            return self.centers
         if not self._in_input_units:
             return self.centers.astype(np.float64)
         space = self.chart.space
@@ -92,18 +112,20 @@ class Basis:
 
     @cached_property
     def index(self) -> Index:
-        if sparse.issparse(self.anchors):
+        if sparse.issparse(self.anchors) and self.metric is None:
             return BruteIndex(self.anchors, remeasure=False)
-        return make_index(self.anchors)
+        return make_index(self.anchors, self.metric)
 
     @cached_property
     def block_rows(self) -> int:
         per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
-        fitting = 16 * CACHE_VALUES // max(per_row, values_per_row(self.centers))
+        fitting = 16 * CACHE_VALUES // max(per_row, self._values_per_row)
         return max(min(self.index.block_rows, fitting), 1)
 
     def input_centers(self) -> Array:
-        """The centres in input space, (K, D)."""
+        """The centres in input space, (K, D); or the numbers of their rows, (K,)."""
+        if self.metric is not None:
+            return np.array(self.centers[:, 0] if self.is_pairwise else dense(self.centers))
         centers = self.chart.lift(dense(self.anchors))
         if self._in_input_units:
             centers[:, self.chart.space.varying] = self.centers
@@ -128,6 +150,8 @@ class Basis:
 
     def locate(self, X: Matrix, single: bool = False) -> Matrix:
         """A block of rows in the chart: sparse if the centres are."""
+        if self.metric is not None:
+            return X
         if sparse.issparse(self.centers):
             return self.chart.space.apply(sparse.csr_array(X))
         return self.chart.apply(X, single)
@@ -143,6 +167,9 @@ class Basis:
         """The active kernels at points of the chart, at these squared heights above it."""
         if self.is_sparse:
             squared, kernels = (index or self.index).query(points, self.n_active + 1)
+        elif isinstance(self.index, MetricIndex):
+            squared = np.square(self.index.table(points))
+            kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
         else:
             few = self.chart.n_dims <= FEW_COLUMNS
             squared = (
@@ -234,6 +261,10 @@ class Basis:
             departures = dense(space.departures(X))[:, None]
             full[:, :, ~space.varying] = values[:, :, None] * departures * -2 / self.width
         return values, space.pull_back(full, X)
+
+    @property
+    def _values_per_row(self) -> int:
+        return self.chart.space.n_features if self.is_pairwise else values_per_row(self.centers)
 
     @property
     def _in_input_units(self) -> bool:

@@ -62,6 +62,9 @@ class Inverse:
 
     def __call__(self, basis: Basis, Y: Matrix) -> Array:
         active = self._posterior.activate(Y)
+        if basis.metric is not None:  # a blend of rows need not lie between them, or be a row
+            best = active.kernels[np.arange(len(active.kernels)), active.posterior.argmax(axis=1)]
+            return gather(basis.anchors, best).astype(np.float64)
         points = gather(basis.anchors, active.kernels)
         if basis.local_dim:
             steps = active.points[:, None] - self.images[active.kernels]

@@ -19,6 +19,7 @@ from .chart import Chart, chart_points
 from .frames import local_frames
 from .gaussian import Basis
 from .sizing import BasisOptions, Size, resolve_size
+from .spread_rows import spread_rows
 from .strays import find_strays
 from .survey import Survey
 
@@ -26,6 +27,7 @@ _LLOYD_ROWS_PER_KERNEL = 32
 _STATISTICS_ROWS = 8192
 _FEWEST_TO_SHARE = 8  # kernels
 _TRIAL_ROWS = 2048
+_COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is that centre
 _TREE_ACTIVE = 12  # data thin enough for a tree gains nothing by more, and each costs it dearly
 
 
@@ -53,7 +55,7 @@ def place_kernels(
         distinct = distinct[~rows.blank[rows.vertex[distinct]]]
     shuffled = rng.permutation(distinct)
     space, size = resolve_size(X, shuffled, rows.space, options, n_components, lean)
-    is_stray = find_strays(rows.points, rows.vertex[shuffled], run)
+    is_stray = find_strays(rows.points, rows.metric, rows.vertex[shuffled], run)
     usual, strays = shuffled[~is_stray], shuffled[is_stray]
     n_stray = 0 if options.centers is not None else _stray_share(size.n_kernels, usual, strays)
     n_usual = size.n_kernels - n_stray
@@ -63,9 +65,9 @@ def place_kernels(
     n_trial = min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual) if size.chooses_active else 0
     moving = usual[: min(_LLOYD_ROWS_PER_KERNEL * n_usual, len(usual) - n_trial)]
     chart = principal_flat(X, usual[:-n_fresh], space, rng) if size.form == "flat" else Chart(space)
-    centers = _centers(X, moving, n_usual, chart, size, options, run)
+    centers = _centers(rows, moving, n_usual, chart, size, options, rng, run)
     if n_stray:
-        centers = centers.joined(_centers(X, strays, n_stray, chart, size, options, run))
+        centers = centers.joined(_centers(rows, strays, n_stray, chart, size, options, rng, run))
     basis = Basis(
         chart, centers.values, 1.0, size.local_dim, size.n_active, options.normalize_kernels
     )
@@ -97,11 +99,24 @@ def _stray_share(n_kernels: int, usual: Array, strays: Array) -> int:
 
 
 def _centers(
-    X: Matrix, rows: Array, count: int, chart: Chart, size: Size, options: BasisOptions, run: Runner
+    data: Rows,
+    rows: Array,
+    count: int,
+    chart: Chart,
+    size: Size,
+    options: BasisOptions,
+    rng: np.random.Generator,
+    run: Runner,
 ) -> Centers:
     """The first of these rows seed the centres, and all of them move them."""
+    X = data.data
     if options.centers is not None:
         return Centers(options.centers[:, chart.space.varying], np.zeros(count, np.intp))
+    if data.metric is not None:
+        chosen = data.vertex[rows]
+        if options.n_refine:
+            chosen = spread_rows(data.points, data.metric, chosen, count, rng, run)
+        return Centers(data.points[chosen[:count]], np.zeros(count, np.intp))
     if not options.n_refine:
         return drawn_centers(X, rows[:count], chart.space)
     if size.form == "sparse":
@@ -137,7 +152,7 @@ def _novelty_radius(
     # Had a row been left out of a mean of n, that mean would be n / (n - 1) times as far.
     n = counts[kernels[:, 0]] * in_a_mean
     left_out = squared[:, 0] * np.where(n > 1, n / np.maximum(n - 1, 1), 1) ** 2
-    alone = (n == 1) | (squared[:, 0] == 0)
+    alone = (n == 1) | (squared[:, 0] <= _COINCIDENT * squared[:, -1])
     nearest = np.where(alone, squared[:, -1], left_out)
     if basis.n_kernels > 1:
         nearest = np.minimum(nearest, squared[:, 1])

@@ -60,6 +60,7 @@ def resolve_size(
     form: Literal["plain", "flat", "sparse"] = "plain"
     if (
         options.centers is None
+        and space.metric is None
         and options.n_refine
         and options.normalize_kernels
         and space.n_dims > FLAT_DIMS
@@ -72,17 +73,26 @@ def resolve_size(
     # With few kernels or rows, the full small problem is as quick, and tells its own rank.
     fewest = max(_FEWEST_LEAN_KERNELS, 8 * n_components)
     lean = lean and n_active < n_kernels and n_kernels >= fewest and n_rows > _FEWEST_LEAN_ROWS
-    if lean and automatic and not local_dim and form != "sparse":
+    if lean and automatic and not local_dim and form != "sparse" and space.metric is None:
         n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest, n_active + 1))
     chooses_active = lean and options.n_active == "auto" and not local_dim and form != "sparse"
     if chooses_active:
         n_active = _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 20
     n_dims = space.n_dims if form == "plain" else FLAT_DIMS
+    if space.metric is not None:  # the centres take no more room than the rows that they are
+        n_dims = min(n_dims, FLAT_DIMS)
     _check_size(n_rows, n_kernels, n_dims, local_dim, n_active, n_components)
     return space, Size(n_kernels, local_dim, n_active, form, lean, chooses_active)
 
 
 def _local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
+    if space.metric is not None:
+        if options.local_dim not in ("auto", 0):
+            raise ValueError(
+                f"local_dim={options.local_dim} needs directions, which {space.metric.label} does "
+                "not give. Leave local_dim='auto', or use metric='euclidean'."
+            )
+        return space, 0
     if options.centers is not None:
         varying = space.varying | (options.centers != space.origin).any(axis=0)
         space = replace(space, varying=varying)

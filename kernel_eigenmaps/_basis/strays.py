@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._core.arrays import Array, Matrix, far_length
+from .._core.metric import Metric
 from .._core.runner import Runner
-from .._search import BruteIndex, query_all
+from .._search import BruteIndex, MetricIndex, query_all
 
 _LANDMARKS = 128
 _SCREENED = 1024  # if none of so many rows is suspect, junk is too rare to set any scale
@@ -15,7 +16,7 @@ _BLOCK_VALUES = 2**19
 _FEWEST_ROWS = 30
 
 
-def find_strays(points: Matrix, shuffled: Array, run: Runner) -> Array:
+def find_strays(points: Matrix, metric: Metric | None, shuffled: Array, run: Runner) -> Array:
     """For each of the ``shuffled`` points, whether it lies far from the rest, and alone.
 
     A small group is no junk, however far out it lies: its members are near each other.
@@ -25,6 +26,9 @@ def find_strays(points: Matrix, shuffled: Array, run: Runner) -> Array:
         return strays
 
     def spacing(rows: Array, among: Array, k: int = _NEIGHBOR) -> Array:
+        if metric is not None:
+            found = query_all(MetricIndex(points[among], metric), points, k, run, rows)
+            return np.sqrt(found[0][:, -1])
         index = BruteIndex(points[among], remeasure=False)
         index.block_rows = max(min(_BLOCK_VALUES // len(among), 4096), index.block_rows)
         return np.sqrt(query_all(index, points, k, run, rows)[0][:, -1])

@@ -84,6 +84,14 @@ def csr_from_rows(values: Array, columns: Array, n_columns: int) -> Matrix:
     return sparse.csr_array((values.ravel(), indices, indptr), shape=(n_rows, n_columns))
 
 
+def with_narrow_indices(X: Matrix) -> Matrix:
+    """A CSR array with 32-bit indices if they fit: some routines of SciPy and others need them."""
+    if not sparse.issparse(X) or max(X.nnz, *X.shape) >= 2**31:
+        return X
+    indices, indptr = (part.astype(np.int32, copy=False) for part in (X.indices, X.indptr))
+    return sparse.csr_array((X.data, indices, indptr), shape=X.shape)
+
+
 class SparseRows(NamedTuple):
     """Rows with equally many entries each: a CSR array without the cost of making one."""
 

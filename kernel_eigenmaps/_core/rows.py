@@ -16,6 +16,7 @@ from .arrays import (
     row_blocks,
     values_per_row,
 )
+from .metric import Metric
 from .runner import Runner
 from .space import Space
 
@@ -30,18 +31,22 @@ class Rows:
 
     data: Matrix  # (N, D) as given
     space: Space
-    points: Matrix  # (n, dims) working coordinates of the vertices
+    points: Matrix  # (n, dims) working coordinates of the vertices, or `Metric.points_of`
     source: Array  # (n,) the first input row of each vertex
     vertex: Array  # (N,) the vertex of each input row
     distinct: Array  # the first input row of each distinct value, ascending
 
     @classmethod
-    def of(cls, X: Matrix, metric: str, run: Runner, merge: bool = True) -> "Rows":
+    def of(cls, X: Matrix, metric: Metric, run: Runner, merge: bool = True) -> "Rows":
         """Read X. With ``merge=False`` every row is its own vertex, in the input's order."""
         space = Space.of(X, metric)
-        points = _working_copy(X, space, run)
-        first = _first_copies(points, space.cosine, run)
-        everyone = np.arange(len(first))
+        everyone = np.arange(X.shape[0])
+        if space.metric is None:
+            points = _working_copy(X, space, run)
+            first = _first_copies(points, space.cosine, run)
+        else:
+            points = space.metric.points_of(X, everyone)
+            first = _first_copies_under(space.metric, X, points, run)
         source = distinct = everyone[first == everyone]
         if not merge:
             return cls(X, space, points, everyone, everyone, distinct)
@@ -50,6 +55,12 @@ class Rows:
         vertex = np.empty_like(first)
         vertex[source] = np.arange(len(source))
         return cls(X, space, points, source, vertex[first], distinct)
+
+    @property
+    def metric(self) -> Metric | None:
+        """How to measure between the ``points``; None for the Euclidean distance."""
+        metric = self.space.metric
+        return replace(metric, table=self.data) if metric and metric.is_pairwise else metric
 
     @cached_property
     def blank(self) -> Array:
@@ -99,6 +110,15 @@ def _working_copy(X: Matrix, space: Space, run: Runner) -> Matrix:
     dtype = np.float32 if X.dtype == np.float32 and not few else np.float64
     size = 4 * CACHE_VALUES // values_per_row(X)
     return run.fill(lambda b: dense(space.apply(X[b])), (X.shape[0], space.n_dims), size, dtype)
+
+
+def _first_copies_under(metric: Metric, X: Matrix, points: Matrix, run: Runner) -> Array:
+    """Rows of distances are equal for equal points. Rows of a graph tell nothing of the kind."""
+    if metric.name == "affinity" or (metric.is_pairwise and sparse.issparse(X)):
+        return np.arange(X.shape[0])
+    if metric.name == "nan_euclidean":
+        points = np.where(np.isnan(dense(points)), np.inf, dense(points))
+    return _first_copies(X if metric.is_pairwise else points, False, run)
 
 
 def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:

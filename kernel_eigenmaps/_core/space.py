@@ -17,6 +17,7 @@ from .arrays import (
     squared_norms,
     values_per_row,
 )
+from .metric import Metric
 
 FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
 _SAMPLE_ROWS = 1001
@@ -29,16 +30,22 @@ class Space:
 
     The origin is a median and the scale a power of two, so integer data stays exact.
     A sparse column's median is zero unless it is half full, so sparse data stays sparse.
+    Any other ``metric`` must see the rows as they are, so its space leaves them so.
     """
 
     cosine: bool
     origin: Array  # (D,)
     scale: float
     varying: Array  # (D,) bool
+    metric: Metric | None = None  # None if distances are Euclidean in working coordinates
 
     @classmethod
-    def of(cls, X: Matrix, metric: str) -> "Space":
-        cosine = metric == "cosine"
+    def of(cls, X: Matrix, metric: Metric) -> "Space":
+        metric = metric.fitted_to(X)
+        if not metric.is_euclidean:
+            origin, varying = np.zeros(X.shape[1]), np.ones(X.shape[1], bool)
+            return cls(False, origin, 1.0, varying, metric)
+        cosine = metric.name == "cosine"
         low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
         for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
             rows = unit_rows(X[block]) if cosine else X[block]
@@ -64,11 +71,18 @@ class Space:
     def n_features(self) -> int:
         return len(self.origin)
 
+    @property
+    def input_metric(self) -> Metric:
+        """The metric that gives further rows a space like this one."""
+        return self.metric or Metric("cosine" if self.cosine else "euclidean")
+
     def with_all_columns(self) -> "Space":
         return replace(self, varying=np.ones_like(self.varying))
 
     def apply(self, X: Matrix) -> Matrix:
         """Working coordinates of a block of rows, in float64."""
+        if self.metric is not None:
+            return X
         U = self._centered(X)
         return U if self.n_dims == self.n_features else U[:, self.varying]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._basis import BasisOptions, Kernels
 from .._core.errors import warn
+from .._core.metric import MetricName
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -39,7 +40,7 @@ def fit_batch(
     return fit_kernel_map(rows, options, add_up, streams.map, run, kernels)
 
 
-def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: str) -> None:
+def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: MetricName) -> None:
     """The kernels are placed once, so a later change to their parameters could not take effect."""
     names = [field.name for field in fields(BasisOptions) if field.name != "centers"]
     changed = [n for n in names if getattr(options, n) != getattr(model.basis_options, n)]

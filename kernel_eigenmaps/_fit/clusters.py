@@ -1,6 +1,7 @@
-"""Finding the clusters' centres in an embedding."""
+"""Finding the clusters in an embedding."""
 
 import numpy as np
+from scipy import linalg
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
@@ -8,6 +9,7 @@ from .._core.arrays import Array
 from .._core.errors import warn
 from .._core.runner import Runner
 from .._core.threads import blas, openmp_limit
+from .._maps import Labeler, directions_of, with_constant
 from .._search import group_means
 
 _RESTARTS = 10
@@ -27,20 +29,20 @@ def components_to_follow(components: Array, n_clusters: int, on_disconnected: st
     return None if on_disconnected == "bridge" and are_crumbs else components
 
 
-def find_centers(
-    embedding: Array,
-    n_clusters: int,
-    components: Array | None,
-    rng: np.random.Generator,
-    run: Runner,
-) -> Array:
-    """The means of the largest ``components`` if any are given, and otherwise k-means.
+def follow_components(embedding: Array, components: Array, n_clusters: int) -> Labeler:
+    """The largest get the clusters. A small one lies so far out that k-means would give it one."""
+    means, sizes = group_means(embedding, components, components.max() + 1)
+    return Labeler("nearest", means[np.argsort(-sizes, kind="stable")[:n_clusters]])
 
-    A small component lies so far out in an embedding that k-means would give it a centre.
+
+def by_kmeans(
+    embedding: Array, n_clusters: int, is_spectral: bool, rng: np.random.Generator, run: Runner
+) -> Labeler:
+    """In a spectral embedding, k-means runs on unit rows, as Ng, Jordan and Weiss (2001) have it.
+
+    There a cluster lies along a ray, with its core far out. Left so, the cores would take the
+    centres, and the rims of all the clusters would share one.
     """
-    if components is not None:
-        means, sizes = group_means(embedding, components, components.max() + 1)
-        return np.asarray(means[np.argsort(-sizes, kind="stable")[:n_clusters]])
     if len(np.unique(embedding[:, 0])) < n_clusters:
         distinct = np.unique(embedding, axis=0)
         if len(distinct) < n_clusters:
@@ -49,8 +51,28 @@ def find_centers(
                 f"n_clusters={n_clusters}, so some clusters are empty. Lower n_clusters.",
                 ConvergenceWarning,
             )
-            return np.resize(distinct, (n_clusters, embedding.shape[1]))
+            return Labeler("nearest", np.resize(distinct, (n_clusters, embedding.shape[1])))
     kmeans = KMeans(n_clusters, n_init=_RESTARTS, random_state=rng.integers(2**32))
     n_threads = run.n_threads
     with blas.at_most(1, wait=True), openmp_limit(n_threads):
-        return np.asarray(kmeans.fit(embedding).cluster_centers_)
+        kmeans.fit(directions_of(embedding) if is_spectral else embedding)
+    return Labeler("direction" if is_spectral else "nearest", kmeans.cluster_centers_)
+
+
+def by_pivoted_qr(embedding: Array, n_clusters: int) -> Labeler:
+    """Damle, Minden and Ying (2019): turn the axes to the most nearly orthogonal rows.
+
+    It reads the constant and the first ``n_clusters - 1`` coordinates.
+    """
+    vectors = with_constant(embedding)[:, :n_clusters]
+    pivots = linalg.qr(vectors.T, mode="r", pivoting=True)[1]
+    axes = np.zeros((n_clusters, embedding.shape[1] + 1))
+    axes[:, :n_clusters] = linalg.polar(vectors[pivots[:n_clusters]])[0]
+    return Labeler("axis", axes)
+
+
+def centers_of(embedding: Array, labels: Array, labeler: Labeler) -> Array:
+    """Each cluster's centre in the embedding: the origin for one that has no rows."""
+    if labeler.rule == "nearest":
+        return labeler.prototypes
+    return np.asarray(group_means(embedding, labels, len(labeler.prototypes))[0])

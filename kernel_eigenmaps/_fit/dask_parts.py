@@ -20,6 +20,7 @@ from .._basis import Basis, Kernels
 from .._core.arrays import Array, output_dtype, row_blocks
 from .._core.errors import warn
 from .._core.finite import require_finite
+from .._core.metric import Metric
 from .._core.randomness import Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
@@ -55,12 +56,12 @@ def computed(X: da.Array, run: Runner) -> Array:
 
 
 def fit_on_dask(
-    X: da.Array, options: KernelOptions, streams: Streams, run: Runner
+    X: da.Array, metric: Metric, options: KernelOptions, streams: Streams, run: Runner
 ) -> Fit[KernelMap]:
     seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
     with run.stage("sampling rows"):
         X, n_parts = _regular(X, n_components)
-        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), options.graph.metric, run)
+        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), metric, run)
         require_rows(sample, n_components)
     warn_if_density_is_unseen(options.graph, len(sample.source))
 
@@ -186,7 +187,7 @@ def _sum_part(
     basis, options, ridge, n_jobs = job
     X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
     with run.stage("part"):
-        rows = ordered_rows(X, options.metric, run)
+        rows = ordered_rows(X, basis.chart.space.input_metric, run)
         if len(rows.source) < 2:  # nothing but copies, so no edge
             return None, ""
         graph = build_graph(rows, options, np.random.default_rng(seed), run)

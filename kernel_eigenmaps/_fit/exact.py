@@ -6,8 +6,8 @@ from .._core.arrays import Array, Matrix, group_indices
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph, GraphOptions, joined_to_largest
-from .._maps import NystromMap
+from .._graph import Graph, GraphOptions, expand_copies, joined_to_largest
+from .._maps import AffinityMap, NystromMap, signatures_of
 from .._solve import graph_eigenvectors, output_factors
 from .result import Fit
 from .summing import announced_graph
@@ -20,14 +20,16 @@ def fit_exact_map(
     streams: Streams,
     run: Runner,
     given: Matrix | None = None,
-) -> Fit[NystromMap | None]:
-    """A ``given`` graph has no rule for joining new rows to it, and so leaves no map."""
+) -> Fit[NystromMap | AffinityMap | None]:
+    """A ``given`` graph has no rule for new rows, and so leaves no map, unless it is X itself."""
     graph = announced_graph(rows, options, streams.graph, run, given)
     parts = graph.labels if options.on_disconnected == "separate" else np.zeros_like(graph.labels)
     with run.stage("solving"):
-        values, coordinates = _embed_parts(graph, rows.points, parts, n_components, run)
-    model = None
-    if graph.rule is not None:
+        values, coordinates = _embed_parts(graph, rows, parts, n_components, run)
+    model: NystromMap | AffinityMap | None = None
+    if options.metric == "affinity":
+        model = AffinityMap(signatures_of(rows.data), coordinates, graph.density, parts, values)
+    elif graph.rule is not None:
         model = NystromMap(
             rows.space,
             rows.points,
@@ -39,11 +41,13 @@ def fit_exact_map(
             min(options.n_neighbors, len(parts) - 1),
             None if options.radius is None else options.radius / rows.space.scale,
         )
-    return Fit(model, values[np.bincount(parts).argmax()].copy(), coordinates, graph.pieces)
+    weights = expand_copies(graph, rows, options.self_weight)
+    eigenvalues = values[np.bincount(parts).argmax()].copy()
+    return Fit(model, eigenvalues, coordinates, graph.pieces, weights=weights)
 
 
 def _embed_parts(
-    graph: Graph, points: Matrix, parts: Array, n_components: int, run: Runner
+    graph: Graph, rows: Rows, parts: Array, n_components: int, run: Runner
 ) -> tuple[Array, Array]:
     groups = group_indices(parts, parts.max() + 1)
     values, coordinates = (
@@ -55,7 +59,7 @@ def _embed_parts(
         if count:
             weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
             labels = np.unique(graph.labels[members], return_inverse=True)[1]
-            labels = joined_to_largest(points, labels, count + 1, run)
+            labels = joined_to_largest(rows.points, rows.metric, labels, count + 1, run)
             values[part, :count], vectors = graph_eigenvectors(weights, labels, count, run)
             coordinates[members, :count] = vectors * output_factors(vectors, graph.degrees[members])
     return values, coordinates

@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from .._core.arrays import Array, Matrix, dense, squared_norms
 from .._core.errors import require_memory
+from .._core.metric import Metric
 from .._core.principal import principal_directions
 from .._core.randomness import Streams
 from .._core.rows import Rows
@@ -42,7 +43,9 @@ def fit_linear_map(
     given: Matrix | None = None,
 ) -> Fit[LinearMap]:
     graph = announced_graph(rows, options, streams.graph, run, given)
-    space = rows.space if affine else _uncentered(rows.space)
+    # Any other metric only chooses the edges: the map is linear in the features as they are.
+    space = rows.space if rows.metric is None else Space.of(rows.data, Metric("euclidean"))
+    space = space if affine else _uncentered(space)
     with run.stage("solving", large_algebra=space.n_dims > 256):
         features, mean, lift = _linear_features(
             rows.data, rows.source, space, affine, n_components, streams.map

@@ -50,7 +50,9 @@ def fit_kernel_map(
             solution = solve_on_graph(kernels, summed, rows, options, run)
         else:
             solution = solve_from_sums(kernels.basis, summed, rows, options.solve, run)
-        inverse = Inverse.fit(solution.basis, solution.readout, rows.data, rows.distinct, run)
+        inverse = None
+        if not solution.basis.is_pairwise:
+            inverse = Inverse.fit(solution.basis, solution.readout, rows.data, rows.distinct, run)
     model = KernelMap(
         solution.basis,
         solution.readout,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Matrix
 
 Map = TypeVar("Map")
 
@@ -15,3 +15,4 @@ class Fit(Generic[Map]):
     embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
     components: Array | None = None  # (n,) of the graph, before any bridging
     residuals: Array | None = None  # (d,)
+    weights: Matrix | None = None  # (N, N) the graph of all the rows, if it is to be kept

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.metric import NAMES
 from .._solve import VARIANTS
 
 
@@ -36,10 +37,13 @@ def _at_least(least: int) -> Rule:
 
 
 _AUTO = one_of("auto")
-_NONE = Rule("None", lambda v: v is None)
+NONE = Rule("None", lambda v: v is None)
 _FLAG = Rule("True or False", lambda v: isinstance(v, bool | np.bool_))
 _POSITIVE = _number(Real, "a positive number", lambda v: v > 0)
 _NONNEGATIVE = _number(Real, "a finite number of at least 0", lambda v: 0 <= v < math.inf)
+KEYWORDS = Rule(
+    "a dict of keywords", lambda v: isinstance(v, dict) and all(isinstance(k, str) for k in v)
+)
 _GENERATOR = Rule(
     "a NumPy random generator", lambda v: isinstance(v, np.random.RandomState | np.random.Generator)
 )
@@ -47,9 +51,9 @@ _GENERATOR = Rule(
 RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
     "n_clusters": _at_least(1),
-    "n_samples": _NONE | _at_least(1),
+    "n_samples": NONE | _at_least(1),
     "test_size": _number(Real, "a number between 0 and 1", lambda v: 0 < v < 1),
-    "eigenmap": _NONE
+    "eigenmap": NONE
     | Rule(
         "an estimator with transform", lambda v: hasattr(v, "transform") and not isinstance(v, type)
     ),
@@ -61,24 +65,29 @@ RULES: dict[str, Rule] = {
     "n_refine": _at_least(0),
     "bandwidth": _AUTO | _number(Real, "a positive finite number", lambda v: 0 < v < math.inf),
     "local_dim": _AUTO | _at_least(0),
-    "n_active": _AUTO | _NONE | _at_least(2),
+    "n_active": _AUTO | NONE | _at_least(2),
     "normalize_kernels": _FLAG,
     "ridge": _NONNEGATIVE,
     "coordinates": one_of("lowest", "independent"),
     "polish": _AUTO | _FLAG,
     "n_neighbors": _at_least(1),
-    "radius": _NONE | _POSITIVE,
-    "weights": one_of("inverse", "heat", "binary"),
+    "radius": NONE | _POSITIVE,
+    "weights": one_of("inverse", "heat", "binary", "connectivity"),
     "heat_t": _AUTO | _POSITIVE,
     "self_weight": _NONNEGATIVE,
     "density_alpha": _number(Real, "a number from 0 to 1", lambda v: 0 <= v <= 1),
-    "metric": one_of("euclidean", "cosine"),
+    "metric": Rule(
+        f"a function of two rows, or one of {', '.join(map(repr, NAMES))}",
+        lambda v: v in NAMES if isinstance(v, str) else callable(v),
+    ),
+    "metric_params": NONE | KEYWORDS,
+    "assign_labels": one_of("kmeans", "cluster_qr"),
     "neighbor_search": one_of("auto", "exact"),
     "on_disconnected": one_of("bridge", "keep", "raise"),
-    "random_state": _NONE
+    "random_state": NONE
     | _number(Integral, "an integer from 0 to 2**32 - 1", lambda v: 0 <= v < 2**32)
     | _GENERATOR,
-    "n_jobs": _NONE | _number(Integral, "a nonzero integer", lambda v: v != 0),
+    "n_jobs": NONE | _number(Integral, "a nonzero integer", lambda v: v != 0),
     "verbose": _FLAG | _at_least(0),
 }
 

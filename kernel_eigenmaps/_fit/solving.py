@@ -54,7 +54,7 @@ def solve_on_graph(
     choosing = options.solve.coordinates == "independent" and n_components > 1
     count = 4 * n_components + 8 if choosing else n_components
     # With more components than coordinates can tell apart, the largest are the ones told apart.
-    labels = joined_to_largest(rows.points, graph.labels, count + 1, run)
+    labels = joined_to_largest(rows.points, rows.metric, graph.labels, count + 1, run)
     if kernels.survey is None:
         features = whole.features
         values, readout, exact = _solve_large_basis(basis, whole, labels, count, options, run)

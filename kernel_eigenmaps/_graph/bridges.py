@@ -12,6 +12,7 @@ from .._core.arrays import (
     row_blocks,
     squared_distances,
 )
+from .._core.metric import Metric
 from .._core.runner import Runner
 from .._search import make_index, query_all
 
@@ -19,7 +20,9 @@ _PROBES = 4  # per component
 _LARGEST_PROBES = 1000  # the largest component is the likeliest neighbour of the others
 
 
-def find_bridges(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+def find_bridges(
+    points: Matrix, metric: Metric | None, labels: Array, run: Runner
+) -> tuple[Array, Array]:
     """The ends (c - 1, 2) and lengths of edges that join all c components.
 
     Borůvka's rounds on a few probes per component choose which components to join; each
@@ -28,25 +31,39 @@ def find_bridges(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Arr
     chosen = []
     merged = labels
     while merged.max() > 0:  # every round at least halves the components
-        ends, merged = _join_nearest(points, merged, run)
+        ends, merged = _join_nearest(points, metric, merged, run)
         chosen.append(ends)
     ends = np.vstack(chosen)
     members = group_indices(labels, labels.max() + 1)
     for side in (0, 1, 0):
-        _slide(points, labels, members, ends[:, side], ends[:, 1 - side])
+        _slide(points, metric, labels, members, ends[:, side], ends[:, 1 - side])
+    if metric is not None:
+        return ends, np.array([_table(points[[a]], points[[b]], metric).item() for a, b in ends])
     return ends, np.sqrt(paired_squared_distances(points, ends[:, 0], points, ends[:, 1]))
 
 
-def joined_to_largest(points: Matrix, labels: Array, n_groups: int, run: Runner) -> Array:
+def blind_bridges(labels: Array) -> Array:
+    """The ends of edges from each component to the largest, for when no distance is known."""
+    largest = np.bincount(labels).argmax()
+    guests = np.delete(np.unique(labels, return_index=True)[1], largest)
+    hosts = np.flatnonzero(labels == largest)
+    return np.column_stack([guests, hosts[np.arange(len(guests)) * len(hosts) // len(guests)]])
+
+
+def joined_to_largest(
+    points: Matrix, metric: Metric | None, labels: Array, n_groups: int, run: Runner
+) -> Array:
     """At most ``n_groups`` labels: the largest components, each with the others nearest it."""
     sizes = np.bincount(labels)
     if len(sizes) <= n_groups:
         return labels
     groups = np.full(len(sizes), -1)
     groups[np.argsort(-sizes, kind="stable")[:n_groups]] = np.arange(n_groups)
+    if metric is not None and not metric.knows_all_pairs:
+        return np.asarray(groups.clip(0)[labels])
     probes = _probes(labels, np.where(groups < 0, 4 * _PROBES, _LARGEST_PROBES))
     hosts, guests = probes[groups[labels[probes]] >= 0], probes[groups[labels[probes]] < 0]
-    squared, found = query_all(make_index(points[hosts]), points[guests], 1, run)
+    squared, found = query_all(make_index(points[hosts], metric), points[guests], 1, run)
     order = np.argsort(squared[:, 0], kind="stable")
     joining, nearest = np.unique(labels[guests[order]], return_index=True)
     groups[joining] = groups[labels[hosts[found[order[nearest], 0]]]]
@@ -62,7 +79,9 @@ def _probes(labels: Array, quota: Array) -> Array:
     return np.asarray(order[rank % -(-sizes // quota)[owner] == 0])
 
 
-def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Array]:
+def _join_nearest(
+    points: Matrix, metric: Metric | None, labels: Array, run: Runner
+) -> tuple[Array, Array]:
     sizes = np.bincount(labels)
     n_parts, largest = len(sizes), sizes.argmax()
     probes = _probes(labels, np.where(np.arange(n_parts) == largest, _LARGEST_PROBES, _PROBES))
@@ -70,7 +89,7 @@ def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Ar
 
     # One more neighbour than a component has probes, so that one of them is foreign.
     k = min(_PROBES + 1, len(probes))
-    squared, found = query_all(make_index(points[probes]), points[askers], k, run)
+    squared, found = query_all(make_index(points[probes], metric), points[askers], k, run)
     ends = np.column_stack([np.repeat(askers, k), probes[found.ravel()]])
     ends = ends[np.argsort(squared.ravel(), kind="stable")]
     pairs = np.sort(labels[ends], axis=1).astype(np.int64)
@@ -85,12 +104,24 @@ def _join_nearest(points: Matrix, labels: Array, run: Runner) -> tuple[Array, Ar
 
 
 def _slide(
-    points: Matrix, labels: Array, members: list[Array], moving: Array, fixed: Array
+    points: Matrix,
+    metric: Metric | None,
+    labels: Array,
+    members: list[Array],
+    moving: Array,
+    fixed: Array,
 ) -> None:
     """Move each end in ``moving`` to the point of its component nearest to the other end."""
     for rows, edges in zip(members, group_indices(labels[moving], len(members)), strict=True):
         if len(rows) > 1 and len(edges):
             candidates = points[rows]
             for block in row_blocks(len(edges), 2**22 // len(rows)):
-                squared = squared_distances(points[fixed[edges[block]]], candidates)
-                moving[edges[block]] = rows[squared.argmin(axis=1)]
+                table = _table(points[fixed[edges[block]]], candidates, metric)
+                moving[edges[block]] = rows[table.argmin(axis=1)]
+
+
+def _table(queries: Matrix, points: Matrix, metric: Metric | None) -> Array:
+    """The distances under a metric. Without one, their squares, which rank alike."""
+    if metric is None:
+        return squared_distances(queries, points)
+    return np.asarray(metric.distances(queries, metric.prepared(points)))

@@ -9,10 +9,11 @@ from scipy.sparse import csgraph
 
 from .._core.arrays import Array, Matrix, entry_rows, paired_squared_distances, reduce_rows
 from .._core.errors import warn
+from .._core.metric import Metric, MetricName
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._search import TINY_LENGTH, nearest_lengths, within_radius
-from .bridges import find_bridges
+from .bridges import blind_bridges, find_bridges
 from .weights import WeightRule
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
@@ -28,7 +29,7 @@ class GraphOptions:
     heat_t: float | str
     self_weight: float
     density_alpha: float
-    metric: str
+    metric: MetricName
     neighbor_search: str
     on_disconnected: str
 
@@ -42,6 +43,7 @@ class Graph:
     rule: WeightRule | None  # None for a given graph
     pieces: Array  # (n,) the component of each vertex, before any bridging
     notice: str  # the warning that is due if components were bridged, else empty
+    unit: float  # the weight of a given graph that became 1; 1 for any other
 
     def announced(self) -> "Graph":
         if self.notice:
@@ -69,8 +71,8 @@ def build_graph(
     given: Matrix | None = None,
 ) -> Graph:
     if given is not None or not rows.blank.any() or len(rows.blank) < 3:
-        return _built(rows.points, rows.space.scale, options, rng, run, given)
-    graph = _built(rows.points[~rows.blank], rows.space.scale, options, rng, run, None)
+        return _built(rows.points, rows.metric, rows.space.scale, options, rng, run, given)
+    graph = _built(rows.points[~rows.blank], None, rows.space.scale, options, rng, run, None)
     return _with_blank(graph, int(rows.blank.argmax()), options)
 
 
@@ -85,6 +87,7 @@ def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
 
 def _built(
     points: Matrix,
+    metric: Metric | None,
     scale: float,
     options: GraphOptions,
     rng: np.random.Generator,
@@ -92,14 +95,16 @@ def _built(
     given: Matrix | None,
 ) -> Graph:
     if given is None:
-        weights, spacing, rule = _searched(points, scale, options, rng, run)
+        weights, spacing, rule = _searched(points, metric, scale, options, rng, run)
         loops = np.zeros(len(spacing))
     else:
         loops, rule = given.diagonal(), None
         weights = (given - sparse.diags_array(loops)).tocsr()
         weights.eliminate_zeros()
-        squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
-        spacing = _row_means(np.sqrt(squared), weights.indptr)
+        spacing = np.zeros(len(loops))  # only slopes need it, and other metrics have none
+        if metric is None:
+            squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
+            spacing = _row_means(np.sqrt(squared), weights.indptr)
     largest = weights.data.max(initial=0) or 1.0
     weights.data /= largest
     loops = loops / largest
@@ -115,14 +120,21 @@ def _built(
         )
     pieces, notice = labels, ""
     if n_parts > 1 and options.on_disconnected == "bridge":
+        if metric is None or metric.knows_all_pairs:
+            kind, strength_rule = "short", rule
+            ends, lengths = find_bridges(points, metric, labels, run)
+        else:
+            kind, strength_rule = "arbitrary light", None
+            ends, lengths = blind_bridges(labels), np.zeros(n_parts - 1)
         notice = (
-            f"{_describe(labels)}, now bridged by short edges; the first coordinates may "
+            f"{_describe(labels)}, now bridged by {kind} edges; the first coordinates may "
             f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
         )
-        weights = _bridged(weights, *find_bridges(points, labels, run), rule, largest)
+        weights = _bridged(weights, ends, lengths, strength_rule, largest)
         labels = np.zeros_like(labels)
     weights, density = _normalized(weights, loops, options)
-    return Graph(weights, labels, spacing, density, rule, pieces, notice)
+    unit = float(largest) if rule is None else 1.0
+    return Graph(weights, labels, spacing, density, rule, pieces, notice, unit)
 
 
 def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
@@ -154,21 +166,31 @@ def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
 
 
 def _searched(
-    points: Matrix, scale: float, options: GraphOptions, rng: np.random.Generator, run: Runner
+    points: Matrix,
+    metric: Metric | None,
+    scale: float,
+    options: GraphOptions,
+    rng: np.random.Generator,
+    run: Runner,
 ) -> tuple[Matrix, Array, WeightRule]:
     if options.radius is None:
         exact = options.neighbor_search == "exact"
-        chosen = nearest_lengths(points, options.n_neighbors, exact, rng, run)
+        chosen = nearest_lengths(points, metric, options.n_neighbors, exact, rng, run)
     else:
-        chosen = within_radius(points, options.radius / scale, run)
+        chosen = within_radius(points, metric, options.radius / scale, run)
     edges = chosen.maximum(chosen.T).tocsr()
     heat_t = None if isinstance(options.heat_t, str) else options.heat_t / scale / scale
     if edges.nnz:
         rule = WeightRule.fit(options.weights, heat_t, chosen.data, edges.data)
     else:
-        nearest = nearest_lengths(points, 1, True, rng, run).data
+        nearest = nearest_lengths(points, metric, 1, True, rng, run).data
+        if not len(nearest):
+            raise ValueError("X stores no distance between two different rows.")
         rule = WeightRule.fit(options.weights, heat_t, nearest, nearest)
     edges.data = rule(edges.data)
+    if options.weights == "connectivity":
+        votes = chosen.sign()
+        edges = ((votes + votes.T) / 2).tocsr()
     return edges, _row_means(chosen.data, chosen.indptr), rule
 
 
@@ -184,9 +206,12 @@ def _describe(labels: Array) -> str:
 
 def _remedy(options: GraphOptions, rule: WeightRule | None) -> str:
     if rule is None:
-        return "Add edges to graph"
+        return "Add edges to X" if options.metric == "affinity" else "Add edges to graph"
     edges = "n_neighbors" if options.radius is None else "radius"
-    return f"Raise {edges}" + (" or heat_t" if options.weights == "heat" else "")
+    edges += " or heat_t" if options.weights == "heat" else ""
+    return f"Raise {edges}" + (
+        " (X must store that many)" if options.metric == "precomputed" else ""
+    )
 
 
 def _bridged(

@@ -5,15 +5,16 @@ from scipy import sparse
 
 from .._core.arrays import Matrix, entry_rows, reduce_rows
 from .._core.rows import Rows
+from .build import Graph
 
 
-def expand_copies(weights: Matrix, rows: Rows, self_weight: float) -> Matrix:
-    """The graph on all input rows, in their order.
+def expand_copies(graph: Graph, rows: Rows, self_weight: float) -> Matrix:
+    """The graph on all input rows, in their order, and if it was given, in its units.
 
     Further copies of a row hang from the first by edges that together weigh as much as its
     lightest, so however many there are they do not pull the embedding towards them.
     """
-    n_rows = len(rows.vertex)
+    n_rows, weights = len(rows.vertex), graph.weights
     tails = entry_rows(weights)
     off_diagonal = np.where(tails != weights.indices, weights.data, 1)
     lightest = reduce_rows(np.minimum, off_diagonal, weights.indptr, 1)
@@ -25,6 +26,6 @@ def expand_copies(weights: Matrix, rows: Rows, self_weight: float) -> Matrix:
     tails = np.concatenate([rows.source[tails], firsts, copies, copies])
     heads = np.concatenate([rows.source[weights.indices], copies, firsts, copies])
     ends = tails.astype(np.int32), heads.astype(np.int32)
-    expanded = sparse.csr_array((data, ends), shape=(n_rows, n_rows))
+    expanded = sparse.csr_array((data * graph.unit, ends), shape=(n_rows, n_rows))
     expanded.eliminate_zeros()
     return expanded

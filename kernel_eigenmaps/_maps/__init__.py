@@ -1,8 +1,20 @@
 """What a fit leaves: frozen dataclasses that map a block of rows."""
 
-from .clusters import Clusters
+from .affinity import AffinityMap, signatures_of
+from .clusters import LABEL_RULES, Clusters, Labeler, directions_of, with_constant
 from .kernel import KernelMap
 from .linear import LinearMap
 from .nystrom import NystromMap
 
-__all__ = ["Clusters", "KernelMap", "LinearMap", "NystromMap"]
+__all__ = [
+    "LABEL_RULES",
+    "AffinityMap",
+    "Clusters",
+    "KernelMap",
+    "Labeler",
+    "LinearMap",
+    "NystromMap",
+    "directions_of",
+    "signatures_of",
+    "with_constant",
+]

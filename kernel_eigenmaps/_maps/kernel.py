@@ -16,7 +16,7 @@ from .._solve import Readout, Sums, nonzero
 class KernelMap:
     basis: Basis
     readout: Readout
-    inverse: Inverse
+    inverse: Inverse | None  # None if X holds distances
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
     graph_options: GraphOptions
@@ -33,7 +33,9 @@ class KernelMap:
 
     @cached_property
     def _usual_centers(self) -> Index:
-        return make_index(self.basis.anchors[: -self.n_stray]) if self.n_stray else self.basis.index
+        if not self.n_stray:
+            return self.basis.index
+        return make_index(self.basis.anchors[: -self.n_stray], self.basis.metric)
 
     @property
     def jacobian_block_rows(self) -> int:

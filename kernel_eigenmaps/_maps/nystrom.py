@@ -5,24 +5,40 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows
+from .._core.arrays import Array, Matrix, entry_rows
 from .._core.space import Space
 from .._graph import WeightRule
-from .._search import Index, make_index, radius_lengths
+from .._search import Index, make_index, neighbor_lengths, radius_lengths
 
 _ROUGH_EIGENVALUE = 0.3  # from here on, a coordinate is kept within its fitted range
 _LEAST_GAIN = 0.5
+_NOISY_NEIGHBORS = 32  # a mean of more is steadier, and may be magnified further in proportion
+
+
+def extended(
+    edges: Matrix, coordinates: Array, values: Array, bounds: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """For each row of weights, the mean of its neighbours' coordinates, divided by 1 - μ.
+
+    Also returns which rows have any weight; the others are zero. For a rough coordinate 1 - μ
+    is tiny or negative, and would magnify noise or mirror the point.
+    """
+    rows, n_rows = entry_rows(edges), edges.shape[0]
+    totals = np.bincount(rows, edges.data, minlength=n_rows)
+    reached = totals > 1e-290
+    edges.data = edges.data / np.where(reached, totals, 1)[rows]
+    noise = _NOISY_NEIGHBORS * np.bincount(rows, np.square(edges.data), minlength=n_rows)
+    least_gain = _LEAST_GAIN * np.where(reached, np.minimum(noise, 1), 1)[:, None]
+    images = edges @ coordinates / np.maximum(1 - values, least_gain)
+    return np.where(values < _ROUGH_EIGENVALUE, images, images.clip(*bounds)), reached
 
 
 @dataclass(frozen=True)
 class NystromMap:
-    """y(x) = the weighted mean of the neighbours' coordinates, divided by 1 - μ.
-
-    For a rough coordinate 1 - μ is tiny or negative, and would magnify noise or mirror the point.
-    """
+    """Joins each new row to the training rows as the graph would have, and is `extended` to it."""
 
     space: Space
-    points: Matrix  # (n, dims) in working coordinates
+    points: Matrix  # (n, dims) in working coordinates, or the points of the space's metric
     coordinates: Array  # (n, d)
     density: Array  # (n,) each point's factor from the density correction; 0 for the zero row
     parts: Array  # (n,) the separately embedded part that each point belongs to
@@ -33,7 +49,7 @@ class NystromMap:
 
     @cached_property
     def index(self) -> Index:
-        return make_index(self.points)
+        return make_index(self.points, self.space.metric)
 
     @property
     def block_rows(self) -> int:
@@ -46,7 +62,7 @@ class NystromMap:
         squared, neighbors = self._nearest(queries, self.n_neighbors if self.radius is None else 1)
         nearest, gaps = neighbors[:, 0], np.sqrt(squared[:, 0] + departures)
         if self.radius is None:
-            edges = csr_from_rows(np.sqrt(squared), neighbors, self.points.shape[0])
+            edges = neighbor_lengths(squared, neighbors, self.points.shape[0])
         else:
             edges = radius_lengths(self.index, queries, self.radius)
 
@@ -55,17 +71,14 @@ class NystromMap:
         joined = (self.parts[columns] == self.parts[nearest[rows]]) & (
             lengths <= (self.radius or np.inf)
         )
-        weights = self.rule(lengths) * self.density[columns] * joined
-        totals = np.bincount(rows, weights, minlength=len(nearest))
-        reached = totals > 1e-290
-        edges.data = weights / np.where(reached, totals, 1)[rows]
+        edges.data = self.rule(lengths) * self.density[columns] * joined
         values = self.eigenvalues[self.parts[nearest]]
-        extended = edges @ self.coordinates / np.maximum(1 - values, _LEAST_GAIN)
-        extended = np.where(values < _ROUGH_EIGENVALUE, extended, extended.clip(*self._range))
+        images, reached = extended(edges, self.coordinates, values, self._range)
 
         # The formula jumps at a training row, so within the floor it blends into that row.
         share = (np.minimum(gaps, self.rule.floor) / self.rule.floor * reached)[:, None]
-        return np.asarray(share * extended + (1 - share) * self.coordinates[nearest])
+        images = share * images + (1 - share) * self.coordinates[nearest]
+        return np.where(np.isinf(gaps)[:, None], 0, images)  # a sparse row that stores nothing
 
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The zero row under "cosine" is the neighbour of a zero query, and of no other."""

@@ -42,8 +42,8 @@ def value(rule: Rule) -> Field:
     return Field(plain, read)
 
 
-def array(shape: str, kinds: str = "f") -> Field:
-    """A finite array with one letter per axis; equal letters mean equal sizes."""
+def array(shape: str, kinds: str = "f", finite: bool = True) -> Field:
+    """An array with one letter per axis; equal letters mean equal sizes."""
 
     def read(saved: Any, sizes: Sizes, path: str) -> Any:
         fits = isinstance(saved, np.ndarray) and saved.dtype.kind in kinds
@@ -55,15 +55,15 @@ def array(shape: str, kinds: str = "f") -> Field:
         if saved.dtype.kind == "f":
             expect(saved.itemsize in (4, 8), path, "is neither float32 nor float64")
             extremes = saved.min(initial=0), saved.max(initial=0)
-            expect(all(map(math.isfinite, extremes)), path, "is not finite")
+            expect(not finite or all(map(math.isfinite, extremes)), path, "is not finite")
         return np.asarray(saved, dtype=saved.dtype.newbyteorder("="))
 
     return Field(np.asarray, read)
 
 
-def matrix(shape: str) -> Field:
+def matrix(shape: str, dense_kinds: str = "f", finite: bool = True) -> Field:
     """A dense array, or a sparse one as the parts of its CSR form."""
-    whole = array(shape)
+    whole = array(shape, dense_kinds, finite)
 
     def write(held: Any) -> Any:
         if not sparse.issparse(held):
@@ -80,7 +80,9 @@ def matrix(shape: str) -> Field:
         if not isinstance(saved, dict):
             return whole.read(saved, sizes, path)
         kinds = {"data": "f", "indices": "i", "indptr": "i"}
-        parts = tuple(array("x", k).read(saved.get(n), {}, f"{path}.{n}") for n, k in kinds.items())
+        parts = tuple(
+            array("x", k, finite).read(saved.get(n), {}, f"{path}.{n}") for n, k in kinds.items()
+        )
         try:  # a copy, for SciPy may sort in place and a memory map may be read-only
             csr = sparse.csr_array(parts, shape=tuple(saved["shape"]), copy=True)
             csr.check_format(full_check=True)
@@ -94,9 +96,9 @@ def matrix(shape: str) -> Field:
     return Field(write, read)
 
 
-def narrow_matrix(shape: str) -> Field:
+def narrow_matrix(shape: str, dense_kinds: str = "f", finite: bool = True) -> Field:
     """As `matrix`, with a sparse one's values and indices in 16 bits where that loses nothing."""
-    wide = matrix(shape)
+    wide = matrix(shape, dense_kinds, finite)
     narrowings = {"data": (np.float16, np.float32), "indices": (np.uint16, np.int32)}
 
     def write(held: Any) -> Any:
@@ -123,6 +125,16 @@ def optional(field: Field) -> Field:
         lambda held: None if held is None else field.write(held),
         lambda saved, sizes, path: None if saved is None else field.read(saved, sizes, path),
     )
+
+
+def either(marker: str, marked: Field, other: Field) -> Field:
+    """One of two records, of which only the first has the attribute ``marker``."""
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        is_marked = isinstance(saved, dict) and marker in saved
+        return (marked if is_marked else other).read(saved, sizes, path)
+
+    return Field(lambda held: (marked if hasattr(held, marker) else other).write(held), read)
 
 
 def record(

@@ -3,7 +3,8 @@
 Saved files depend on every name here: see docs/saving.md.
 
 Sizes: D features, V of them varying; p dimensions of the chart; K kernels with r slopes;
-J basis functions; d coordinates; N training rows, n of them distinct; P parts; C clusters.
+J basis functions; d coordinates; N training rows, n of them distinct; P parts; C clusters;
+q columns of a stored point.
 """
 
 import math
@@ -15,16 +16,20 @@ import numpy as np
 from scipy import sparse
 
 from .._basis import Basis, BasisOptions, Chart, Inverse
+from .._core.arrays import Matrix
+from .._core.metric import Metric
 from .._core.space import Space
-from .._fit.rules import RULES, Rule
+from .._fit.rules import KEYWORDS, RULES, Rule, one_of
 from .._graph import GraphOptions, WeightRule
-from .._maps import KernelMap, LinearMap, NystromMap
+from .._maps import LABEL_RULES, AffinityMap, KernelMap, Labeler, LinearMap, NystromMap
 from .._solve import Readout, Sums
 from .fields import (
     Field,
+    InconsistentError,
     Sizes,
     array,
     bind,
+    either,
     expect,
     matrix,
     narrow_matrix,
@@ -42,6 +47,31 @@ EXTENT = value(Rule("at least 0", lambda v: isinstance(v, float) and v >= 0))
 def _check_space(space: Space, sizes: Sizes, path: str) -> None:
     expect(space.n_dims > 0, path, "has no varying column")
     bind(sizes, "V", space.n_dims, path)
+    if space.metric is not None:
+        is_plain = space.varying.all() and space.scale == 1 and not space.cosine
+        is_named = not space.metric.is_euclidean and space.metric.name != "affinity"
+        expect(is_plain and is_named, f"{path}.metric", "does not suit the space")
+
+
+def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
+    """Points have ``width`` numbers each, unless the space's metric has a form of its own."""
+    metric, kind = space.metric, points.dtype.kind
+    expect(points.shape[0], path, "are missing")
+    if metric is not None and metric.is_pairwise:
+        fits = kind == "i" and points.shape[1] == 1
+        expect(fits and 0 <= points.min() <= points.max() < width, path, "are not training rows")
+        return
+    expect(points.shape[1] == width, path, f"do not have {width} columns")
+    expect(kind == "f" or (kind == "b" and metric is not None), path, "are not of their type")
+    values = points.data if sparse.issparse(points) else points
+    may_have_gaps = metric is not None and metric.name == "nan_euclidean"
+    is_bad = np.isinf(values) if may_have_gaps else ~np.isfinite(values)
+    expect(not is_bad.any(), path, "is not finite")
+    if metric is not None:
+        try:
+            metric.require_usable(points)
+        except ValueError as error:
+            raise InconsistentError(f"{path} do not suit their metric ({error})") from error
 
 
 def _check_chart(chart: Chart, sizes: Sizes, path: str) -> None:
@@ -55,7 +85,11 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
     framed = 0 < basis.local_dim < sizes["p"]
     fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
     expect(fits, f"{path}.local_dim", "does not suit the frames")
-    if sparse.issparse(basis.centers):
+    _check_points(basis.centers, basis.chart.space, sizes["p"], f"{path}.centers")
+    if basis.metric is not None:
+        plain = basis.chart.directions is None and not basis.local_dim
+        expect(plain, path, "has slopes or a flat, which its metric does not allow")
+    elif sparse.issparse(basis.centers):
         plain = basis.chart.directions is None and not basis.local_dim and basis.is_sparse
         expect(plain, f"{path}.centers", "are sparse, which the rest of the basis does not allow")
     bind(sizes, "r", basis.local_dim, path)
@@ -64,17 +98,32 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
 
 def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
     expect(model.n_stray < sizes["K"], f"{path}.n_stray", "is out of range")
-    agree = model.basis.chart.space.cosine == (model.graph_options.metric == "cosine")
+    agree = model.basis.chart.space.input_metric.name == model.graph_options.metric
     expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
+    expect((model.inverse is None) == model.basis.is_pairwise, f"{path}.inverse", "is wrong")
     expect(sizes["d"] < sizes["J"], f"{path}.readout", "has more coordinates than the basis allows")
 
 
 def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
     expect(1 <= model.n_neighbors < sizes["n"], f"{path}.n_neighbors", "is out of range")
+    expect(model.rule.heat_t > 0, f"{path}.rule.heat_t", "is zero")
+    _check_points(model.points, model.space, sizes["V"], f"{path}.points")
+    _check_vertices(model, sizes, path)
+
+
+def _check_affinity_map(model: AffinityMap, sizes: Sizes, path: str) -> None:
+    expect(model.signatures.shape == (sizes["D"], 3), f"{path}.signatures", "have the wrong shape")
+    _check_vertices(model, sizes, path)
+
+
+def _check_labeler(labeler: Labeler, sizes: Sizes, path: str) -> None:
+    bind(sizes, "d", labeler.prototypes.shape[1] - (labeler.rule != "nearest"), path)
+
+
+def _check_vertices(model: NystromMap | AffinityMap, sizes: Sizes, path: str) -> None:
     expect(
         0 <= model.parts.min() <= model.parts.max() < sizes["P"], f"{path}.parts", "is out of range"
     )
-    expect(model.rule.heat_t > 0, f"{path}.rule.heat_t", "is zero")
     expect(model.density.min() >= 0, f"{path}.density", "is negative")
     expect(model.eigenvalues.min(initial=0) >= 0, f"{path}.eigenvalues", "are negative")
     expect(sizes.get("N", math.inf) >= sizes["n"], "embedding_", "has fewer rows than the model")
@@ -91,9 +140,16 @@ def _parameters(options: type, without: str = "") -> dict[str, Field]:
     return {f.name: value(RULES[f.name]) for f in fields(options) if f.name != without}
 
 
+METRIC = record(Metric, {"name": value(RULES["metric"]), "params": value(KEYWORDS)})
 SPACE = record(
     Space,
-    {"cosine": FLAG, "origin": array("D"), "scale": POSITIVE, "varying": array("D", "b")},
+    {
+        "cosine": FLAG,
+        "origin": array("D"),
+        "scale": POSITIVE,
+        "varying": array("D", "b"),
+        "metric": optional(METRIC),
+    },
     _check_space,
 )
 CHART = record(
@@ -105,7 +161,7 @@ BASIS = record(
     Basis,
     {
         "chart": CHART,
-        "centers": narrow_matrix("Kp"),
+        "centers": narrow_matrix("Kq", "fbi", finite=False),  # see _check_points
         "width": POSITIVE,
         "local_dim": COUNT,
         "n_active": COUNT,
@@ -133,7 +189,7 @@ KERNEL_MAP = record(
     {
         "basis": BASIS,
         "readout": READOUT,
-        "inverse": INVERSE,
+        "inverse": optional(INVERSE),
         "novelty_radius": POSITIVE,
         "basis_options": record(
             partial(BasisOptions, centers=None), _parameters(BasisOptions, without="centers")
@@ -144,15 +200,19 @@ KERNEL_MAP = record(
     },
     _check_kernel_map,
 )
+_VERTICES = {
+    "coordinates": array("nd"),
+    "density": array("n"),
+    "parts": array("n", "i"),
+    "eigenvalues": array("Pd"),
+}
+AFFINITY_MAP = record(AffinityMap, {"signatures": array("nq"), **_VERTICES}, _check_affinity_map)
 NYSTROM_MAP = record(
     NystromMap,
     {
         "space": SPACE,
-        "points": matrix("nV"),
-        "coordinates": array("nd"),
-        "density": array("n"),
-        "parts": array("n", "i"),
-        "eigenvalues": array("Pd"),
+        "points": matrix("nq", "fbi", finite=False),  # see _check_points
+        **_VERTICES,
         "rule": record(
             WeightRule, {"kind": value(RULES["weights"]), "floor": POSITIVE, "heat_t": EXTENT}
         ),
@@ -162,10 +222,13 @@ NYSTROM_MAP = record(
     _check_nystrom,
 )
 LINEAR_MAP = record(LinearMap, {"cosine": FLAG, "components": array("dD"), "intercept": array("d")})
+LABELER = record(
+    Labeler, {"rule": value(one_of(*LABEL_RULES)), "prototypes": array("Cq")}, _check_labeler
+)
 
 MODELS = {
     "KernelEigenmap": KERNEL_MAP,
-    "LaplacianEigenmap": optional(NYSTROM_MAP),
+    "LaplacianEigenmap": optional(either("signatures", AFFINITY_MAP, NYSTROM_MAP)),
     "LocalityPreservingProjection": LINEAR_MAP,
 }
 ATTRIBUTES = {
@@ -174,12 +237,13 @@ ATTRIBUTES = {
     "eigenvalues_": array("d"),
     "embedding_": array("Nd"),
     "residuals_": array("d"),
+    "affinity_matrix_": matrix("NN"),
     "labels_": array("N", "i"),
 }
 _OF_INPUT = ("n_features_in_", "feature_names_in_")
 FITTED = {  # the attributes that each estimator's fit may set
     "KernelEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
-    "LaplacianEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_"),
+    "LaplacianEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
     "LocalityPreservingProjection": (*_OF_INPUT, "eigenvalues_", "embedding_"),
     "KernelSpectralClustering": (*_OF_INPUT, "labels_"),
 }

@@ -10,7 +10,8 @@ from .._core.arrays import plain
 from .._maps import Clusters
 from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
-from .layout import ATTRIBUTES, FITTED, MODELS
+from .layout import ATTRIBUTES, FITTED, LABELER, MODELS
+from .migration import migrated
 
 FORMAT_VERSION = 2
 _CLUSTERING = "KernelSpectralClustering"
@@ -57,7 +58,7 @@ def restore(estimator: Any, state: Any) -> None:
         )
         attributes = {name: _read_parameter(saved) for name, saved in state["parameters"].items()}
         if state["fitted"] is not None:
-            attributes |= _read_fitted(_migrated(state), kind)
+            attributes |= _read_fitted(migrated(state), kind)
     except InconsistentError as error:
         raise ValueError(f"The saved {kind} is inconsistent: {error}.") from None
     vars(estimator).update(defaults | state["other"] | attributes)
@@ -79,15 +80,6 @@ def is_ours(candidate: Any) -> bool:
 
 def fitted_names(estimator: Any) -> tuple[str, ...]:
     return FITTED[_kind(type(estimator))]
-
-
-def _migrated(state: dict[str, Any]) -> Any:
-    """The fitted part of a state, in the present format."""
-    fitted = state["fitted"]
-    old_kernels = state["format_version"] == 1 and state["estimator"] == "KernelEigenmap"
-    if old_kernels and isinstance(fitted, dict) and isinstance(fitted.get("model"), dict):
-        return fitted | {"model": fitted["model"] | {"n_stray": 0}}
-    return fitted
 
 
 def _kind(cls: type) -> str:
@@ -129,7 +121,8 @@ def _model_field(kind: str) -> Field:
     if kind != _CLUSTERING:
         return MODELS[kind]
     nested = Field(_write_parameter, lambda saved, sizes, path: _read_parameter(saved))
-    return record(Clusters, {"eigenmap": nested, "centers": array("Cd")}, _check_clusters)
+    parts = {"eigenmap": nested, "centers": array("Cd"), "labeler": LABELER}
+    return record(Clusters, parts, _check_clusters)
 
 
 def _check_clusters(clusters: Clusters, sizes: Sizes, path: str) -> None:

@@ -5,7 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from .._core.arrays import Array, Matrix
+from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
+from .any_metric import MetricIndex
 from .products import BruteIndex
 from .tree import TreeIndex, suits_tree
 
@@ -18,7 +20,9 @@ class Index(Protocol):
         """Squared distances and indices of the k nearest points, nearest first."""
 
 
-def make_index(points: Matrix) -> Index:
+def make_index(points: Matrix, metric: Metric | None = None) -> Index:
+    if metric is not None:
+        return MetricIndex(points, metric)
     return TreeIndex(points) if suits_tree(points) else BruteIndex(points)
 
 

@@ -14,10 +14,13 @@ from .._core.arrays import (
     squared_norms,
 )
 from .._core.errors import require_memory
+from .._core.metric import Metric
 from .._core.runner import Runner
+from .any_metric import MetricIndex
 from .cells import cell_search, exact_work
 from .index import Index, make_index, query_all
 from .pairs import pair_search
+from .products import BruteIndex
 from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
@@ -28,7 +31,12 @@ _PROBES = 128
 
 
 def nearest_lengths(
-    points: Matrix, n_neighbors: int, exact: bool, rng: np.random.Generator, run: Runner
+    points: Matrix,
+    metric: Metric | None,
+    n_neighbors: int,
+    exact: bool,
+    rng: np.random.Generator,
+    run: Runner,
 ) -> Matrix:
     """Row i holds the distances from point i to its nearest other points."""
     n_points = points.shape[0]
@@ -38,22 +46,34 @@ def nearest_lengths(
         f"A graph of {n_points:,} rows with n_neighbors={k:,}",
         "Lower n_neighbors.",
     )
-    squared, indices = _self_search(points, k + 1, exact, rng, run)
-    # Each point leads its own list, unless rounding has put a near-copy there.
-    for row in np.flatnonzero(indices[:, 0] != np.arange(n_points)):
-        order = np.argsort(indices[row] != row, kind="stable")
-        order = order if row in indices[row] else np.roll(order, 1)
-        squared[row], indices[row] = squared[row, order], indices[row, order]
-    lengths = np.sqrt(squared[:, 1:])
-    return csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices[:, 1:], n_points)
+    squared, indices = _self_search(make_index(points, metric), k + 1, exact, rng, run)
+    # Each point leads its own list, unless a near-copy does, or a sparse table leaves it out.
+    rows = np.flatnonzero(indices[:, 0] != np.arange(n_points))
+    dropped = indices[rows] == rows[:, None]
+    dropped[:, -1] |= ~dropped.any(axis=1)
+    order = np.argsort(np.arange(k + 1) != dropped.argmax(axis=1)[:, None], axis=1, kind="stable")
+    for found in (squared, indices):
+        found[rows] = np.take_along_axis(found[rows], order, axis=1)
+    return neighbor_lengths(squared[:, 1:], indices[:, 1:], n_points)
+
+
+def neighbor_lengths(squared: Array, indices: Array, n_points: int) -> Matrix:
+    """The result of a search as edges, without any places that it could not fill."""
+    lengths = np.sqrt(squared)
+    edges = csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices, n_points)
+    if np.isinf(lengths[:, -1]).any():
+        edges = edges.copy()
+        edges.data[np.isinf(edges.data)] = 0
+        edges.eliminate_zeros()
+    return edges
 
 
 def _self_search(
-    points: Matrix, k: int, exact: bool, rng: np.random.Generator, run: Runner
+    index: Index, k: int, exact: bool, rng: np.random.Generator, run: Runner
 ) -> tuple[Array, Array]:
     """The quickest search that suits the points and does not stand back."""
-    index, found = make_index(points), None
-    if not isinstance(index, TreeIndex):
+    points, found = index.points, None
+    if isinstance(index, BruteIndex):
         if not exact and points.shape[0] > _CELLS_ABOVE and exact_work(points) > _CELLS_WORK:
             found = cell_search(points, k, rng, run)
         if found is None and not sparse.issparse(points):
@@ -61,12 +81,12 @@ def _self_search(
     return found or query_all(index, points, k, run)
 
 
-def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:
+def within_radius(points: Matrix, metric: Metric | None, radius: float, run: Runner) -> Matrix:
     """Row i holds the distances from point i to the other points within the radius."""
     n_points = points.shape[0]
-    index = make_index(points)
+    index = make_index(points, metric)
     n_edges = float(n_points) ** 2
-    if np.isfinite(radius):
+    if np.isfinite(radius) or (metric is not None and not metric.knows_all_pairs):
         probes = np.linspace(0, n_points - 1, min(_PROBES, n_points)).astype(np.intp)
         groups = [probes[block] for block in row_blocks(len(probes), 2**22 // n_points)]
         n_found = sum(radius_lengths(index, points[group], radius).nnz for group in groups)
@@ -86,7 +106,9 @@ def within_radius(points: Matrix, radius: float, run: Runner) -> Matrix:
 
 def radius_lengths(index: Index, queries: Matrix, radius: float) -> Matrix:
     """Distances from each query to the indexed points within the radius, its rim included."""
-    if isinstance(index, TreeIndex) and np.isfinite(radius):
+    if isinstance(index, MetricIndex):
+        rows, columns, lengths = index.within(queries, radius)
+    elif isinstance(index, TreeIndex) and np.isfinite(radius):
         tree = TreeIndex(dense(queries)).tree
         pairs = tree.sparse_distance_matrix(index.tree, radius, output_type="ndarray")
         rows, columns, lengths = pairs["i"], pairs["j"], pairs["v"]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Array, Matrix, group_indices
+from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .lloyd import lloyd, nearest_center
@@ -14,11 +15,13 @@ _MOST_FEATURES = 128  # with more, moving the rows costs more than it saves
 _REGIONS, _REGION_ROWS = 32, 32
 
 
-def ordered_rows(X: Matrix, metric: str, run: Runner) -> Rows:
+def ordered_rows(X: Matrix, metric: Metric, run: Runner) -> Rows:
     """The distinct rows of X, in an order that speeds every later pass over their graph."""
     rows = Rows.of(X, metric, run)
     points, n_points = rows.points, len(rows.source)
-    if n_points <= _REORDER_ABOVE or sparse.issparse(points) or points.shape[1] > _MOST_FEATURES:
+    if n_points <= _REORDER_ABOVE or rows.metric is not None:
+        return rows
+    if sparse.issparse(points) or points.shape[1] > _MOST_FEATURES:
         return rows
     if suits_tree(points):
         return rows.reordered(TreeIndex(points).tree.indices)

@@ -3,13 +3,20 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
+from sklearn.cluster import SpectralClustering
 from sklearn.compose import make_column_transformer
-from sklearn.datasets import make_circles, make_moons
+from sklearn.datasets import load_digits, make_circles, make_moons
+from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, LaplacianEigenmap
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    KernelSpectralClustering,
+    LaplacianEigenmap,
+    neighbor_graph,
+)
 from tests import gallery
 
 
@@ -110,3 +117,63 @@ def test_the_seed_and_the_column_names_reach_into_a_pipeline():
     assert_array_equal(first.predict(frame), first.labels_)
     assert model.eigenmap[-1].random_state is None
     assert list(KernelSpectralClustering(3).fit(frame).eigenmap_.feature_names_in_) == list("xyz")
+
+
+@pytest.mark.parametrize("assign_labels", ["kmeans", "cluster_qr"])
+def test_digits_are_clustered_and_unseen_ones_follow(assign_labels):
+    X, digit = load_digits(return_X_y=True)
+    model = KernelSpectralClustering(10, assign_labels=assign_labels, random_state=0).fit(X[::2])
+    assert adjusted_rand_score(digit[1::2], model.predict(X[1::2])) > 0.65
+    assert_array_equal(model.predict(X[::2]), model.labels_)
+    means = [model.eigenmap_.embedding_[model.labels_ == k].mean(axis=0) for k in range(10)]
+    np.testing.assert_allclose(model.cluster_centers_, means)
+
+
+def test_cluster_qr_gives_scikit_learns_labels_on_the_same_graph():
+    W = neighbor_graph(gallery.sheet(500, 3))
+    theirs = SpectralClustering(
+        6, affinity="precomputed", assign_labels="cluster_qr", random_state=0
+    )
+    ours = KernelSpectralClustering(6, metric="affinity", assign_labels="cluster_qr")
+    assert adjusted_rand_score(theirs.fit_predict(W), ours.fit_predict(W)) == 1
+
+
+def test_the_graph_and_run_parameters_reach_the_eigenmap():
+    asked = {
+        "n_components": 5,
+        "n_neighbors": 9,
+        "metric": "minkowski",
+        "metric_params": {"p": 3},
+        "n_jobs": 1,
+    }
+    model = KernelSpectralClustering(3, random_state=0, **asked).fit(gallery.roll())
+    assert asked.items() <= model.eigenmap_.get_params().items()
+    assert model.cluster_centers_.shape == (3, 5)
+    beside = KernelSpectralClustering(3, eigenmap=KernelEigenmap(), n_jobs=1).fit(gallery.roll())
+    assert beside.eigenmap_.n_jobs == 1
+
+
+@pytest.mark.parametrize("given", [{"n_neighbors": 5}, {"metric": "cosine"}, {"n_components": 2}])
+def test_graph_parameters_beside_an_eigenmap_are_refused(given):
+    with pytest.raises(ValueError, match=f"its own graph.*{next(iter(given))}"):
+        KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **given).fit(gallery.roll())
+
+
+@pytest.mark.parametrize(
+    "eigenmap", [None, make_pipeline(PCA(), KernelEigenmap(1, on_disconnected="keep"))]
+)
+def test_a_given_graph_decides_the_clusters(eigenmap):
+    X = np.random.default_rng(0).uniform(size=(600, 2)) * [1, 4]
+    side = X[:, 0] > 0.5  # the long cut, which the neighbour graph would never choose
+    W = neighbor_graph(X).toarray() * (side[:, None] == side)
+    model = KernelSpectralClustering(2, eigenmap=eigenmap, random_state=0)
+    assert adjusted_rand_score(side, model.fit_predict(X, graph=W)) > 0.85
+    assert adjusted_rand_score(side, model.fit_predict(X)) < 0.1
+
+
+def test_cluster_qr_refuses_what_it_cannot_read():
+    qr = {"n_clusters": 4, "assign_labels": "cluster_qr"}
+    with pytest.raises(ValueError, match="too few"):
+        KernelSpectralClustering(n_components=2, **qr).fit(gallery.roll())
+    with pytest.raises(ValueError, match="eigenvectors"):
+        KernelSpectralClustering(eigenmap=PCA(3), **qr).fit(gallery.roll())

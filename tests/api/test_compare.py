@@ -1,5 +1,10 @@
+import pickle
+
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
+from sklearn.neighbors import kneighbors_graph
 
 from kernel_eigenmaps import compare
 from tests import gallery
@@ -9,13 +14,13 @@ def test_the_table_ranks_the_methods_prints_and_feeds_pandas():
     table = compare(gallery.roll(1200), n_neighbors=10, random_state=0)
     frame = pd.DataFrame(table).set_index("method")
     ratio, error = frame["distortion_ratio"], frame["held_out_error"]
-    assert frame.shape == (8, 4)
+    assert frame.shape == (11, 5)
     assert ratio["exact eigenmap"] == ratio.min() == 1
     assert ratio["kernel eigenmap"] < ratio["LPP, affine"] <= ratio["LPP, raw"]
     assert error["kernel eigenmap"] < error["LPP, affine"] / 3
     assert ratio.filter(like="unnormalised").round(8).nunique() == 4
     lines = str(table).splitlines()
-    assert len(lines) == 9
+    assert len(lines) == 12
     assert len(set(map(len, lines))) == 1
 
 
@@ -32,3 +37,57 @@ def test_bad_arguments_are_named():
         compare(gallery.roll(), test_size=1)
     with pytest.raises(ValueError, match="holds out 2 of 10"):
         compare(gallery.roll(10))
+
+
+def test_labels_add_an_accuracy_and_what_does_not_apply_is_nan():
+    X = gallery.roll(800)
+    turn = np.hypot(X[:, 0], X[:, 2])
+    labels = np.where(turn > np.median(turn), "outer", "inner").astype(object)
+    labels[::5] = None
+    table = compare(X, labels=labels, random_state=0)
+    frame = pd.DataFrame(table).set_index("method")
+    assert (frame.index[0], frame.index[-1]) == ("kernel eigenmap", "exact eigenmap")
+    assert frame.loc["kernel eigenmap", "accuracy"] > 0.9
+    missing = frame.isna().stack()
+    assert set(missing.index[missing]) == {
+        ("SpectralEmbedding", name) for name in ("held_out_error", "transform_seconds", "accuracy")
+    }
+    assert frame["saved_megabytes"].idxmin() == "PCA"
+    assert max(map(len, str(table).splitlines())) <= 100
+    assert table._repr_html_().count("<tr>") == 12
+    assert str(pickle.loads(pickle.dumps(table))) == str(table)
+    drawn = table.plot()[-1].collections[0].get_offsets()[:, 0].filled(np.nan)
+    np.testing.assert_array_equal(drawn, frame["accuracy"])
+
+
+def test_labels_follow_their_rows_past_copies():
+    X, truth = gallery.islands(2, 100)
+    table = compare(
+        np.repeat(X, 2, axis=0), labels=np.repeat(truth, 2), on_disconnected="keep", random_state=0
+    )
+    assert table[-1]["accuracy"] == 1
+
+
+@pytest.mark.parametrize("form", ["distances", "sparse distances"])
+def test_methods_that_need_features_have_no_figures_without_them(form):
+    X = gallery.roll(400)
+    pairs = cdist(X, X) if form == "distances" else kneighbors_graph(X, 40, mode="distance")
+    frame = pd.DataFrame(compare(pairs, metric="precomputed", random_state=0)).set_index("method")
+    fitted = frame["fit_seconds"].notna()
+    assert not fitted[["PCA", "LPP, raw"]].any()
+    assert fitted["kernel eigenmap"] == (form == "distances")
+    assert frame.loc["SpectralEmbedding", "distortion_ratio"] == pytest.approx(1)
+    expected = compare(X, random_state=0)[-1]["held_out_error"]
+    assert frame.loc["exact eigenmap", "held_out_error"] == pytest.approx(expected)
+
+
+def test_a_baseline_with_too_few_features_loses_only_its_row():
+    with pytest.warns(UserWarning, match="could not be fitted"):
+        frame = pd.DataFrame(compare(gallery.roll(300), 4, random_state=0)).set_index("method")
+    assert set(frame.index[frame["fit_seconds"].isna()]) == {"PCA", "LPP, raw", "LPP, affine"}
+
+
+@pytest.mark.parametrize("labels", [np.zeros(5), np.linspace(0, 1, 600), [None] * 600])
+def test_bad_labels_are_named(labels):
+    with pytest.raises(ValueError, match=r"^labels"):
+        compare(gallery.roll(), labels=labels)

@@ -9,16 +9,28 @@ from kernel_eigenmaps import (
 )
 
 
+def refused(estimator):
+    """These checks also call partial_fit, and a table of distances cannot come in batches."""
+    if isinstance(estimator, KernelEigenmap) and estimator.metric == "precomputed":
+        names = "check_fit_score_takes_y", "check_n_features_in_after_fitting"
+        return dict.fromkeys(names, "partial_fit refuses distances")
+    return {}
+
+
 # Several checks fit on well-separated blobs, where the warning is the right answer.
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
 @parametrize_with_checks(
     [
         KernelEigenmap(),
         KernelSpectralClustering(3),
+        KernelEigenmap(metric="manhattan"),
+        KernelEigenmap(metric="precomputed"),
         LaplacianEigenmap(),
+        LaplacianEigenmap(metric="precomputed"),
         LocalityPreservingProjection(),
         LocalityPreservingProjection(variant="raw"),
-    ]
+    ],
+    expected_failed_checks=refused,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

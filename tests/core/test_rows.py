@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from kernel_eigenmaps._core import rows
+from kernel_eigenmaps._core.metric import Metric
 from kernel_eigenmaps._core.runner import Runner
 
 
@@ -15,6 +16,6 @@ def test_copies_are_found_even_when_every_hash_collides(form, collide, monkeypat
     rng = np.random.default_rng(0)
     X = rng.integers(-1, 2, size=(12, 40))[rng.integers(12, size=100)] * 1.0
     X[::2] = np.where(X[::2] == 0, -0.0, X[::2])
-    found = rows.Rows.of(form(X), "euclidean", Runner())
+    found = rows.Rows.of(form(X), Metric("euclidean"), Runner())
     assert_array_equal(found.source, np.sort(np.unique(X + 0.0, axis=0, return_index=True)[1]))
     assert_array_equal(X[found.source[found.vertex]], X)

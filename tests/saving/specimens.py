@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import (
     KernelEigenmap,
@@ -64,15 +65,43 @@ def specimens():
     found["kernel_strays"] = KernelEigenmap(**seeded).fit(junk), junk[-8:]
     blank = sparse.vstack([text, sparse.csr_array((1, 140))])
     found["exact_blank"] = LaplacianEigenmap(metric="cosine").fit(blank), new_text.toarray()
-    return found | {"kernel_sparse_centers": (model, new_text.toarray())}
+    return found | {"kernel_sparse_centers": (model, new_text.toarray())} | other_metrics()
+
+
+def other_metrics():
+    X, new = gallery.sheet(40, 3), gallery.sheet(8, 3, seed=1)
+    bits, new_bits = gallery.sheet(40, 20) > 0, gallery.sheet(8, 20, seed=1) > 0
+    near, new_near = cdist(X, X), cdist(new, X)
+    alike, new_alike = np.exp(-near), np.exp(-new_near)
+    problems = {
+        "kernel_mahalanobis": (KernelEigenmap(metric="mahalanobis"), X, new),
+        "kernel_jaccard": (KernelEigenmap(metric="jaccard"), bits, new_bits),
+        "kernel_precomputed": (KernelEigenmap(metric="precomputed"), near, new_near),
+        "exact_minkowski": (LaplacianEigenmap(metric="minkowski", metric_params={"p": 3}), X, new),
+        "exact_precomputed": (LaplacianEigenmap(metric="precomputed"), near, new_near),
+        "clustering_affinity": (
+            KernelSpectralClustering(3, metric="affinity", assign_labels="cluster_qr"),
+            alike,
+            new_alike,
+        ),
+    }
+    return {
+        name: (model.set_params(random_state=0).fit(train), queries)
+        for name, (model, train, queries) in problems.items()
+    }
 
 
 def outputs(model, queries):
     if hasattr(model, "feature_names_in_"):
         queries = pd.DataFrame(queries, columns=model.feature_names_in_)
-    found = {name: getattr(model, name)(queries) for name in METHODS if hasattr(model, name)}
-    if hasattr(model, "inverse_transform"):
+    metric = model.metric
+    methods = [name for name in METHODS if name != "jacobian" or metric in ("euclidean", "cosine")]
+    found = {name: getattr(model, name)(queries) for name in methods if hasattr(model, name)}
+    if hasattr(model, "inverse_transform") and metric != "precomputed":
         found["inverse_transform"] = model.inverse_transform(found["transform"])
+    if hasattr(model, "affinity_matrix_"):
+        found["affinity_matrix_"] = model.affinity_matrix_.toarray()
+    if hasattr(model, "basis"):
         found["centers_"], found["basis"] = model.centers_, model.basis(queries).toarray()
     return found | {name: getattr(model, name) for name in ATTRIBUTES if hasattr(model, name)}
 

@@ -1,0 +1,1 @@
+"""What `kernel_eigenmaps.plot` is made of. matplotlib is imported only to draw."""

@@ -1,0 +1,57 @@
+"""Axes, and dots that stay readable however many there are."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CROWD = 20_000  # points, from which on they hide each other and swell a vector file
+_PER_POINT = ("c", "s", "alpha", "facecolor", "edgecolor", "linewidth")
+
+
+def pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        message = "kernel_eigenmaps.plot needs matplotlib: install it, or the plot extra."
+        raise ImportError(message) from error
+    return pyplot
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def dot_size(n_points: int) -> float:
+    """The area of a dot, in points²."""
+    return float(np.clip(24_000 / n_points, 1, 16))
+
+
+def scatter(ax: "Axes", points: Array, style: dict[str, Any], asked: dict[str, Any]) -> Any:
+    """Draw with our ``style``, except where the user has ``asked`` for another."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.collections import PathCollection
+
+    n_points = len(points)
+    defaults: dict[str, Any] = {"s": dot_size(n_points), "linewidth": 0}
+    if n_points > _CROWD:  # squares are the quickest to draw, and look like dots at this size
+        alpha = float(np.clip((5 * _CROWD / n_points) ** 0.7, 0.15, 1))
+        defaults |= {"rasterized": True, "alpha": alpha, "marker": "s", "s": 0.6}
+    asked = normalize_kwargs(asked, PathCollection)
+    if "edgecolor" in asked or "marker" in asked:  # these may need their lines
+        del defaults["linewidth"]
+    keywords = defaults | style | asked
+    for ours, theirs in (("vmin", "norm"), ("vmax", "norm"), ("color", "facecolor")):
+        if theirs in asked and ours not in asked:
+            keywords.pop(ours, None)
+    if n_points > _CROWD:  # in the rows' order, the last class would cover the others
+        order = np.random.default_rng(0).permutation(n_points)
+        points = points[order]
+        for name in (*_PER_POINT, "color"):
+            if np.shape(keywords.get(name, 0))[:1] == (n_points,):
+                keywords[name] = np.asarray(keywords[name])[order]
+    return ax.scatter(points[:, 0], points[:, 1], **keywords)

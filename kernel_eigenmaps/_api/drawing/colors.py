@@ -1,0 +1,162 @@
+"""From values to colours: distinct ones and a legend for classes, a colour bar for numbers."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..labels import MISSING, Column, in_order
+
+_MOST_INTEGER_CLASSES = 30
+_MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20
+_MISSING_COLOR = "0.85"
+_FIXED_COLORS = ("0.6", "tab:red")  # of fitted and of new points, when no colour is asked for
+# Lightness, red against green, and yellow against blue: roughly how the eye tells colours apart.
+_OPPONENTS = np.array([[0.42, 0.83, 0.15], [0.7, -0.7, 0], [0.25, 0.25, -0.5]])
+
+
+@dataclass(frozen=True)
+class Coloring:
+    """One scale for the fitted points and the new ones."""
+
+    styles: list[dict[str, Any]]  # for ``scatter``, one for each set of points
+    classes: dict[str, Any] | None = None  # the colour of each class that is drawn
+    scaled: int | None = None  # the set that is coloured by numbers, if one is
+    title: str | None = None
+
+    @classmethod
+    def of(cls, colors: list[Any], sizes: list[int], cmap: Any) -> "Coloring":
+        styles: list[dict[str, Any]] = []
+        columns = {}
+        for at, (color, size) in enumerate(zip(colors, sizes, strict=True)):
+            styles.append({"color": _FIXED_COLORS[at] if color is None else color})
+            if _is_a_value_per_point(color):
+                columns[at] = Column.of(color, ("color", "new_color")[at], size)
+        if not columns:
+            return cls(styles)
+        if colors[-1] is None:  # red could be taken for one of the values
+            styles[-1] = {"color": "white"}
+        title = next(iter(columns.values())).name
+        classes = _classes(list(columns.values()))
+        if classes is None:
+            values = {at: column.numbers() for at, column in columns.items()}
+            known = np.concatenate([v[np.isfinite(v)] for v in values.values()])
+            low, high = (known.min(), known.max()) if len(known) else (0, 1)
+            scale, legend = _colormap(cmap or "viridis"), None
+        else:
+            codes = {at: column.codes(classes) for at, column in columns.items()}
+            values = {at: np.where(c == MISSING, np.nan, c) for at, c in codes.items()}
+            low, high = 0, max(len(classes) - 1, 1)
+            scale = _palette(max(len(classes), 2), cmap)
+            legend = _legend(classes, np.unique(np.concatenate(list(codes.values()))), scale)
+        scale = scale.with_extremes(bad=_MISSING_COLOR)
+        for at, numbers in values.items():
+            styles[at] = {"c": numbers, "cmap": scale, "vmin": low, "vmax": high}
+            styles[at]["plotnonfinite"] = True
+        return cls(styles, legend, next(iter(columns)) if classes is None else None, title)
+
+    def explain(self, ax: Any, drawn: list[Any], beside: Any = None) -> None:
+        """Add the colour bar and the legend that are due, beside ``ax`` or a grid of axes."""
+        if self.scaled is not None:
+            bar = ax.figure.colorbar(drawn[self.scaled], ax=beside or ax, label=self.title or "")
+            bar.solids.set_alpha(1)
+        handles = []
+        if self.classes is not None and len(self.classes) <= _MOST_IN_LEGEND:
+            handles = [_dot(name, color) for name, color in self.classes.items()]
+        if len(drawn) > 1:
+            fitted, new = (_one_color(style) for style in self.styles)
+            handles += [] if fitted is None else [_dot("fitted", fitted)]
+            handles += [_dot("new", "white" if new is None else new, ring="black")]
+        if not handles:
+            return
+        place: dict[str, Any] = {"loc": "upper right"}
+        if self.classes is not None:
+            place = {"loc": "upper left", "bbox_to_anchor": (int(ax.axison), 1), "frameon": False}
+            place |= {"title": self.title, "alignment": "left"}
+        n_columns = -(-len(handles) // _LEGEND_ROWS)
+        ax.legend(
+            handles,
+            [handle.get_label() for handle in handles],
+            ncols=n_columns,
+            fontsize="small" if n_columns < 3 else "xx-small",
+            handletextpad=0.1,
+            columnspacing=0.5,
+            labelspacing=0.3,
+            **place,
+        )
+
+
+def _is_a_value_per_point(color: Any) -> bool:
+    """A name, a tuple of red, green and blue, and a table of such rows are colours already."""
+    from matplotlib.colors import is_color_like
+
+    if color is None or isinstance(color, str):
+        return False
+    if isinstance(color, tuple):
+        return not is_color_like(color)
+    return np.ndim(color) == 1 or np.shape(color)[1:] == (1,)
+
+
+def _classes(columns: list[Column]) -> list[Any] | None:
+    """The classes of all the columns together; None if they hold quantities."""
+    kinds = {column.kind for column in columns}
+    if "label" not in kinds and "real" in kinds:
+        return None
+    ordered = next((c.categories for c in columns if c.categories is not None), [])
+    others = set().union(*(column.classes() for column in columns)) - set(ordered)
+    if "label" not in kinds and len(others) > _MOST_INTEGER_CLASSES:
+        return None
+    if "label" not in kinds:
+        others = {int(label) for label in others}
+    return [*ordered, *in_order(others)]
+
+
+def _legend(classes: list[Any], codes: Array, palette: Any) -> dict[str, Any]:
+    legend = {str(classes[code]): palette(int(code)) for code in codes if code != MISSING}
+    return legend | ({"(missing)": _MISSING_COLOR} if MISSING in codes else {})
+
+
+def _colormap(cmap: Any) -> Any:
+    from matplotlib import colormaps
+
+    return colormaps.get_cmap(cmap)
+
+
+def _palette(n_colors: int, cmap: Any) -> Any:
+    from matplotlib.colors import ListedColormap
+
+    chosen = _colormap(cmap or "tab10")
+    if _MOST_INTEGER_CLASSES < chosen.N:  # a continuous scale
+        return ListedColormap(chosen(np.linspace(0, 1, n_colors)))
+    first = chosen(np.arange(min(n_colors, chosen.N)))[:, :3]
+    return ListedColormap(_with_distinct_colors(first, n_colors))
+
+
+def _with_distinct_colors(colors: Array, n_colors: int) -> Array:
+    """Go on from these, each time with the colour that is least like white, black and the rest."""
+    levels = np.linspace(0.05, 0.9, 9)
+    candidates = np.array(list(itertools.product(levels, repeat=3)))
+    seen = candidates @ _OPPONENTS.T
+    is_visible = (seen[:, 0] > 0.25) & (seen[:, 0] < 1.15)
+    candidates, seen = candidates[is_visible], seen[is_visible]
+    taken = np.vstack([colors, [[0.85] * 3]]) @ _OPPONENTS.T
+    gaps = np.linalg.norm(seen[:, None] - taken, axis=2).min(axis=1)
+    further = []
+    for _ in range(min(n_colors - len(colors), len(candidates))):
+        further.append(candidates[gaps.argmax()])
+        gaps = np.minimum(gaps, np.linalg.norm(seen - seen[gaps.argmax()], axis=1))
+    return np.resize(np.vstack([colors, *further]), (n_colors, 3))
+
+
+def _one_color(style: dict[str, Any]) -> Any:
+    from matplotlib.colors import is_color_like
+
+    return style["color"] if "color" in style and is_color_like(style["color"]) else None
+
+
+def _dot(label: str, color: Any, ring: str = "none") -> Any:
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], linestyle="", marker="o", mfc=color, mec=ring, label=label)

@@ -1,0 +1,32 @@
+"""From the arguments of a fit to its rows, and to its graph if that is given."""
+
+from typing import Any
+
+from .._core.arrays import Matrix
+from .._core.metric import Metric
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._search import ordered_rows
+from .given_graph import read_affinities, read_weights
+from .metric_input import check_training_matrix, read_under
+from .mistakes import warn_if_pairwise, warn_if_y_is_a_graph
+
+
+def read_training(
+    X: Any, y: Any, graph: Any, metric: Metric, run: Runner
+) -> tuple[Rows, Matrix | None]:
+    """The rows of X, and the given graph if there is one. Its repeated rows stay apart."""
+    matrix = read_under(X, metric)
+    check_training_matrix(matrix, metric)
+    if metric.name == "affinity":
+        if graph is not None:
+            raise ValueError("With metric='affinity', X is the graph. Leave graph=None.")
+        return Rows.of(matrix, metric, run), read_affinities(matrix)
+    if graph is not None:
+        rows = Rows.of(matrix, metric, run, merge=False)
+        points = rows.points if metric.is_euclidean else None
+        return rows, read_weights(graph, matrix.shape[0], "graph", points)
+    warn_if_y_is_a_graph(y, matrix.shape[0])
+    if not metric.is_pairwise:
+        warn_if_pairwise(matrix)
+    return ordered_rows(matrix, metric, run), None

@@ -1,0 +1,57 @@
+"""The Nyström extension of a graph's eigenmap to new vertices, given their edges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._core.arrays import Array, Matrix, entry_rows, row_blocks
+from .._search import TreeIndex
+from .nystrom import extended
+
+_SAME = 1e-9  # in a signature, as far as rounding alone can move it
+
+
+def signatures_of(X: Matrix) -> Array:
+    """Three numbers for each row, by which to know it again without keeping it."""
+    angles = np.square(np.arange(1.0, X.shape[1] + 1))  # no two sums of these sines are equal
+    probes = np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(angles))])
+    blocks = row_blocks(X.shape[0], X.shape[0] if sparse.issparse(X) else 2**20 // X.shape[1])
+    sums = np.vstack([X[block] @ probes for block in blocks])
+    totals = np.maximum(sums[:, 2:], 1e-290)
+    return np.hstack([sums[:, :2] / totals, np.log(totals)])
+
+
+@dataclass(frozen=True)
+class AffinityMap:
+    """A training row gets its own coordinates, which its diagonal entry would otherwise move."""
+
+    signatures: Array  # (n, 3) of the training rows
+    coordinates: Array  # (n, d)
+    density: Array  # (n,) each vertex's factor from the density correction
+    parts: Array  # (n,) the separately embedded part that each vertex belongs to
+    eigenvalues: Array  # (parts, d)
+
+    @property
+    def block_rows(self) -> int:
+        return max(2**22 // len(self.parts), 64)
+
+    def __call__(self, X: Matrix) -> Array:
+        edges = sparse.csr_array(X.astype(np.float64))
+        edges.data = edges.data.clip(0)
+        parts = self.parts[np.ravel(edges.argmax(axis=1))]
+        joined = self.parts[edges.indices] == parts[entry_rows(edges)]
+        edges.data *= self.density[edges.indices] * joined
+        images, reached = extended(edges, self.coordinates, self.eigenvalues[parts], self._range)
+        squared, twins = self._training_rows.query(signatures_of(X), 1)
+        is_known = (squared < _SAME**2) & reached[:, None]
+        return np.where(is_known, self.coordinates[twins[:, 0]], images)
+
+    @cached_property
+    def _training_rows(self) -> TreeIndex:
+        return TreeIndex(self.signatures)
+
+    @cached_property
+    def _range(self) -> tuple[Array, Array]:
+        return self.coordinates.min(axis=0), self.coordinates.max(axis=0)
