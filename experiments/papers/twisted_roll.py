@@ -160,7 +160,12 @@ def _figure(models: dict[str, Any], flat: Array) -> Any:
     model = models["reweighted"]
     new, new_flat = make_twisted_roll(150, random_state=1)
     plot.embedding(
-        model, model.transform(new), color=flat[:, 0], new_color=new_flat[:, 0], ax=axes[2, 2]
+        model,
+        model.transform(new),
+        color=flat[:, 0],
+        new_color=new_flat[:, 0],
+        ax=axes[2, 2],
+        legend=False,
     )
     bare(axes[2, 2], "new points, ringed")
     low, high = np.percentile(model.embedding_, [2, 98], axis=0)

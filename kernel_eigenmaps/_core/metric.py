@@ -13,6 +13,7 @@ from sklearn.metrics import pairwise_distances
 
 from .arrays import Array, Matrix, dense, plain, with_narrow_indices
 from .errors import require_memory
+from .product_metrics import PRODUCT_NAMES, factors, product_distances
 from .threads import openmp_limit
 
 MetricName: TypeAlias = str | Callable[..., float]
@@ -140,8 +141,9 @@ class Metric:
                 f"{self.label} takes no sparse rows, and {points.shape[0]:,} dense ones",
                 "Use metric='cosine' or 'manhattan', or reduce the features of X.",
             )
-            return dense(points.astype(dtype))
-        return points.astype(dtype, copy=False)
+            points = dense(points.astype(dtype))
+        points = points.astype(dtype, copy=False)
+        return factors(str(self.name), points) if self._is_a_product else points
 
     def distances(self, queries: Matrix, points: Matrix) -> Matrix:
         """From each query to each of the `prepared` points: sparse if only some are known."""
@@ -156,6 +158,10 @@ class Metric:
             raise ValueError(f"{self.label} gave the negative distance {table.min():.3g}.")
         return np.maximum(table, 0, out=table)
 
+    @property
+    def _is_a_product(self) -> bool:
+        return self.name in PRODUCT_NAMES and not self.params
+
     def _looked_up(self, queries: Matrix, columns: Array) -> Matrix:
         rows = queries if self.table is None else self.table[queries[:, 0]]
         everyone = len(columns) == rows.shape[1] and (np.diff(columns) == 1).all()
@@ -166,6 +172,8 @@ class Metric:
 
     def _measured(self, queries: Matrix, points: Matrix) -> Array:
         name = self.name
+        if self._is_a_product:
+            return product_distances(str(name), queries, points)
         if callable(name) or name in _NOT_IN_SCIPY or sparse.issparse(points):
             queries, points = with_narrow_indices(queries), with_narrow_indices(points)
             with calling_sklearn():
