@@ -25,6 +25,8 @@ OTHERS = {
     "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
+    "extension": ("extension", "KernelExtension beside UMAP's and openTSNE's own transform"),
+    "export": ("export", "exported maps under ONNX Runtime"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),
     "streaming": ("streaming", "memory maps, partial_fit, sorted Dask input, sparse text"),
@@ -76,7 +78,7 @@ def _run(name: str, settings: Settings) -> bool:
         print(f"error: {error}", file=sys.stderr)
         return False
     except ModuleNotFoundError as error:
-        print(f'error: {error}. Run: pip install ".[experiments,dask]"', file=sys.stderr)
+        print(f'error: {error}. Run: pip install ".[experiments,dask,peers]"', file=sys.stderr)
         return False
     return True
 

@@ -6,9 +6,11 @@ from . import datasets, metrics, plot
 from ._api.clustering import KernelSpectralClustering
 from ._api.compare import compare
 from ._api.kernel_eigenmap import KernelEigenmap
+from ._api.kernel_extension import KernelExtension
 from ._api.laplacian_eigenmap import LaplacianEigenmap
 from ._api.lpp import LocalityPreservingProjection
 from ._api.neighbor_graph import neighbor_graph
+from ._api.to_onnx import to_onnx
 from ._api.transformational import transformational_embedding
 from ._saving import load, unpickle
 
@@ -16,6 +18,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "KernelEigenmap",
+    "KernelExtension",
     "KernelSpectralClustering",
     "LaplacianEigenmap",
     "LocalityPreservingProjection",
@@ -25,13 +28,14 @@ __all__ = [
     "metrics",
     "neighbor_graph",
     "plot",
+    "to_onnx",
     "transformational_embedding",
     "unpickle",
 ]
 
 # A pickle names a function by its module. Naming the package leaves private modules free to move.
 # Classes cannot do the same, for inspect finds their source by it: see _saving/classes.py.
-for _function in (compare, load, neighbor_graph, transformational_embedding, unpickle):
+for _function in (compare, load, neighbor_graph, to_onnx, transformational_embedding, unpickle):
     _function.__module__ = __name__
 
 # The oldest pickles of these functions, and of their results, name these modules.

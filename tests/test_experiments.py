@@ -67,6 +67,16 @@ def test_clustering(run):
     assert min(digits["Rand"], digits["Rand, scikit-learn"]) > 0.7
 
 
+def test_extension(run):
+    tables = run("extension")
+    assert tables["accuracy"][0]["KernelExtension"] > 0.9
+    assert tables["smooth"][1]["error on new rows"] < 0.03
+
+
+def test_export(run):
+    assert run("export")["sets"][0]["largest difference ÷ spread"] < 1e-3
+
+
 def test_residuals(run):
     assert run("residuals")["overall"][0]["rank correlation with the error"] > 0.8
 

@@ -20,3 +20,11 @@ def scatter(
 ) -> None:
     ax.scatter(Y[:, 0], Y[:, 1], c=color, cmap=cmap, s=size, linewidths=0)
     bare(ax, title)
+
+
+def unseen_over_fitted(
+    ax: Any, fitted: Any, unseen: Any, color: Any, title: str, cmap: str = "tab10"
+) -> None:
+    size = min(max(12_000 / len(unseen), 1.5), 12)
+    ax.scatter(fitted[:, 0], fitted[:, 1], c="0.87", s=size, linewidths=0)
+    scatter(ax, unseen, color, title, cmap, size)

@@ -139,7 +139,50 @@ class Estimator(BaseEstimator):
             )
 
 
-class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    """An estimator that maps rows to coordinates."""
+
+    metric: MetricName
+    metric_params: dict[str, Any] | None = None
+    random_state: Seed
+    n_jobs: int | None
+    verbose: bool
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _runner(self) -> Runner:
+        check_parameters({"n_jobs": self.n_jobs})
+        return Runner(self.n_jobs, self.verbose)
+
+    def _metric(self) -> Metric:
+        return read_metric(self.metric, self.metric_params)
+
+    def _map_rows(
+        self,
+        function: Callable[[Matrix], Array],
+        X: Matrix,
+        shape: tuple[int, ...],
+        block_rows: int,
+        run: Runner,
+    ) -> Array:
+        """Apply ``function`` to blocks of X, checking each as it is read."""
+
+        def checked(block: slice) -> Array:
+            rows = X[block]
+            if not is_finite(rows) and self._fitted_metric() is None:
+                require_finite(X, columns=getattr(self, "feature_names_in_", None))
+            return function(rows)
+
+        if X.shape[0] == 1 and self.n_jobs is None:  # too quick to repay managing any threads
+            return saturated(checked(slice(None)), output_dtype(X))
+        with run.progress.stage("mapping rows"):
+            return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))
+
+
+class Embedder(Transformer):
     """An estimator that embeds the rows of X by way of their graph."""
 
     _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
@@ -151,29 +194,12 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     heat_t: float | str
     self_weight: float
     density_alpha: float
-    metric: MetricName
-    metric_params: dict[str, Any] | None = None
     neighbor_search: str
     on_disconnected: str
-    random_state: Seed
-    n_jobs: int | None
-    verbose: bool
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     @property
     def _n_features_out(self) -> int:
         return len(self.eigenvalues_)
-
-    def _runner(self) -> Runner:
-        check_parameters({"n_jobs": self.n_jobs})
-        return Runner(self.n_jobs, self.verbose)
-
-    def _metric(self) -> Metric:
-        return read_metric(self.metric, self.metric_params)
 
     def _graph_options(self) -> GraphOptions:
         return graph_options(
@@ -214,24 +240,3 @@ class Embedder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self._commit(**fitted, **described)
         if fit.components is not None and rows is not None:
             report_components(fit.components, rows.vertex)
-
-    def _map_rows(
-        self,
-        function: Callable[[Matrix], Array],
-        X: Matrix,
-        shape: tuple[int, ...],
-        block_rows: int,
-        run: Runner,
-    ) -> Array:
-        """Apply ``function`` to blocks of X, checking each as it is read."""
-
-        def checked(block: slice) -> Array:
-            rows = X[block]
-            if not is_finite(rows) and self._fitted_metric() is None:
-                require_finite(X, columns=getattr(self, "feature_names_in_", None))
-            return function(rows)
-
-        if X.shape[0] == 1 and self.n_jobs is None:  # too quick to repay managing any threads
-            return saturated(checked(slice(None)), output_dtype(X))
-        with run.progress.stage("mapping rows"):
-            return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))

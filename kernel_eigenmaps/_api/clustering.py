@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClusterMixin, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Array
@@ -24,6 +23,7 @@ from .kernel_eigenmap import KernelEigenmap
 from .laplacian_eigenmap import LaplacianEigenmap
 from .metric_input import holds_only_edges, read_under
 from .mistakes import warn_if_y_is_a_graph
+from .nested import graph_keyword, names_of, setting_of, step_of
 from .options import GRAPH_PARAMETERS
 
 
@@ -145,8 +145,8 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             warn_if_y_is_a_graph(y, data.shape[0])
         eigenmap = self._new_eigenmap(holds_only_edges(data, metric))
         seed = self.random_state
-        seed = copy.deepcopy(_setting(eigenmap, "random_state")) if seed is None else seed
-        keywords = {} if graph is None else {_graph_keyword(eigenmap): graph}
+        seed = copy.deepcopy(setting_of(eigenmap, "random_state")) if seed is None else seed
+        keywords = {} if graph is None else {graph_keyword(eigenmap): graph}
         with listening_for_components() as heard:
             embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data, **keywords)
         embedding = np.asarray(embedding, dtype=np.float64)
@@ -183,11 +183,11 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         return self._model.centers
 
     def _metric_name(self) -> str | None:
-        reader = self if self.eigenmap is None else _step(self.eigenmap, 0)
+        reader = self if self.eigenmap is None else step_of(self.eigenmap, 0)
         return Estimator._metric_name(reader) if isinstance(reader, Estimator) else None
 
     def _fitted_metric(self) -> Metric | None:
-        reader = _step(self._model.eigenmap, 0)
+        reader = step_of(self._model.eigenmap, 0)
         return reader._fitted_metric() if isinstance(reader, Estimator) else None
 
     def _new_eigenmap(self, is_graph: bool) -> Any:
@@ -200,7 +200,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             eigenmap = clone(self.eigenmap)
         run = {"random_state": self.random_state, "n_jobs": self.n_jobs}
         for parameter, value in (run | {"verbose": self.verbose or None}).items():
-            for name in _names_of(eigenmap, parameter) if value is not None else ():
+            for name in names_of(eigenmap, parameter) if value is not None else ():
                 eigenmap.set_params(**{name: copy.deepcopy(value)})
         return eigenmap
 
@@ -226,12 +226,12 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
                 raise ValueError(complaint)
             warn(complaint)
         if components is not None:
-            policy = _setting(eigenmap, "on_disconnected")
+            policy = setting_of(eigenmap, "on_disconnected")
             components = clusters.components_to_follow(components, n_clusters, policy)
         if components is not None:
             return clusters.follow_components(embedding, components, n_clusters)
-        is_spectral = isinstance(_step(eigenmap, -1), Embedder)
-        run = Runner(_setting(eigenmap, "n_jobs"), self.verbose)
+        is_spectral = isinstance(step_of(eigenmap, -1), Embedder)
+        run = Runner(setting_of(eigenmap, "n_jobs"), self.verbose)
         if self.assign_labels == "kmeans":
             with run.progress.stage("clustering"):
                 rng = Streams.of(seed).graph
@@ -243,27 +243,3 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             )
         with run.stage("clustering"):
             return clusters.by_pivoted_qr(embedding, n_clusters)
-
-
-def _step(estimator: Any, position: int) -> Any:
-    """The first or last step of a pipeline, at any depth; anything else is its own."""
-    return _step(estimator[position], position) if isinstance(estimator, Pipeline) else estimator
-
-
-def _graph_keyword(eigenmap: Any) -> str:
-    """The name under which a fit hands ``graph`` to the last step."""
-    if isinstance(eigenmap, Pipeline):
-        name, last = eigenmap.steps[-1]
-        return f"{name}__{_graph_keyword(last)}"
-    return "graph"
-
-
-def _names_of(estimator: Any, parameter: str) -> list[str]:
-    """The names under which the estimator, and any nested in it, take this parameter."""
-    return [name for name in estimator.get_params() if name.rpartition("__")[2] == parameter]
-
-
-def _setting(estimator: Any, parameter: str) -> Any:
-    """The last value that is set for this parameter at any depth, or None."""
-    values = [estimator.get_params()[name] for name in _names_of(estimator, parameter)]
-    return next((value for value in reversed(values) if value is not None), None)

@@ -3,29 +3,28 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._basis import BasisOptions
-from .._core.arrays import Array, Matrix, output_dtype, plain
-from .._core.metric import Metric, MetricName
+from .._core.arrays import Matrix, output_dtype, plain
+from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._fit.batches import fit_batch
 from .._fit.options import KernelOptions, SolveOptions
 from .._fit.pipeline import fit_in_memory
 from .._fit.scoring import own_graph_distortion
-from .._maps import KernelMap
-from .._saving import output_container, saved_by_name
+from .._saving import saved_by_name
 from .._search import ordered_rows
 from .base import Embedder
-from .inputs import is_dask, read_finite
+from .inputs import is_dask
+from .kernel_mapper import KernelMapper
 from .metric_input import require_all_distances
 from .mistakes import warn_if_y_is_a_graph
 from .options import read_centers
 
 
 @saved_by_name
-class KernelEigenmap(Embedder):
+class KernelEigenmap(KernelMapper, Embedder):
     """A Laplacian eigenmap that places unseen points, after Brand (2003).
 
     Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
@@ -107,8 +106,6 @@ class KernelEigenmap(Embedder):
     >>> KernelEigenmap(random_state=0).fit(X[:1500]).transform(X[1500:]).shape
     (297, 2)
     """
-
-    _model: KernelMap
 
     def __init__(
         self,
@@ -215,74 +212,6 @@ class KernelEigenmap(Embedder):
         self._commit_fit(fit, rows, described)
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
-
-        A memory map is read block by block. A Dask array gives a lazy Dask array, or after
-        ``set_output`` the frame that was asked for, computed.
-        """
-        if is_dask(X):
-            from . import dask_arrays
-
-            check_is_fitted(self)
-            X = dask_arrays.read_array(X)
-            self._check_features(np.empty((1, X.shape[1])))
-            images = dask_arrays.transform(X, self._model, self._runner().n_jobs)
-            return images if output_container(self) == "default" else images.compute()
-        data, model, run = self._read_query(X), self._model, self._runner()
-        index = model.basis.index_for(data, run)
-        shape = model.readout.intercept.shape
-        return self._map_rows(
-            lambda rows: model(rows, index), data, shape, model.basis.block_rows, run
-        )
-
-    def inverse_transform(self, Y: Any) -> Array:
-        """Points of shape (n_samples, n_features) that map to about Y.
-
-        They lie on the surface that the kernels describe, so what the embedding left out is
-        not restored. With ``metric="cosine"`` they have about unit length. Under other
-        metrics each is the centre whose image is nearest.
-        """
-        check_is_fitted(self)
-        model, images = self._model, read_finite(Y, "Y")
-        inverse = model.inverse
-        if inverse is None:
-            raise ValueError("With metric='precomputed' there are no features to map back to.")
-        if images.shape[1] != model.readout.n_components:
-            raise ValueError(
-                f"Y has {images.shape[1]} columns, but the embedding has "
-                f"{model.readout.n_components} coordinates."
-            )
-        return self._map_rows(
-            lambda rows: inverse(model.basis, rows),
-            images,
-            (self.n_features_in_,),
-            inverse.block_rows(model.basis),
-            self._runner(),
-        )
-
-    def jacobian(self, X: Any) -> Array:
-        """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
-        data, model = self._read_query(X), self._model
-        if model.basis.metric is not None:
-            raise ValueError(
-                f"jacobian needs the derivative of the distance, which {model.basis.metric.label} "
-                "does not give. Only 'euclidean' and 'cosine' do."
-            )
-        shape = model.readout.n_components, data.shape[1]
-        return self._map_rows(
-            model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
-        )
-
-    def novelty(self, X: Any) -> Array:
-        """Each row's distance from the nearest kernel, shape (n_samples,).
-
-        It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
-        that, `transform` is extrapolating. Far junk rows are flagged even if they were fitted.
-        """
-        data, model = self._read_query(X), self._model
-        return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())
-
     def basis(self, X: Any) -> Matrix:
         """z(x) by rows, as a CSR array of shape (n_samples, K (local_dim + 1)).
 
@@ -306,30 +235,6 @@ class KernelEigenmap(Embedder):
         data, run = self._read_finite_query(X), self._runner()
         with run.stage("scoring"):
             return -own_graph_distortion(self._model, data, run)
-
-    @property
-    def centers_(self) -> Array:
-        check_is_fitted(self)
-        return self._model.basis.input_centers()
-
-    @property
-    def bandwidth_(self) -> float:
-        check_is_fitted(self)
-        return self._model.basis.bandwidth
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = not tags.input_tags.pairwise
-        return tags
-
-    def _fitted_metric(self) -> Metric | None:
-        return self._model.basis.metric
-
-    def _read_query(self, X: Any) -> Matrix:
-        data = super()._read_query(X)
-        if self._model.basis.is_pairwise:
-            require_all_distances(data, Metric("precomputed"))
-        return data
 
     def _options(self, n_features: int) -> KernelOptions:
         if self._metric().is_pairwise and not isinstance(self.centers, str):

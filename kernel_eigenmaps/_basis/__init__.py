@@ -4,7 +4,7 @@ from .chart import Chart
 from .gaussian import Basis
 from .inverse import Inverse, images_of
 from .placement import Kernels, place_kernels
-from .sizing import BasisOptions
+from .sizing import BasisOptions, Role
 from .survey import Survey
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Chart",
     "Inverse",
     "Kernels",
+    "Role",
     "Survey",
     "images_of",
     "place_kernels",

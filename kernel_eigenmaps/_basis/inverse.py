@@ -34,7 +34,7 @@ class Inverse:
         """Regress each kernel's local coordinates on the embedding, over nearby ``rows`` of X."""
         images = images_of(basis, readout, basis.anchors, run)
         squared = query_all(make_index(images), images, min(2, len(images)), run)[0]
-        width = max(clipped_mean(squared[:, -1]) / 2, 1e-12)
+        width = max(clipped_mean(squared[:, -1]) / 2, _least_square(images))
         slopes = np.zeros((basis.n_kernels, 0, images.shape[1]))
         if basis.local_dim:
             rows = rows[:: len(rows) // (_ROWS_PER_KERNEL * basis.n_kernels + 2000) + 1]
@@ -88,9 +88,14 @@ def images_of(
     return np.vstack(parts).clip(-FAR, FAR)
 
 
+def _least_square(images: Array) -> float:
+    """A squared length that is as good as zero in this embedding."""
+    return 1e-12 * (float(np.square(images - np.median(images, axis=0)).mean()) or 1.0)
+
+
 def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
     """The first K of ``points`` are the centres, and Y holds all their images."""
-    d = Y.shape[1]
+    d, least = Y.shape[1], _least_square(Y)
     near = neighborhoods(basis, points, 2 * d + 8, run)
 
     def regress(block: slice) -> Array:
@@ -99,7 +104,7 @@ def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
             local = local @ basis.frames[block].transpose(0, 2, 1)
         steps = Y[near[block]] - Y[block, None]
         gram = steps.transpose(0, 2, 1) @ steps
-        gram += np.eye(d) * (_DAMPING * np.trace(gram, axis1=1, axis2=2) + 1e-12)[:, None, None]
+        gram += np.eye(d) * (_DAMPING * np.trace(gram, axis1=1, axis2=2) + least)[:, None, None]
         return np.linalg.solve(gram, steps.transpose(0, 2, 1) @ local).transpose(0, 2, 1)
 
     size = 4 * CACHE_VALUES // (near.shape[1] * max(points.shape[1], d))

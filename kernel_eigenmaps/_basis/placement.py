@@ -18,7 +18,7 @@ from .centers import (
 from .chart import Chart, chart_points
 from .frames import local_frames
 from .gaussian import Basis
-from .sizing import BasisOptions, Size, resolve_size
+from .sizing import BasisOptions, Role, Size, resolve_size
 from .spread_rows import spread_rows
 from .strays import find_strays
 from .survey import Survey
@@ -36,25 +36,23 @@ class Kernels:
     basis: Basis
     novelty_radius: float  # the distance from them, in working units, that counts as novel
     n_stray: int = 0  # the last so many lie on far junk rows
-    # Only of lean kernels:
-    survey: Survey | None = None  # of all the vertices
-    trial: Array | None = None  # vertices that shaped no centre, if n_active is still to choose
+    survey: Survey | None = None  # of all the vertices, if the kernels are lean
+    trial: Array | None = None  # vertices that shaped no centre, if the blend is still to choose
 
 
 def place_kernels(
     rows: Rows,
     options: BasisOptions,
     n_components: int,
-    lean: bool,
+    role: Role,
     rng: np.random.Generator,
     run: Runner,
 ) -> Kernels:
-    """A ``lean`` basis has only to follow eigenvectors that are known, not to find them."""
     X, distinct = rows.data, rows.distinct
     if len(distinct) > 4 * (n_components + 1):  # a centre at zero would be near to every row
         distinct = distinct[~rows.blank[rows.vertex[distinct]]]
     shuffled = rng.permutation(distinct)
-    space, size = resolve_size(X, shuffled, rows.space, options, n_components, lean)
+    space, size = resolve_size(X, shuffled, rows.space, options, n_components, role)
     is_stray = find_strays(rows.points, rows.metric, rows.vertex[shuffled], run)
     usual, strays = shuffled[~is_stray], shuffled[is_stray]
     n_stray = 0 if options.centers is not None else _stray_share(size.n_kernels, usual, strays)
@@ -62,7 +60,8 @@ def place_kernels(
 
     # The last rows shape no flat, and the very last no centre, so they can stand for unseen ones.
     n_fresh = min(max(len(usual) // 5, 1) if size.form == "flat" else len(usual), _STATISTICS_ROWS)
-    n_trial = min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual) if size.chooses_active else 0
+    has_trial = size.chooses_active or role == "follow"
+    n_trial = max(min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual), 0) if has_trial else 0
     moving = usual[: min(_LLOYD_ROWS_PER_KERNEL * n_usual, len(usual) - n_trial)]
     chart = principal_flat(X, usual[:-n_fresh], space, rng) if size.form == "flat" else Chart(space)
     centers = _centers(rows, moving, n_usual, chart, size, options, rng, run)

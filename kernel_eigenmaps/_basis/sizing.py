@@ -1,7 +1,7 @@
 """The rules behind "auto" for the size of the basis, and its limits."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from .._core.arrays import Array, Matrix, dense
 from .._core.errors import require_memory, warn
@@ -17,6 +17,11 @@ _FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal f
 _FEWEST_LEAN_KERNELS, _FEWEST_LEAN_ROWS = 64, 500
 _SMALL_DATA_KERNELS = 720
 _MOST_ACTIVE = 32
+_MOST_FOLLOWING = 20  # active kernels
+
+# What a basis is for: to find the eigenvectors on its own, to follow those that the polish finds,
+# or to follow coordinates that are given.
+Role: TypeAlias = Literal["solve", "polish", "follow"]
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,12 @@ class Size:
     local_dim: int
     n_active: int  # if it is still to choose, the most that it may be
     form: Literal["plain", "flat", "sparse"]  # of the centres
-    lean: bool
+    lean: bool  # whether it is placed quickly, and its distances from the rows are kept
     chooses_active: bool
 
 
 def resolve_size(
-    X: Matrix, shuffled: Array, space: Space, options: BasisOptions, n_components: int, lean: bool
+    X: Matrix, shuffled: Array, space: Space, options: BasisOptions, n_components: int, role: Role
 ) -> tuple[Space, Size]:
     """The working space and the size of the basis, for these distinct rows of X."""
     n_rows, automatic = len(shuffled), options.n_kernels == "auto" and options.centers is None
@@ -72,12 +77,25 @@ def resolve_size(
 
     # With few kernels or rows, the full small problem is as quick, and tells its own rank.
     fewest = max(_FEWEST_LEAN_KERNELS, 8 * n_components)
-    lean = lean and n_active < n_kernels and n_kernels >= fewest and n_rows > _FEWEST_LEAN_ROWS
+    lean = (
+        role == "polish"
+        and n_active < n_kernels
+        and n_kernels >= fewest
+        and n_rows > _FEWEST_LEAN_ROWS
+    )
     if lean and automatic and not local_dim and form != "sparse" and space.metric is None:
         n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest, n_active + 1))
     chooses_active = lean and options.n_active == "auto" and not local_dim and form != "sparse"
     if chooses_active:
         n_active = _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 20
+    if role == "follow":
+        n_active = min(n_active, _MOST_FOLLOWING) if options.n_active == "auto" else n_active
+        lean = n_active < n_kernels
+        require_memory(
+            48 * n_rows * n_active * (local_dim + 1),
+            f"Fitting {n_rows:,} rows with {n_active:,} active kernels",
+            "Lower n_active.",
+        )
     n_dims = space.n_dims if form == "plain" else FLAT_DIMS
     if space.metric is not None:  # the centres take no more room than the rows that they are
         n_dims = min(n_dims, FLAT_DIMS)

@@ -84,11 +84,16 @@ class Rows:
         return replace(self, points=points, source=self.source[order], vertex=position[self.vertex])
 
 
-def require_rows(rows: Rows, n_components: int | None = None, copies_count: bool = False) -> None:
+def require_rows(
+    rows: Rows,
+    n_components: int | None = None,
+    copies_count: bool = False,
+    purpose: str = "A graph",
+) -> None:
     """Refuse data too small for a graph, or for so many coordinates."""
     n_samples, n_vertices = len(rows.vertex), len(rows.source if copies_count else rows.distinct)
     needed = 2 if n_components is None else n_components + 1
-    purpose = "A graph" if n_components is None else f"n_components={n_components}"
+    purpose = purpose if n_components is None else f"n_components={n_components}"
     if n_samples < needed:
         raise ValueError(f"{purpose} needs at least {needed} rows; got n_samples = {n_samples}.")
     if n_vertices == 1:

@@ -44,7 +44,7 @@ def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metri
     """The kernels are placed once, so a later change to their parameters could not take effect."""
     names = [field.name for field in fields(BasisOptions) if field.name != "centers"]
     changed = [n for n in names if getattr(options, n) != getattr(model.basis_options, n)]
-    if metric != model.graph_options.metric:
+    if metric != model.basis.chart.space.input_metric.name:
         changed.append("metric")
     if options.centers is not None and not np.array_equal(
         options.centers, model.basis.input_centers()

@@ -55,13 +55,18 @@ def computed(X: da.Array, run: Runner) -> Array:
         return np.asarray(_compute([X], run)[0])
 
 
+def sampled(X: da.Array, rng: np.random.Generator, run: Runner) -> tuple[Array, Array]:
+    """As many random rows as a part holds, and their numbers."""
+    return _sample(_regular(X, 1)[0], 1, int(rng.integers(2**63)), run)
+
+
 def fit_on_dask(
     X: da.Array, metric: Metric, options: KernelOptions, streams: Streams, run: Runner
 ) -> Fit[KernelMap]:
     seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
     with run.stage("sampling rows"):
         X, n_parts = _regular(X, n_components)
-        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run), metric, run)
+        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run)[0], metric, run)
         require_rows(sample, n_components)
     warn_if_density_is_unseen(options.graph, len(sample.source))
 
@@ -104,7 +109,7 @@ def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
     return X.rechunk((tuple(sizes), -1), method="tasks"), n_parts
 
 
-def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> Array:
+def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> tuple[Array, Array]:
     """A random sample no larger than a part, drawn in the pass that checks every value."""
     n_rows = X.shape[0]
     size = min(n_rows // divisor, _part_rows(X))
@@ -119,7 +124,7 @@ def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> Array:
     for part in parts:
         if isinstance(part, ValueError):
             raise part
-    return np.vstack(parts)
+    return np.vstack(parts), chosen
 
 
 def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basis import Inverse, Kernels, place_kernels
+from .._basis import Inverse, Kernels, Role, place_kernels
 from .._core.arrays import Matrix
 from .._core.randomness import Streams
 from .._core.rows import Rows
@@ -34,7 +34,7 @@ def fit_kernel_map(
     rng: np.random.Generator,
     run: Runner,
     kernels: Kernels | None = None,
-    lean: bool = False,
+    role: Role = "solve",
 ) -> Fit[KernelMap]:
     """Place kernels on ``rows`` unless some are given, sum the matrices, and solve.
 
@@ -43,7 +43,7 @@ def fit_kernel_map(
     """
     if kernels is None:
         with run.stage("placing kernels"):
-            kernels = place_kernels(rows, options.basis, options.solve.n_components, lean, rng, run)
+            kernels = place_kernels(rows, options.basis, options.solve.n_components, role, rng, run)
     summed = add_up(kernels)
     with run.stage("solving", large_algebra=kernels.survey is None and kernels.basis.size > _LARGE):
         if isinstance(summed, WholeGraph):
@@ -75,5 +75,7 @@ def fit_in_memory(
     def add_up(kernels: Kernels) -> WholeGraph:
         return sum_in_memory(kernels, rows, options, streams.graph, run, given)
 
-    lean = options.polishes and options.solve.polish == "auto"
-    return fit_kernel_map(rows, options, add_up, streams.map, run, lean=lean)
+    is_lean = options.polishes and options.solve.polish == "auto"
+    return fit_kernel_map(
+        rows, options, add_up, streams.map, run, role="polish" if is_lean else "solve"
+    )

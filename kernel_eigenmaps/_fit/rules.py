@@ -57,6 +57,11 @@ RULES: dict[str, Rule] = {
     | Rule(
         "an estimator with transform", lambda v: hasattr(v, "transform") and not isinstance(v, type)
     ),
+    "embedder": NONE
+    | Rule(
+        "an estimator with fit_transform",
+        lambda v: hasattr(v, "fit_transform") and not isinstance(v, type),
+    ),
     "noise": _NONNEGATIVE,
     "variant": one_of(*VARIANTS),
     "n_kernels": _AUTO | _at_least(1),

@@ -19,7 +19,7 @@ class KernelMap:
     inverse: Inverse | None  # None if X holds distances
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
-    graph_options: GraphOptions
+    graph_options: GraphOptions | None  # None if it follows given coordinates
     sums: Sums | None = None  # what partial_fit goes on from
     n_stray: int = 0  # the last so many kernels lie on far junk rows, which stay novel
 

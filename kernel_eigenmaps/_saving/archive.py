@@ -117,7 +117,8 @@ def _detach(node: Any, path: str, arrays: dict[str, Any]) -> Any:
         arrays[path] = node
         return {"array": path}
     if isinstance(node, dict):
-        return {k: _detach(v, f"{path}.{k}".lstrip("."), arrays) for k, v in _trusted(node).items()}
+        node = _trusted(_without_embedder(node))
+        return {k: _detach(v, f"{path}.{k}".lstrip("."), arrays) for k, v in node.items()}
     if isinstance(node, list | tuple):
         return [_detach(item, f"{path}.{at}", arrays) for at, item in enumerate(node)]
     if node is None or isinstance(node, bool | int | float | str):
@@ -136,6 +137,13 @@ def _attach(node: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(node, dict):
         return {key: _attach(value, arrays) for key, value in _trusted(node).items()}
     return [_attach(item, arrays) for item in node] if isinstance(node, list) else node
+
+
+def _without_embedder(node: dict[str, Any]) -> dict[str, Any]:
+    """An extension's map does not need its embedder, whose library may be missing where it runs."""
+    if "format_version" not in node or node.get("estimator") != "KernelExtension":
+        return node
+    return node | {"parameters": node["parameters"] | {"embedder": None}}
 
 
 def _trusted(node: dict[str, Any]) -> dict[str, Any]:

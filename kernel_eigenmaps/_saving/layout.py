@@ -98,10 +98,12 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
 
 def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
     expect(model.n_stray < sizes["K"], f"{path}.n_stray", "is out of range")
-    agree = model.basis.chart.space.input_metric.name == model.graph_options.metric
-    expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
     expect((model.inverse is None) == model.basis.is_pairwise, f"{path}.inverse", "is wrong")
-    expect(sizes["d"] < sizes["J"], f"{path}.readout", "has more coordinates than the basis allows")
+    if model.graph_options is not None:
+        agree = model.basis.chart.space.input_metric.name == model.graph_options.metric
+        expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
+        fits = sizes["d"] < sizes["J"]
+        expect(fits, f"{path}.readout", "has more coordinates than the basis allows")
 
 
 def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
@@ -184,22 +186,22 @@ SUMS = record(
         "ridge": array("J"),
     },
 )
-KERNEL_MAP = record(
-    KernelMap,
-    {
-        "basis": BASIS,
-        "readout": READOUT,
-        "inverse": optional(INVERSE),
-        "novelty_radius": POSITIVE,
-        "basis_options": record(
-            partial(BasisOptions, centers=None), _parameters(BasisOptions, without="centers")
-        ),
-        "graph_options": record(GraphOptions, _parameters(GraphOptions)),
-        "sums": optional(SUMS),
-        "n_stray": COUNT,
-    },
-    _check_kernel_map,
-)
+_KERNELS = {
+    "basis": BASIS,
+    "readout": READOUT,
+    "inverse": optional(INVERSE),
+    "novelty_radius": POSITIVE,
+    "basis_options": record(
+        partial(BasisOptions, centers=None), _parameters(BasisOptions, without="centers")
+    ),
+    "n_stray": COUNT,
+}
+_OF_GRAPH = {
+    "graph_options": record(GraphOptions, _parameters(GraphOptions)),
+    "sums": optional(SUMS),
+}
+KERNEL_MAP = record(KernelMap, _KERNELS | _OF_GRAPH, _check_kernel_map)
+EXTENSION_MAP = record(partial(KernelMap, graph_options=None), _KERNELS, _check_kernel_map)
 _VERTICES = {
     "coordinates": array("nd"),
     "density": array("n"),
@@ -228,6 +230,7 @@ LABELER = record(
 
 MODELS = {
     "KernelEigenmap": KERNEL_MAP,
+    "KernelExtension": EXTENSION_MAP,
     "LaplacianEigenmap": optional(either("signatures", AFFINITY_MAP, NYSTROM_MAP)),
     "LocalityPreservingProjection": LINEAR_MAP,
 }
@@ -243,6 +246,7 @@ ATTRIBUTES = {
 _OF_INPUT = ("n_features_in_", "feature_names_in_")
 FITTED = {  # the attributes that each estimator's fit may set
     "KernelEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
+    "KernelExtension": (*_OF_INPUT, "embedding_"),
     "LaplacianEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
     "LocalityPreservingProjection": (*_OF_INPUT, "eigenvalues_", "embedding_"),
     "KernelSpectralClustering": (*_OF_INPUT, "labels_"),

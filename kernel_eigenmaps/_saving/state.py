@@ -16,6 +16,7 @@ from .migration import migrated
 FORMAT_VERSION = 2
 _CLUSTERING = "KernelSpectralClustering"
 _ESTIMATORS = tuple(FITTED)
+_ALWAYS_SET = ("n_features_in_", "labels_", "eigenvalues_")  # by an estimator that has them
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _SPARSE = matrix("ab")
 
@@ -99,7 +100,8 @@ def _check_version(state: Any) -> None:
 
 def _read_fitted(saved: Any, kind: str) -> dict[str, Any]:
     expect(isinstance(saved, dict), "fitted", "is not a record")
-    for name in ("n_features_in_", "labels_" if kind == _CLUSTERING else "eigenvalues_", "model"):
+    always_set = [name for name in _ALWAYS_SET if name in FITTED[kind]]
+    for name in (*always_set, "model"):
         expect(name in saved, name, "is missing")
     sizes: Sizes = {}
     fitted = {n: field.read(saved[n], sizes, n) for n, field in ATTRIBUTES.items() if n in saved}
@@ -129,8 +131,8 @@ def _check_clusters(clusters: Clusters, sizes: Sizes, path: str) -> None:
     eigenmap = clusters.eigenmap
     expect(sizes["C"] > 0 and hasattr(eigenmap, "transform"), path, "has no centres or eigenmap")
     if is_ours(eigenmap):
-        expect(hasattr(eigenmap, "eigenvalues_"), f"{path}.eigenmap", "is not fitted")
-        bind(sizes, "d", len(eigenmap.eigenvalues_), f"{path}.eigenmap")
+        expect(hasattr(eigenmap, "_model"), f"{path}.eigenmap", "is not fitted")
+        bind(sizes, "d", eigenmap._n_features_out, f"{path}.eigenmap")
         if hasattr(eigenmap, "embedding_"):
             bind(sizes, "N", len(eigenmap.embedding_), f"{path}.eigenmap")
         bind(sizes, "D", eigenmap.n_features_in_, f"{path}.eigenmap")

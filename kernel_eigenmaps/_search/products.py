@@ -93,6 +93,9 @@ class BruteIndex:
             offsets = self.points.take(listed[block], axis=0).astype(self._precision, copy=False)
             offsets -= queries[block, None, :]
             squared[block] = squared_norms(offsets)
+        if self._precision is np.float32 and squared.max() > self._single_reach:
+            for row in np.flatnonzero(squared[:, 0] > self._single_reach):
+                squared[row] = squared_norms(self.points[listed[row]] - queries[row].astype(float))
         return squared
 
     def _single(self, queries: Array) -> Array:
@@ -106,6 +109,11 @@ class BruteIndex:
 
     def _subtracted(self, queries: Array) -> Array:
         return np.asarray(cdist(queries, self.points, "sqeuclidean"))
+
+    @cached_property
+    def _single_reach(self) -> float:
+        """From farther out, float32 would round away the differences between the distances."""
+        return 100 * float(squared_norms(self.points).max())
 
     @cached_property
     def _single_points(self) -> Array:

@@ -3,10 +3,11 @@
 from .coordinates import independent_columns, output_factors, residuals, signs
 from .exact import graph_eigenvectors
 from .polish import ROUGH, TIGHT, least_squares, rough_eigenvectors
-from .regression import regress
+from .regression import regress, regress_robustly
 from .small import constant_in_span, lowest_modes
 from .sums import Features, Sums
 from .variants import (
+    SMALLEST_DIVISOR,
     VARIANTS,
     Readout,
     nonzero,
@@ -18,6 +19,7 @@ from .variants import (
 
 __all__ = [
     "ROUGH",
+    "SMALLEST_DIVISOR",
     "TIGHT",
     "VARIANTS",
     "Features",
@@ -31,6 +33,7 @@ __all__ = [
     "nonzero",
     "output_factors",
     "regress",
+    "regress_robustly",
     "require_modes",
     "residuals",
     "rough_eigenvectors",

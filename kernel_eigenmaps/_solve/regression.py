@@ -7,6 +7,8 @@ from .._core.runner import Runner
 from .threaded import SINGLE_ABOVE, Threaded
 
 _STEPS = 3  # more would only fit the noise of single rows
+_REWEIGHTINGS = 4
+_SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
 
 def regress(
@@ -42,6 +44,20 @@ def regress(
         length = size / _column_products(direction, image)
         V += length * direction
         residual -= length * image
+    return V
+
+
+def regress_robustly(
+    Z: Matrix, block: int, targets: Array, ridge: Array, run: Runner, quick: bool = False
+) -> Array:
+    """As `regress`, but near the least sum of distances, for targets of unit variance.
+
+    A kernel whose rows lie on two islands then takes the place of the larger, not one between.
+    """
+    V = regress(Z, block, targets, np.ones(len(targets)), ridge, run)
+    for _ in range(1 if quick else _REWEIGHTINGS):
+        misses = np.sqrt(np.square(Z @ V - targets).mean(axis=1))
+        V = regress(Z, block, targets, _SMALL_MISS / (misses + _SMALL_MISS), ridge, run)
     return V
 
 

@@ -12,7 +12,7 @@ from .small import constant_in_span, lowest_modes
 from .sums import Features, Sums
 
 VARIANTS = ("raw", "affine", "reweighted", "stochastic")
-_SMALLEST_DIVISOR = 1e-100  # keeps a ratio, and its square, finite
+SMALLEST_DIVISOR = 1e-100  # keeps a ratio, and its square, finite
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Readout:
 
 
 def nonzero(divisors: Array) -> Array:
-    return np.where(np.abs(divisors) < _SMALLEST_DIVISOR, _SMALLEST_DIVISOR, divisors)
+    return np.where(np.abs(divisors) < SMALLEST_DIVISOR, SMALLEST_DIVISOR, divisors)
 
 
 def solve_sums(

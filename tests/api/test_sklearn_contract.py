@@ -1,8 +1,10 @@
 import pytest
+from sklearn.decomposition import PCA
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from kernel_eigenmaps import (
     KernelEigenmap,
+    KernelExtension,
     KernelSpectralClustering,
     LaplacianEigenmap,
     LocalityPreservingProjection,
@@ -22,6 +24,7 @@ def refused(estimator):
 @parametrize_with_checks(
     [
         KernelEigenmap(),
+        KernelExtension(PCA(1)),
         KernelSpectralClustering(3),
         KernelEigenmap(metric="manhattan"),
         KernelEigenmap(metric="precomputed"),

@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import (
     KernelEigenmap,
+    KernelExtension,
     KernelSpectralClustering,
     LaplacianEigenmap,
     LocalityPreservingProjection,
@@ -50,6 +51,8 @@ def specimens():
         .partial_fit(X + 0.01),
         "exact": LaplacianEigenmap(radius=0.8, weights="heat", density_alpha=0.5).fit(X),
         "exact_sparse_wide": LaplacianEigenmap().fit(sparse.csr_array(wide)),
+        "extension": KernelExtension(**seeded).fit(X, 5 + 3 * np.sin(X[:, :2])),
+        "extension_wide": KernelExtension(**seeded).fit(wide, np.sign(wide[:, :3])),
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
     }
@@ -101,8 +104,10 @@ def outputs(model, queries):
         found["inverse_transform"] = model.inverse_transform(found["transform"])
     if hasattr(model, "affinity_matrix_"):
         found["affinity_matrix_"] = model.affinity_matrix_.toarray()
+    if hasattr(model, "centers_"):
+        found["centers_"] = model.centers_
     if hasattr(model, "basis"):
-        found["centers_"], found["basis"] = model.centers_, model.basis(queries).toarray()
+        found["basis"] = model.basis(queries).toarray()
     return found | {name: getattr(model, name) for name in ATTRIBUTES if hasattr(model, name)}
 
 

@@ -1,0 +1,175 @@
+"""A small continuous map that follows any embedding."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from .._core.arrays import Array, Matrix, output_dtype, plain, saturated
+from .._core.metric import MetricName
+from .._core.randomness import Seed, Streams
+from .._core.rows import Rows, require_rows
+from .._fit.extension import fit_extension
+from .._saving import saved_by_name
+from .inputs import is_dask
+from .kernel_mapper import KernelMapper
+from .metric_input import check_training_matrix, read_under, require_all_distances
+from .mistakes import warn_if_pairwise
+from .nested import names_of
+from .targets import read_coordinates, read_targets
+
+
+@saved_by_name
+class KernelExtension(KernelMapper):
+    """A small, quick ``transform`` for any embedding, such as t-SNE's or UMAP's.
+
+    It fits the kernel map G(x) = Vᵀz(x) to given coordinates. How sharply the kernels blend is
+    chosen on rows held out: sharply between islands, and softly on a smooth sheet. The model
+    keeps neither the training rows nor the fitted embedder.
+
+    Parameters
+    ----------
+    embedder : estimator with ``fit_transform``, default=None
+        A clone of it gives the coordinates, and is then dropped. None means that ``fit`` gets
+        them as y. `save` leaves this parameter out, so that the file opens without its library.
+    n_kernels : int or "auto", default="auto"
+        The number of kernels. "auto" is half of the distinct rows, or for up to 3 features a
+        tenth of them, with slopes. It is at most 4,096.
+    n_active : int, "auto" or None, default="auto"
+        The nearest kernels that act on a point; None means all. "auto" is chosen on held-out
+        rows.
+    metric, metric_params
+        The distance by which new rows find their kernels; see `KernelEigenmap`. Set it to the
+        one that made the embedding.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the centres, and the embedder if that has no seed of its own.
+    n_jobs, verbose
+        As in `KernelEigenmap`. They are not passed to the embedder.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The images of the training rows, in the units and orientation of the given coordinates.
+        They are near those, and not the same.
+    centers_ : ndarray of shape (n_kernels, n_features)
+        The kernels' centres.
+    bandwidth_ : float
+        Their width σ.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.manifold import TSNE
+    >>> from kernel_eigenmaps import KernelExtension
+    >>> X = load_digits().data
+    >>> model = KernelExtension(TSNE(), random_state=0).fit(X[:300])
+    >>> model.transform(X[300:]).shape
+    (1497, 2)
+    """
+
+    def __init__(
+        self,
+        embedder: Any = None,
+        *,
+        n_kernels: int | str = "auto",
+        n_active: int | str | None = "auto",
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.embedder = embedder
+        self.n_kernels = n_kernels
+        self.n_active = n_active
+        self.metric = metric
+        self.metric_params = metric_params
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The training rows. Of a Dask array of over 131,072 rows or 2²⁶ values, a random
+            sample is fitted, and there is no ``embedding_``.
+        y : array-like of shape (n_samples, n_components), default=None
+            The coordinates to follow. Equal rows get the mean of theirs. With an ``embedder``,
+            y is passed on to it instead, as in any pipeline.
+        """
+        self._check_parameters()
+        metric, run, streams = self._metric(), self._runner(), Streams.of(self.random_state)
+        require_all_distances(X, metric)
+        is_whole = True
+        if is_dask(X):
+            X, y, is_whole = self._in_memory(X, y, streams.graph)
+        with run.stage("reading rows"):
+            data = read_under(X, metric)
+            check_training_matrix(data, metric)
+            if not metric.is_pairwise:
+                warn_if_pairwise(data)
+            described = self._describe_input(X, data)
+            targets = read_targets(y, data.shape[0]) if self.embedder is None else None
+            rows = Rows.of(data, metric, run)
+            require_rows(rows, purpose="An extension")
+        if targets is None:
+            with run.progress.stage("embedding"):
+                targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
+        model, images = fit_extension(
+            rows, targets, plain(self.n_kernels), plain(self.n_active), streams.map, run
+        )
+        if is_whole:
+            described["embedding_"] = saturated(images[rows.vertex], output_dtype(data))
+        self._commit(_model=model, **described)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn the map as `fit` does, and return the images of X."""
+        self.fit(X, y)
+        return self.transform(X) if is_dask(X) else np.array(self.embedding_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if self.embedder is None:
+            tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    def _embedded(self, X: Matrix, y: Any, rng: np.random.Generator) -> Array:
+        embedder = clone(self.embedder, safe=False)
+        if self.random_state is not None and hasattr(embedder, "get_params"):
+            is_number = isinstance(self.random_state, int | np.integer)
+            seed = plain(self.random_state) if is_number else int(rng.integers(2**31))
+            for name in names_of(embedder, "random_state"):
+                if embedder.get_params()[name] is None:
+                    embedder.set_params(**{name: seed})
+        own = copy.deepcopy(X)  # some embedders work in place, and the kernels still need X
+        output = embedder.fit_transform(own) if y is None else embedder.fit_transform(own, y)
+        return read_coordinates(output, X.shape[0], "The embedder's output")
+
+    def _in_memory(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Array, Any, bool]:
+        """A Dask array and its y, or a sample of them; and whether that is all of them."""
+        from .._fit.dask_parts import computed, fits_whole, sampled, with_known_rows
+        from .dask_arrays import read_array
+
+        X, run = with_known_rows(read_array(X)), self._runner()
+        y = y.compute() if is_dask(y) else y
+        if fits_whole(X):
+            return computed(X, run), y, True
+        if self._metric().is_pairwise or self.metric == "nan_euclidean":
+            raise ValueError(
+                f"A fit on a Dask array this large cannot honour {self._metric().label}. "
+                "Call fit on data in memory."
+            )
+        if self.embedder is None:
+            y = read_targets(y, X.shape[0])
+        elif y is not None and len(y) != X.shape[0]:
+            raise ValueError(f"y has {len(y)} rows, but X has {X.shape[0]}.")
+        with run.progress.stage("sampling rows"):
+            sample, chosen = sampled(X, rng, run)
+        return sample, None if y is None else np.asarray(y)[chosen], False

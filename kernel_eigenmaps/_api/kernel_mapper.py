@@ -1,0 +1,114 @@
+"""What an estimator can do once it holds a kernel map, however that was fitted."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.arrays import Array, Matrix
+from .._core.metric import Metric
+from .._maps import KernelMap
+from .._saving import output_container
+from .base import Transformer
+from .inputs import is_dask, read_finite
+from .metric_input import require_all_distances
+
+
+class KernelMapper(Transformer):
+    _model: KernelMap
+
+    def transform(self, X: Any) -> Any:
+        """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
+
+        A memory map is read block by block. A Dask array gives a lazy Dask array, or after
+        ``set_output`` the frame that was asked for, computed.
+        """
+        if is_dask(X):
+            from . import dask_arrays
+
+            check_is_fitted(self)
+            X = dask_arrays.read_array(X)
+            self._check_features(np.empty((1, X.shape[1])))
+            images = dask_arrays.transform(X, self._model, self._runner().n_jobs)
+            return images if output_container(self) == "default" else images.compute()
+        data, model, run = self._read_query(X), self._model, self._runner()
+        index = model.basis.index_for(data, run)
+        shape = model.readout.intercept.shape
+        return self._map_rows(
+            lambda rows: model(rows, index), data, shape, model.basis.block_rows, run
+        )
+
+    def inverse_transform(self, Y: Any) -> Array:
+        """Points of shape (n_samples, n_features) that map to about Y.
+
+        They lie on the surface that the kernels describe, so what the embedding left out is
+        not restored. With ``metric="cosine"`` they have about unit length. Under other
+        metrics each is the centre whose image is nearest.
+        """
+        check_is_fitted(self)
+        model, images = self._model, read_finite(Y, "Y")
+        inverse = model.inverse
+        if inverse is None:
+            raise ValueError("With metric='precomputed' there are no features to map back to.")
+        if images.shape[1] != model.readout.n_components:
+            raise ValueError(
+                f"Y has {images.shape[1]} columns, but the embedding has "
+                f"{model.readout.n_components} coordinates."
+            )
+        return self._map_rows(
+            lambda rows: inverse(model.basis, rows),
+            images,
+            (self.n_features_in_,),
+            inverse.block_rows(model.basis),
+            self._runner(),
+        )
+
+    def jacobian(self, X: Any) -> Array:
+        """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
+        data, model = self._read_query(X), self._model
+        if model.basis.metric is not None:
+            raise ValueError(
+                f"jacobian needs the derivative of the distance, which {model.basis.metric.label} "
+                "does not give. Only 'euclidean' and 'cosine' do."
+            )
+        shape = model.readout.n_components, data.shape[1]
+        return self._map_rows(
+            model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
+        )
+
+    def novelty(self, X: Any) -> Array:
+        """Each row's distance from the nearest kernel, shape (n_samples,).
+
+        It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
+        that, `transform` is extrapolating. Far junk rows are flagged even if they were fitted.
+        """
+        data, model = self._read_query(X), self._model
+        return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())
+
+    @property
+    def centers_(self) -> Array:
+        check_is_fitted(self)
+        return self._model.basis.input_centers()
+
+    @property
+    def bandwidth_(self) -> float:
+        check_is_fitted(self)
+        return self._model.basis.bandwidth
+
+    @property
+    def _n_features_out(self) -> int:
+        return self._model.readout.n_components
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = not tags.input_tags.pairwise
+        return tags
+
+    def _fitted_metric(self) -> Metric | None:
+        return self._model.basis.metric
+
+    def _read_query(self, X: Any) -> Matrix:
+        data = super()._read_query(X)
+        if self._model.basis.is_pairwise:
+            require_all_distances(data, Metric("precomputed"))
+        return data

@@ -1,0 +1,64 @@
+"""Writing down operators one by one. A tensor is known by its name."""
+
+from typing import Any
+
+import numpy as np
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+from ..._core.arrays import Array
+
+_PREFIX = "kernel_eigenmaps"  # so that no name clashes with those of a graph that is joined on
+_WORTH_NARROWING = 256  # values
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def add(self, operator: str, *inputs: Any, output: str = "", **attributes: Any) -> str:
+        """Apply an operator. An input that is not a name becomes a constant."""
+        names = [self._named(value) for value in inputs]
+        output = output or f"{_PREFIX}_{operator}_{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, names, [output], **attributes))
+        return output
+
+    def smallest(self, scores: str, count: int) -> tuple[str, str]:
+        """The least entries of each row, ascending, and their columns."""
+        values = self.add("TopK", scores, [count], axis=1, largest=0)
+        self.nodes[-1].output.append(f"{values}_columns")
+        return values, f"{values}_columns"
+
+    def cast(self, tensor: Any, dtype: type, output: str = "") -> str:
+        kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+        return self.add("Cast", tensor, to=kind, output=output)
+
+    def columns(self, tensor: str, start: int, stop: int) -> str:
+        return self.add("Slice", tensor, [start], [stop], [1])
+
+    def with_ones(self, rows: str, first: bool = False) -> str:
+        """The rows with a 1 after, or before, their other entries."""
+        return self.add("Pad", rows, [0, int(first), 0, int(not first)], 1.0)
+
+    def unit_rows(self, rows: str) -> str:
+        """A zero row stays zero."""
+        lengths = self.add("Sqrt", self.add("ReduceSumSquare", rows, [1]))
+        return self.add("Div", rows, self.add("Max", lengths, 1e-300))
+
+    def table(self, values: Array) -> str:
+        """A float64 constant, stored in the narrowest type that loses nothing."""
+        for dtype in (np.float16, np.float32) if values.size > _WORTH_NARROWING else ():
+            with np.errstate(over="ignore", under="ignore"):
+                narrow = values.astype(dtype)
+            if np.array_equal(narrow, values):
+                return self.cast(narrow, np.float64)
+        return self._named(values.astype(np.float64))
+
+    def _named(self, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        array = np.asarray(value)
+        array = array.astype(np.int64) if array.dtype.kind == "i" else array
+        name = f"{_PREFIX}_constant_{len(self.constants)}"
+        self.constants.append(numpy_helper.from_array(array, name))
+        return name

@@ -1,0 +1,110 @@
+"""G(x) = Vᵀz(x), step for step as `Basis` and `Readout` compute it."""
+
+import numpy as np
+
+from ..._basis import Basis
+from ..._core.arrays import Array
+from ..._core.space import FAR, Space
+from ..._maps import KernelMap
+from ..._solve import SMALLEST_DIVISOR
+from .graph import Graph
+from .search import to_all_kernels, to_nearest_kernels
+
+
+def kernel_images(graph: Graph, rows: str, model: KernelMap) -> str:
+    basis, readout = model.basis, model.readout
+    working = _working_coordinates(graph, rows, basis.chart.space)
+    points = _in_chart(graph, working, basis)
+    kernels = None
+    if basis.is_sparse:
+        squared, nearest = to_nearest_kernels(graph, points, basis)
+        kernels = graph.columns(nearest, 0, basis.n_active)
+    else:
+        squared = to_all_kernels(graph, points, basis)
+    weights = _weights(graph, squared, working, basis)
+
+    coefficients = readout.coefficients
+    if readout.divisor is not None:
+        coefficients = np.column_stack([coefficients, readout.divisor])
+    images = _blend(graph, points, weights, kernels, _affine_maps(basis, coefficients))
+    if readout.divisor is not None:
+        images = _divided_by_last(graph, images, readout.n_components)
+    if readout.intercept.any():
+        images = graph.add("Add", images, graph.table(readout.intercept))
+    return images
+
+
+def _working_coordinates(graph: Graph, rows: str, space: Space) -> str:
+    """On all the columns, constant ones too."""
+    rows = graph.unit_rows(rows) if space.cosine else rows
+    centered = graph.add("Sub", rows, graph.table(space.origin))
+    return graph.add("Clip", graph.add("Mul", centered, 1 / space.scale), -FAR, FAR)
+
+
+def _in_chart(graph: Graph, working: str, basis: Basis) -> str:
+    varying, directions = basis.chart.space.varying, basis.chart.directions
+    if not varying.all():
+        working = graph.add("Gather", working, np.flatnonzero(varying), axis=1)
+    return working if directions is None else graph.add("MatMul", working, graph.table(directions))
+
+
+def _weights(graph: Graph, squared: str, working: str, basis: Basis) -> str:
+    """p_k for the active kernels, (n, m)."""
+    constant = np.flatnonzero(~basis.chart.space.varying)
+    if basis.normalize:  # measured from the nearest kernel, they cannot all underflow
+        squared = graph.add("Sub", squared, graph.add("ReduceMin", squared, [1]))
+    elif len(constant):
+        departures = graph.add("Gather", working, constant, axis=1)
+        squared = graph.add("Add", squared, graph.add("ReduceSumSquare", departures, [1]))
+    halves = graph.add("Div", squared, -2 * basis.width)  # of the exponents
+    weights = graph.add("Exp", graph.add("Add", halves, halves))
+    if basis.is_sparse:
+        # exp(a) - exp(b) = tanh((a - b) / 2) (exp(a) + exp(b)), which keeps its digits.
+        m = basis.n_active
+        gaps = graph.add("Sub", halves, graph.columns(halves, m, m + 1))
+        sums = graph.add("Add", weights, graph.columns(weights, m, m + 1))
+        weights = graph.columns(graph.add("Mul", graph.add("Tanh", gaps), sums), 0, m)
+    if not basis.normalize:
+        return weights
+    weights = graph.add("Add", weights, 1e-300)  # if all tie with the cutoff, they weigh equally
+    return graph.add("Div", weights, graph.add("ReduceSum", weights, [1]))
+
+
+def _affine_maps(basis: Basis, coefficients: Array) -> Array:
+    """What each kernel gives at u, as a matrix that [u, 1] multiplies: (K, p + 1, d).
+
+    Without slopes it is the last row alone: (K, 1, d).
+    """
+    blocks = coefficients.reshape(basis.n_kernels, basis.local_dim + 1, -1)
+    if not basis.local_dim:
+        return blocks
+    slopes = blocks[:, :-1]
+    if basis.frames is not None:
+        slopes = basis.frames.transpose(0, 2, 1) @ slopes
+    return np.concatenate([slopes, blocks[:, -1:] - basis.anchors[:, None] @ slopes], axis=1)
+
+
+def _blend(graph: Graph, points: str, weights: str, kernels: str | None, maps: Array) -> str:
+    """Σ_k p_k times kernel k's map of the point. ``kernels=None`` means all of them."""
+    table = graph.table(maps.reshape(len(maps), -1))
+    if kernels is None:
+        blended = graph.add("MatMul", weights, table)
+    else:
+        blended = _row_by_row(graph, weights, graph.add("Gather", table, kernels))
+    if maps.shape[1] == 1:
+        return blended
+    matrices = graph.add("Reshape", blended, [-1, *maps.shape[1:]])
+    return _row_by_row(graph, graph.with_ones(points), matrices)
+
+
+def _row_by_row(graph: Graph, rows: str, matrices: str) -> str:
+    """Each row times its own matrix: from (n, a) and (n, a, b) to (n, b)."""
+    products = graph.add("MatMul", graph.add("Unsqueeze", rows, [1]), matrices)
+    return graph.add("Squeeze", products, [1])
+
+
+def _divided_by_last(graph: Graph, values: str, n_components: int) -> str:
+    divisors = graph.columns(values, n_components, n_components + 1)
+    is_tiny = graph.add("Less", graph.add("Abs", divisors), SMALLEST_DIVISOR)
+    divisors = graph.add("Where", is_tiny, SMALLEST_DIVISOR, divisors)
+    return graph.add("Div", graph.columns(values, 0, n_components), divisors)
