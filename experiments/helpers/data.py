@@ -89,14 +89,25 @@ def read_r(name: str) -> dict[str, Any]:
         return dict(rdata.read_rda(path))
 
 
-def paul15() -> tuple[Array, Array]:
-    """2,660 blood cells in 50 principal components, and the types that Paul et al. gave them."""
+def paul15_counts() -> tuple[Any, Any]:
+    """A frame of the counts of 240 genes in 2,660 blood cells, and the types Paul et al. gave."""
+    import pandas as pd
+
     held = read_r("countMatrix.rda")["countMatrix"]
     counts = sparse.csc_array((held.x, held.i, held.p), tuple(held.Dim)).T.toarray()
+    genes, cells = (list(map(str, names)) for names in held.Dimnames)
+    types = list(map(str, np.asarray(read_r("celltype.rda")["celltype"])))
+    return pd.DataFrame(counts, cells, genes), pd.Series(types, cells, name="cell type")
+
+
+def paul15() -> tuple[Array, Array]:
+    """The cells in 50 principal components, and their types."""
+    frame, types = paul15_counts()
+    counts = frame.to_numpy()
     totals = counts.sum(axis=1, keepdims=True)
     expression = scale(np.log1p(counts * np.median(totals) / totals)).clip(-10, 10)
     X = PCA(50, svd_solver="full").fit_transform(expression)
-    return X.astype(np.float32), np.asarray(read_r("celltype.rda")["celltype"])
+    return X.astype(np.float32), types.to_numpy(str)
 
 
 def table(name: str, label: str) -> tuple[Array, Array]:

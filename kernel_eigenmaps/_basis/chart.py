@@ -36,7 +36,10 @@ class Chart:
         return self.directions is not None and X.dtype == np.float32
 
     def apply(self, X: Matrix, single: bool = False) -> Array:
-        U = self.space.apply(X)
+        return self.project(self.space.apply(X), single)
+
+    def project(self, U: Matrix, single: bool) -> Array:
+        """From working coordinates."""
         if single and self.directions is not None:
             return dense(U.astype(np.float32) @ self.directions)
         return dense(U if self.directions is None else U @ self._directions)

@@ -10,6 +10,7 @@ from .._core.arrays import CACHE_VALUES, Array, Matrix
 from .._graph import GraphOptions
 from .._search import Index, make_index
 from .._solve import Readout, Sums, nonzero
+from .one_row import OneRowMap
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class KernelMap:
 
     def __call__(self, X: Matrix, index: Index) -> Array:
         return self.readout(self.basis.evaluate(X, index))
+
+    @cached_property
+    def one_row(self) -> OneRowMap | None:
+        parts = self.basis, self.readout
+        return OneRowMap(*parts) if OneRowMap.suits(*parts) else None
 
     def novelty(self, X: Matrix) -> Array:
         squared = self._usual_centers.query(self.basis.locate(X), 1)[0][:, 0]
