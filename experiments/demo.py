@@ -1,29 +1,45 @@
-"""The main job in small: fit on part of the digits, save, load, and map the rest."""
+"""The main job in small: fit on some rows, save, load, and map the rest."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
+from matplotlib.collections import LineCollection
+from sklearn.linear_model import LinearRegression
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
+from kernel_eigenmaps.datasets import make_twisted_roll
 
 from .helpers import problems
-from .helpers.drawing import bare, panels
-from .helpers.report import Report, Settings, progress, timed
+from .helpers.drawing import bare, in_space, panels
+from .helpers.problems import Problem
+from .helpers.report import Report, Row, Settings, progress, timed
+
+N_FITTED, N_NEW = 4000, 70
 
 
 def run(settings: Settings) -> Report:
-    problem = problems.digits()
-    assert problem.labels is not None
+    X, flat = make_twisted_roll(N_FITTED + N_NEW, random_state=0)
+    roll = Problem(X, N_FITTED, parameter=flat[:, 0])
+    problems_by_name = {"roll": roll, "digits": problems.digits()}
+    path = settings.output / "demo.joblib"
+    tables = {name: _table(problem, path) for name, problem in problems_by_name.items()}
+    return Report(tables, _figure(roll))
+
+
+def _table(problem: Problem, path: Path) -> list[Row]:
+    """It leaves the kernel eigenmap in the file."""
     models: dict[str, Any] = {
         "kernel eigenmap": KernelEigenmap(random_state=0),
         "exact eigenmap + Nyström": LaplacianEigenmap(),
         "LPP, affine": LocalityPreservingProjection(),
         "LPP, raw": LocalityPreservingProjection(variant="raw"),
     }
-    figure, axes = panels(1, len(models))
-    path, rows = settings.output / "demo.joblib", []
-    for name, ax in zip(progress(models, "method"), axes.flat, strict=True):
-        model, seconds = timed(lambda name=name: models[name].fit(problem.train))  # type: ignore[misc]
+    rows = []
+    for name in progress(models, "method"):
+        model, seconds = timed(partial(models[name].fit, problem.train))
         joblib.dump(model, path)
         images = joblib.load(path).transform(problem.test)
         rows.append(
@@ -35,9 +51,34 @@ def run(settings: Settings) -> Report:
                 "saved (MB)": path.stat().st_size / 1e6,
             }
         )
-        ax.scatter(*model.embedding_.T, c="0.8", s=6, linewidths=0)
-        ax.scatter(*images.T, c=problem.labels[problem.n_train :], cmap="tab10", s=9, linewidths=0)
-        bare(ax, name)
     joblib.dump(models["kernel eigenmap"], path)
-    figure.suptitle("Digits: training rows in grey, unseen rows coloured by digit", fontsize=10)
-    return Report({"digits": rows}, figure)
+    return rows
+
+
+def _figure(roll: Problem) -> Any:
+    assert roll.parameter is not None
+    figure, axes = panels(1, 3, 3.9, 0.95)
+    faint = {"c": roll.parameter[:N_FITTED], "s": 7, "alpha": 0.4, "linewidths": 0}
+    space = in_space(figure, axes[0, 0], "A rolled-up sheet, and new points on it")
+    space.scatter(*roll.train.T, depthshade=False, **faint)
+    space.scatter(*roll.test.T, color="black", s=12, depthshade=False)
+
+    refit = LaplacianEigenmap().fit_transform(roll.X)
+    models = {
+        "KernelEigenmap puts them where a refit would": KernelEigenmap(random_state=0),
+        "The best linear map folds the sheet, and misses": LocalityPreservingProjection(),
+    }
+    for ax, (title, model) in zip(axes[0, 1:], models.items(), strict=True):
+        # An embedding's axes are arbitrary, so each is first turned to match the refit's.
+        turn = LinearRegression().fit(model.fit_transform(roll.train), refit[:N_FITTED]).predict
+        placed, wanted = turn(model.transform(roll.test)), refit[N_FITTED:]
+        ax.scatter(*turn(model.embedding_).T, **faint)
+        misses = list(np.stack([placed, wanted], axis=1))
+        ax.add_collection(LineCollection(misses, colors="tab:red", linewidths=0.8))
+        rings = {"facecolors": "none", "edgecolors": "tab:red", "s": 70}
+        ax.scatter(*wanted.T, label="its place if the eigenmap is refitted with it", **rings)
+        ax.scatter(*placed.T, color="black", s=12, label="a new point, placed by transform")
+        bare(ax, title)
+    handles, names = ax.get_legend_handles_labels()
+    figure.legend(handles[::-1], names[::-1], loc="outside lower right", ncols=2, frameon=False)
+    return figure

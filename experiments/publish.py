@@ -6,9 +6,8 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from .helpers.pages import DOCS
 from .helpers.report import markdown
-
-DOCS = Path(__file__).parent.parent / "docs"
 
 
 def publish(output: Path, names: Sequence[str], docs: Path = DOCS) -> None:
@@ -27,7 +26,7 @@ def publish(output: Path, names: Sequence[str], docs: Path = DOCS) -> None:
                 if opening:
                     text = f"{head}{opening}{block}\n{rest[rest.index('<!-- end -->') :]}"
             page.write_text(text, encoding="utf-8")
-            if f"images/{name}.png" in text:
+            if f"images/{name}.png" in text or name == "demo":  # the README shows the demo's
                 (docs / "images").mkdir(exist_ok=True)
                 shutil.copyfile(output / f"{name}.png", docs / "images" / f"{name}.png")
         print(f"Published {name} in {docs.name}{os.sep}")

@@ -13,7 +13,10 @@ __all__ = ["distortion", "edge_distortion", "embedding_error"]
 
 
 def distortion(Y: Any, W: Any) -> float:
-    """The sum of the eigenvalues of (Yᵀ(D - W)Y, YᵀDY), after centring Y by degree.
+    """How long the graph's edges are in an embedding, for its spread. Lower is better.
+
+    With D the diagonal matrix of degrees and Y centred, it is the sum of the eigenvalues of
+    (Yᵀ(D - W)Y, YᵀDY).
 
     No invertible affine map of Y changes it, and the exact eigenmap has the least: the sum of
     its ``eigenvalues_``. A coordinate that is constant, or a combination of the others,
@@ -24,6 +27,10 @@ def distortion(Y: Any, W: Any) -> float:
     Y : array-like of shape (n_samples, n_components)
     W : array-like or sparse matrix of shape (n_samples, n_samples)
         Similarities, such as `neighbor_graph` returns.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -38,7 +45,22 @@ def edge_distortion(Y: Any, W: Any) -> float:
     """Brand's ½ Σ w_ij ‖y_i - y_j‖², with Y scaled to trace(YᵀDY) = d and not centred.
 
     Unlike `distortion`, it falls when Y is moved off the origin or its columns are correlated.
-    The parameters are those of `distortion`.
+
+    Parameters
+    ----------
+    Y : array-like of shape (n_samples, n_components)
+    W : array-like or sparse matrix of shape (n_samples, n_samples)
+        Similarities, such as `neighbor_graph` returns.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from kernel_eigenmaps.metrics import edge_distortion
+    >>> round(edge_distortion([[-1], [0], [1]], [[0, 1, 0], [1, 0, 1], [0, 1, 0]]), 6)
+    1.0
     """
     return measures.edge_distortion(*_read_pair(Y, W))
 
@@ -53,6 +75,10 @@ def embedding_error(Y: Any, reference: Any) -> float:
     ----------
     Y : array-like of shape (n_samples, n_components)
     reference : array-like of shape (n_samples, n_reference_components)
+
+    Returns
+    -------
+    float
 
     Examples
     --------

@@ -1,10 +1,14 @@
 import inspect
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
 import kernel_eigenmaps
+from experiments.helpers import data
+from experiments.helpers.pages import run_examples
+from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -12,36 +16,42 @@ PAGES = {
     for p in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+MODULES = [getattr(kernel_eigenmaps, name) for name in ("metrics", "datasets", "plot")]
+PUBLIC = [(module, name) for module in [kernel_eigenmaps, *MODULES] for name in module.__all__]
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "```python" in text])
-def test_every_example_runs_and_its_assertions_hold(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```python\n(.*?)```", TEXTS[name], re.DOTALL))
-    assert "assert " in code
-    exec(compile(code, name, "exec"), {})
+def test_every_example_runs_and_its_assertions_hold(name, monkeypatch):
+    monkeypatch.setattr(data, "paul15_counts", stand_ins.paul15_counts)
+    monkeypatch.setitem(sys.modules, "sentence_transformers", stand_ins)
+    assert "\nassert " in TEXTS[name]
+    run_examples(PAGES[name])
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_resolve_and_tables_are_filled(name):
-    for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", TEXTS[name]):
-        path = PAGES[name].parent / target
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", TEXTS[name]):
+        path = PAGES[name].parent / (target or name)
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", TEXTS[path.name], re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     assert "-->\n<!-- end -->" not in TEXTS[name]
 
 
-def test_the_api_page_names_everything_public():
-    modules = [
-        kernel_eigenmaps,
-        kernel_eigenmaps.metrics,
-        kernel_eigenmaps.datasets,
-        kernel_eigenmaps.plot,
-    ]
-    for module in modules:
-        for name in module.__all__:
-            member = getattr(module, name)
-            words = [name, *(inspect.signature(member).parameters if callable(member) else [])]
-            assert [word for word in words if word not in TEXTS["api.md"]] == []
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_a_public_name_is_listed_and_has_its_parameters_and_an_example(module, name):
+    member = getattr(module, name)
+    assert f"`{name}`" in TEXTS["api.md"]
+    if callable(member):
+        described = member.__doc__.partition("Parameters\n")[2]
+        assert ">>>" in described
+        assert [
+            word for word in inspect.signature(member).parameters if word not in described
+        ] == []
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    version = kernel_eigenmaps.__version__
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {version}\n" in TEXTS["CHANGELOG.md"]

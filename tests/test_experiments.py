@@ -21,7 +21,7 @@ from experiments.helpers.report import MissingDataError
 from experiments.publish import publish
 from kernel_eigenmaps import neighbor_graph
 from kernel_eigenmaps._fit import dask_parts
-from tests import gallery
+from tests import gallery, stand_ins
 
 
 @pytest.fixture
@@ -75,6 +75,11 @@ def test_extension(run):
 
 def test_export(run):
     assert run("export")["sets"][0]["largest difference ÷ spread"] < 1e-3
+
+
+def test_tutorial(run, monkeypatch):
+    monkeypatch.setattr(data, "paul15_counts", stand_ins.paul15_counts)
+    assert len(run("tutorial")["novelty"]) == 4
 
 
 def test_residuals(run):

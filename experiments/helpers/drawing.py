@@ -1,8 +1,13 @@
 """The figures' shared layout."""
 
+import itertools
 from typing import Any
 
+import numpy as np
 from matplotlib import pyplot
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 
 def panels(n_rows: int, n_columns: int, size: float = 2.6, aspect: float = 1.0) -> tuple[Any, Any]:
@@ -12,7 +17,7 @@ def panels(n_rows: int, n_columns: int, size: float = 2.6, aspect: float = 1.0) 
 
 def bare(ax: Any, title: str) -> None:
     ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
-    ax.set_title(title, fontsize=9)
+    ax.set_title(title, fontsize=10)
 
 
 def scatter(
@@ -28,3 +33,34 @@ def unseen_over_fitted(
     size = min(max(12_000 / len(unseen), 1.5), 12)
     ax.scatter(fitted[:, 0], fitted[:, 1], c="0.87", s=size, linewidths=0)
     scatter(ax, unseen, color, title, cmap, size)
+
+
+def in_space(figure: Any, ax: Any, title: str) -> Any:
+    """Three-dimensional axes in the place of these, looking nearly along the second feature."""
+    cell = ax.get_subplotspec()
+    ax.remove()
+    ax = figure.add_subplot(cell, projection="3d", elev=12, azim=-76, computed_zorder=False)
+    ax.set_box_aspect((1, 1, 1), zoom=1.3)
+    ax.set_axis_off()
+    ax.set_title(title, fontsize=10)
+    return ax
+
+
+def name_points(ax: Any, points: Any, names: Any, colors: Any) -> None:
+    """Write each name near its point, at the first place where it covers no other."""
+    ax.figure.draw_without_rendering()  # settles the layout, in which the names are measured
+    taken = [Bbox([at - 3, at + 3]) for at in ax.transData.transform(points)]
+    for point, name, color in zip(points, names, colors, strict=True):
+        line = {"arrowstyle": "-", "color": color, "linewidth": 0.5, "shrinkA": 0}
+        style = {"color": color, "fontsize": 9, "ha": "center", "va": "center"}
+        text = ax.annotate(
+            name, point, (0, 0), textcoords="offset points", arrowprops=line, **style
+        )
+        text.set(in_layout=False, path_effects=[withStroke(linewidth=2.5, foreground="white")])
+        for reach, turn in itertools.product(range(10, 120, 9), np.arange(12) * np.pi / 6):
+            text.set_position((1.5 * reach * np.sin(turn), reach * np.cos(turn)))
+            text.update_positions(ax.figure.canvas.get_renderer())
+            box = Text.get_window_extent(text).padded(1)  # without its line
+            if ax.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                break
+        taken.append(box)

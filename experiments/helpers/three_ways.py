@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph, plot
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 
 from .data import Array
 from .drawing import bare
@@ -44,23 +44,14 @@ def count_components(X: Array, **graph: Any) -> int:
     return int(connected_components(neighbor_graph(X, on_disconnected="keep", **graph))[0])
 
 
-def draw(ax: Any, Y: Array, unseen: Array, color: Array, title: str, cmap: str = "viridis") -> None:
-    plot.embedding(
-        Y[~unseen],
-        Y[unseen],
-        color=color[~unseen],
-        new_color=color[unseen],
-        cmap=cmap,
-        ax=ax,
-        legend=False,
-    )
-    bare(ax, title)
+def class_colors(labels: Array) -> dict[str, str]:
+    names = sorted(set(labels) - {"other"})
+    return {"other": "0.8"} | {name: f"C{at}" for at, name in enumerate(names)}
 
 
 def draw_classes(ax: Any, Y: Array, unseen: Array, labels: Array, title: str) -> None:
     """Colour by class, with "other" in grey behind; unseen rows are ringed."""
-    names = sorted(set(labels) - {"other"})
-    for name, color in [("other", "0.85"), *((n, f"C{i}") for i, n in enumerate(names))]:
+    for name, color in class_colors(labels).items():
         rows = labels == name
         if rows.any():
             rings = np.where(unseen[rows] & (name != "other"), 0.7, 0)
@@ -72,7 +63,9 @@ def draw_classes(ax: Any, Y: Array, unseen: Array, labels: Array, title: str) ->
 
 def legend_below(figure: Any, ax: Any) -> None:
     handles, names = ax.get_legend_handles_labels()
-    figure.legend(handles, names, loc="outside lower center", ncols=len(names), fontsize=8)
+    legend = figure.legend(handles, names, loc="outside lower center", ncols=len(names), fontsize=9)
+    for handle in legend.legend_handles:
+        handle.set(linewidth=0, sizes=[30])
 
 
 def unseen_accuracy(Y: Array, unseen: Array, labels: Array) -> float:

@@ -3,14 +3,17 @@
 import re
 import zipfile
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from ..helpers.data import Array, fetch
-from ..helpers.drawing import panels
+from ..helpers.drawing import bare, name_points, panels
 from ..helpers.report import Report, Row, Settings, claim
 from ..helpers.three_ways import (
     BINARY,
+    KERNEL,
+    class_colors,
     draw_classes,
     held_out,
     legend_below,
@@ -19,7 +22,7 @@ from ..helpers.three_ways import (
     unseen_accuracy,
 )
 
-N_WORDS = 300
+N_WORDS, N_NAMED = 300, 12
 CLASSES = {"vb": "infinitives", "in": "prepositions", "md": "modals"}  # by the corpus's tags
 
 
@@ -31,17 +34,16 @@ def run(settings: Settings) -> Report:
     usual = np.array([Counter(tags[text == at]).most_common(1)[0][0] for at in range(N_WORDS)])
     labels, unseen = np.array([CLASSES.get(tag, "other") for tag in usual]), held_out(N_WORDS)
 
-    figure, axes = panels(2, 3, 3, 1.1)
     rows: list[Row] = []
-    for window, line in zip((1, 2), axes, strict=True):
+    for window in (1, 2):
         maps = three_ways(_contexts(text, window), unseen, **BINARY)
-        for ax, (name, Y) in zip(line, maps.items(), strict=True):
+        for name, Y in maps.items():
             pure = purity(Y, labels)
             row = {kind: pure[labels == kind].mean() for kind in CLASSES.values()}
             row["tag accuracy, unseen words"] = unseen_accuracy(Y, unseen, usual)
             rows.append({"window": window, "method": name} | row)
-            draw_classes(ax, Y, unseen, labels, f"{name}, window {window}")
-    legend_below(figure, axes[0, 0])
+        if window == 1:
+            figure = _figure(maps, unseen, labels, np.array(list(rank)))
     claims = []
     for kind in CLASSES.values():
         chance = (np.sum(labels == kind) - 1) / (N_WORDS - 1)
@@ -51,6 +53,26 @@ def run(settings: Settings) -> Report:
             claim(f"{kind} gather (3 times chance)", measured, min(exact, kernel) > 3 * chance)
         )
     return Report({"purity": rows, "claims": claims}, figure)
+
+
+def _figure(maps: dict[str, Array], unseen: Array, labels: Array, words: Array) -> Any:
+    """Above, the whole maps. Below, the kernel map where each class is thickest."""
+    figure, axes = panels(2, 3, 3.5, 1.05)
+    for ax, (name, Y) in zip(axes[0], maps.items(), strict=True):
+        draw_classes(ax, Y, unseen, labels, name)
+    legend_below(figure, axes[0, 0])
+
+    Y, colors, regions = maps[KERNEL], class_colors(labels) | {"other": "0.45"}, []
+    around = np.linalg.norm(Y[:, None] - Y, axis=2).argsort(axis=1)[:, :N_NAMED]
+    for ax, kind in zip(axes[1], CLASSES.values(), strict=True):
+        near = around[(labels[around] == kind).sum(axis=1).argmax()]
+        ax.scatter(*Y[near].T, c=[colors[label] for label in labels[near]], s=14)
+        ax.margins(0.2)
+        bare(ax, f"close up, where {kind} gather")
+        regions.append(near)
+    for ax, near in zip(axes[1], regions, strict=True):
+        name_points(ax, Y[near], words[near], [colors[label] for label in labels[near]])
+    return figure
 
 
 def _tokens(n_texts: int) -> tuple[list[str], Array]:

@@ -1,6 +1,5 @@
 """Iris, from a sparse graph to the complete one."""
 
-import itertools
 import warnings
 from typing import Any
 
@@ -18,14 +17,14 @@ from ..helpers.three_ways import (
     EXACT,
     KERNEL,
     count_components,
-    draw,
+    draw_classes,
     embed,
     held_out,
+    legend_below,
     unseen_accuracy,
 )
 
 NEIGHBORS = (10, 30, 75, 100, 149)
-PAIRS = list(itertools.combinations(range(3), 2))
 
 
 def run(settings: Settings) -> Report:
@@ -34,16 +33,17 @@ def run(settings: Settings) -> Report:
     order = np.random.default_rng(1).permutation(len(X))
     X, species = X[order], species[order]
     unseen = held_out(len(X))
-    figure, axes = panels(len(NEIGHBORS) + 1, 6, 1.7, 1.1)
+    figure, axes = panels(2, len(NEIGHBORS) + 1, 2.4, 0.8)
+    names = load_iris().target_names[species]
     rows: dict[int, Row] = {}
-    for k, line in zip(progress(NEIGHBORS, "graph"), axes, strict=False):
+    for k, line in zip(progress(NEIGHBORS, "graph"), axes.T, strict=False):
         graph: dict[str, Any] = {"weights": "binary", "n_neighbors": k}
         name = "all" if k == len(X) - 1 else str(k)
         rows[k] = {"neighbours": name, "components": count_components(X, **graph)}
         graph |= {"on_disconnected": "keep", "random_state": 0}
-        for method, Model, cells in (
-            (EXACT, LaplacianEigenmap, line[:3]),
-            (KERNEL, KernelEigenmap, line[3:]),
+        for method, Model, ax in (
+            (EXACT, LaplacianEigenmap, line[0]),
+            (KERNEL, KernelEigenmap, line[1]),
         ):
             with warnings.catch_warnings():  # in the complete graph no map can be near
                 warnings.filterwarnings("ignore", "The map is far")
@@ -52,25 +52,19 @@ def run(settings: Settings) -> Report:
             # A fifth of the rows is held out here, so the neighbours are cut in proportion.
             Y = embed(Model(3, **graph).set_params(n_neighbors=k * 4 // 5), X, unseen)
             rows[k][f"unseen, {method}"] = unseen_accuracy(Y[:, :2], unseen, species)
-            for ax, (i, j) in zip(cells, PAIRS, strict=True):
-                draw(
-                    ax,
-                    Y[:, [i, j]],
-                    unseen,
-                    species,
-                    f"{method.split()[0]}, {name}: {i + 1}, {j + 1}",
-                    "brg",
-                )
+            title = f"{name} neighbours\nRand {rows[k][f'Rand, {method}']:z.2f}"
+            draw_classes(ax, Y, unseen, names, title)
+            ax.set_ylabel(method if k == NEIGHBORS[0] else "")
     flat = embed(PCA(3), X, unseen)
-    for ax, (i, j) in zip(axes[-1], PAIRS, strict=False):
-        draw(ax, flat[:, [i, j]], unseen, species, f"PCA: {i + 1}, {j + 1}", "brg")
-    for ax in axes[-1, 3:]:
-        ax.set_axis_off()
     labels = KMeans(3, n_init=10, random_state=0).fit_predict(PCA(2).fit_transform(X))
     pca = {
         "Rand, PCA": adjusted_rand_score(species, labels),
         "unseen, PCA": unseen_accuracy(flat[:, :2], unseen, species),
     }
+
+    draw_classes(axes[0, -1], flat, unseen, names, f"PCA\nRand {pca['Rand, PCA']:.2f}")
+    axes[1, -1].set_axis_off()
+    legend_below(figure, axes[0, 0])
 
     claims = [
         claim(

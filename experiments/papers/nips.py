@@ -8,9 +8,9 @@ from sklearn.decomposition import TruncatedSVD
 from kernel_eigenmaps import KernelEigenmap
 
 from ..helpers.data import Array, read_r
-from ..helpers.drawing import panels
+from ..helpers.drawing import name_points, panels
 from ..helpers.report import Report, Row, Settings, claim, progress
-from ..helpers.three_ways import draw_classes, embed, held_out, legend_below, purity
+from ..helpers.three_ways import class_colors, draw_classes, embed, held_out, legend_below, purity
 
 # Model-labelled, from the vocabulary alone and before any embedding was seen.
 FIELDS = {
@@ -26,12 +26,13 @@ FIELDS = {
     "recognition": "speech speaker phoneme hmm acoustic recognition tdnn phone word "
     "character letter",
 }
+N_NAMED = 4  # of each field, in the picture
 GRAPH: dict[str, Any] = {"metric": "cosine", "n_neighbors": 30}
 RANDOM: dict[str, Any] = {"n_kernels": 4, "n_refine": 0, "polish": False, **GRAPH}
 
 
 def run(settings: Settings) -> Report:
-    X, labels = _words()
+    X, labels, words = _words()
     unseen, technical = held_out(len(X)), labels != "other"
     methods = {
         "4 kernels, 3-D frames": lambda s: KernelEigenmap(local_dim=3, random_state=s, **RANDOM),
@@ -41,9 +42,9 @@ def run(settings: Settings) -> Report:
         "our defaults": lambda s: KernelEigenmap(random_state=s, **GRAPH),
         "LSA": lambda s: TruncatedSVD(2, random_state=s),
     }
-    figure, axes = panels(1, 4, 3.2, 0.9)
+    pictures = {}
     rows: list[Row] = []
-    for name, ax in zip(progress(methods, "method"), axes.flat, strict=True):
+    for name in progress(methods, "method"):
         maps = [
             embed(methods[name](seed), X, unseen) for seed in range(1 if settings.quick else 10)
         ]
@@ -57,8 +58,8 @@ def run(settings: Settings) -> Report:
                 "purity, left-out terms": scores[:, left_out].mean(),
             }
         )
-        draw_classes(ax, maps[0], unseen, labels, name)
-    legend_below(figure, axes[0, 0])
+        pictures[name] = maps[0]
+    figure = _figure(pictures, unseen, labels, words)
     key = "purity, fitted terms"
     claims = [
         claim(
@@ -76,7 +77,22 @@ def run(settings: Settings) -> Report:
     return Report({"scores": rows, "claims": claims, "counts": [counts]}, figure)
 
 
-def _words() -> tuple[Array, Array]:
+def _figure(pictures: dict[str, Array], unseen: Array, labels: Array, words: Array) -> Any:
+    figure, axes = panels(1, 2, 5.6, 1)
+    titles = {"4 kernels, full frames": "Kernel map, with 4 kernels", "LSA": "LSA"}
+    for ax, (name, title) in zip(axes.flat, titles.items(), strict=True):
+        draw_classes(ax, pictures[name], unseen, labels, title)
+        ax.margins(0.12)
+    legend_below(figure, axes[0, 0])
+    named = np.isin(words, [word for terms in FIELDS.values() for word in terms.split()[:N_NAMED]])
+    colors = [class_colors(labels)[label] for label in labels[named]]
+    for ax, name in zip(axes.flat, titles, strict=True):
+        name_points(ax, pictures[name][named], words[named], colors)
+    return figure
+
+
+def _words() -> tuple[Array, Array, Array]:
+    """For each stem: its counts by document, its field, and for a technical term its word."""
     import snowballstemmer
 
     content = read_r("nips.RData")
@@ -87,4 +103,7 @@ def _words() -> tuple[Array, Array]:
     merged = np.zeros((len(stems), counts.shape[1]))
     np.add.at(merged, groups, counts[commonest])
     fields = {root: field for field, words in FIELDS.items() for root in stem(words.split())}
-    return np.log2(1 + merged), np.array([fields.get(root, "other") for root in stems])
+    terms = " ".join(FIELDS.values()).split()[::-1]
+    spelled = dict(zip(stem(terms), terms, strict=True))
+    labels = np.array([fields.get(root, "other") for root in stems])
+    return np.log2(1 + merged), labels, np.array([spelled.get(root, root) for root in stems])

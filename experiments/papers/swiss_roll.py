@@ -12,9 +12,9 @@ from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 from kernel_eigenmaps.metrics import embedding_error
 
 from ..helpers.data import Array
-from ..helpers.drawing import panels
+from ..helpers.drawing import in_space, panels, scatter
 from ..helpers.report import Report, Row, Settings, claim, progress
-from ..helpers.three_ways import EXACT, KERNEL, count_components, draw, embed, held_out
+from ..helpers.three_ways import EXACT, KERNEL, count_components, embed, held_out
 
 NEIGHBORS, TIMES, RADII = (5, 10, 15), (5.0, 25.0, np.inf), (2.5, 4.0, 7.0)
 
@@ -33,15 +33,12 @@ def run(settings: Settings) -> Report:
     graphs |= {
         f"radius {r:g}, t = 5": {"radius": r, "weights": "heat", "heat_t": 5.0} for r in RADII
     }
-    figure, axes = panels(4, 7, 1.7)
     rows: dict[str, Row] = {}
     exact_maps = {}
-    for at, name in enumerate(progress(graphs, "graph")):
+    for name in progress(graphs, "graph"):
         graph = graphs[name]
         exact = exact_maps[name] = embed(LaplacianEigenmap(**graph), X, unseen)
         kernel = embed(KernelEigenmap(random_state=0, **graph), X, unseen)
-        draw(axes[at // 3, at % 3], exact, unseen, position, f"exact\n{name}")
-        draw(axes[at // 3, at % 3 + 3], kernel, unseen, position, f"kernel\n{name}")
         rows[name] = {
             "graph": name,
             "components": count_components(X[~unseen], **graph),
@@ -50,9 +47,7 @@ def run(settings: Settings) -> Report:
             "error between them": embedding_error(kernel[unseen], exact[unseen]),
         }
     flat = embed(PCA(2), X, unseen)
-    draw(axes[0, 6], flat, unseen, position, "PCA")
-    for ax in axes[1:, 6]:
-        ax.set_axis_off()
+    figure = _figure(X, position, unseen, exact_maps, flat)
 
     worst = min(row[m] for row in list(rows.values())[:9] for m in (EXACT, KERNEL))
     change = embedding_error(exact_maps["N = 5, t = 5"], exact_maps["N = 5, t = inf"])
@@ -75,3 +70,25 @@ def run(settings: Settings) -> Report:
         ),
     ]
     return Report({"unrolling": list(rows.values()), "claims": claims}, figure)
+
+
+def _figure(X: Array, position: Array, unseen: Array, maps: dict[str, Array], pca: Array) -> Any:
+    figure, axes = panels(2, 3, 3.1, 1.2)
+    space = in_space(figure, axes[0, 0], "The roll, coloured along its length")
+    space.scatter(*X.T, c=position, s=5, linewidths=0, depthshade=False)
+    scatter(axes[0, 1], maps["N = 10, t = 25"], position, "The exact eigenmap opens it")
+    scatter(axes[0, 2], pca, position, "PCA leaves it rolled up")
+    kernel = embed(KernelEigenmap(random_state=0), X, unseen)
+    scatter(axes[1, 0], kernel[unseen], position[unseen], "The kernel map, on unseen points")
+
+    order = np.argsort(position)
+    for name, Y in maps.items():
+        if name.startswith("N"):
+            rising = Y[order, 0] * np.sign(Y[order[-1], 0])
+            axes[1, 1].plot(position[order], rising, color="C0", linewidth=0.6)
+    axes[1, 2].scatter(position, pca[:, 0], color="C0", s=2)
+    titles = "The eigenmap keeps the order,\nfor all nine N and t", "PCA does not"
+    for ax, title in zip(axes[1, 1:], titles, strict=True):
+        ax.set(xlabel="position along the roll", ylabel="first coordinate", xticks=[], yticks=[])
+        ax.set_title(title, fontsize=10)
+    return figure

@@ -60,6 +60,10 @@ class Estimator(BaseEstimator):
 
         The file gets exactly this name, and is replaced only once the new one is complete. What
         is not a regular file, such as a named pipe, is written through.
+
+        Parameters
+        ----------
+        path : str or path-like
         """
         check_is_fitted(self)
         write_archive(path, self)

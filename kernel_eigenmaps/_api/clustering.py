@@ -158,12 +158,26 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         return self
 
     def fit_predict(self, X: Any, y: Any = None, *, graph: Any = None, **kwargs: Any) -> Array:
-        """Cluster the rows of X as `fit` does, and return their labels."""
+        """Cluster the rows of X as `fit` does, and return their labels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         kwargs |= {} if graph is None else {"graph": graph}  # a subclass's fit may take none
         return np.asarray(self.fit(X, y, **kwargs).labels_)
 
     def predict(self, X: Any) -> Array:
-        """Label rows by their images, as the training rows were; shape (n_samples,)."""
+        """Label rows by their images, as the training rows were.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         data, model = self._read_finite_query(X), self._model
         # An eigenmap saved in format 1 was fitted without the names that the clustering has.
         unnamed = hasattr(self, "feature_names_in_") and not hasattr(

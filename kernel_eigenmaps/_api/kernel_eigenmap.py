@@ -38,13 +38,12 @@ class KernelEigenmap(KernelMapper, Embedder):
         How the constant eigenvector is dealt with; see `transformational_embedding`.
         The four give the same map unless ``normalize_kernels=False``.
     n_kernels : int or "auto", default="auto"
-        K. "auto" is a tenth of the distinct rows with local frames. Without, it is a quarter
-        of them for ``polish="auto"`` under the Euclidean or cosine metric, and half otherwise.
-        It is at most 4,096.
-    centers : "random" or array-like of shape (K, n_features), default="random"
+        The number of kernels. More follow the graph more closely, in a larger model. "auto" is
+        from a tenth to half of the distinct rows, and at most 4,096.
+    centers : "random" or array-like of shape (n_kernels, n_features), default="random"
         Draw the centres from the rows, or use these as they are.
     n_refine : int, default=5
-        The most Lloyd steps that spread random centres out. The paper takes none. Under a
+        The most k-means steps that spread random centres out. The paper takes none. Under a
         metric without means, any number above 0 draws the centres far apart instead.
     bandwidth : float or "auto", default="auto"
         The kernels' σ. "auto" follows the spacing of the centres.
@@ -91,8 +90,8 @@ class KernelEigenmap(KernelMapper, Embedder):
     residuals_ : ndarray of shape (n_components,)
         The share of each coordinate that lies outside the graph's lowest eigenvectors: 0 is
         exact, and 1 is unrelated. ``fit`` warns when they are high.
-    centers_ : ndarray of shape (K, n_features)
-        The kernels' centres. With "precomputed", the numbers of their training rows, shape (K,).
+    centers_ : ndarray of shape (n_kernels, n_features)
+        The kernels' centres. With "precomputed", the numbers of their training rows instead.
     bandwidth_ : float
         Their σ.
     n_features_in_, feature_names_in_
@@ -180,7 +179,12 @@ class KernelEigenmap(KernelMapper, Embedder):
         return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
-        """Learn the map as `fit` does, and return the images of X."""
+        """Learn the map as `fit` does, and return the images of X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         self._fitted_to(X, y, graph)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
@@ -190,6 +194,11 @@ class KernelEigenmap(KernelMapper, Embedder):
         The first batch places the kernels, so make it large. Every batch adds the matrices of
         its own graph, and the map is solved again, without polish. There is no
         ``embedding_`` or ``residuals_``.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
         """
         self._check_parameters()
         require_all_distances(X, self._metric())
@@ -213,9 +222,16 @@ class KernelEigenmap(KernelMapper, Embedder):
         return self
 
     def basis(self, X: Any) -> Matrix:
-        """z(x) by rows, as a CSR array of shape (n_samples, K (local_dim + 1)).
+        """The basis z(x) at each row.
 
-        Each kernel's block holds p_k F_k (x - c_k), then p_k.
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (n_samples, n_kernels * (local_dim + 1))
+            Each kernel's block holds p_k F_k (x - c_k), then p_k.
         """
         data = self._read_finite_query(X)
         basis = self._model.basis
@@ -231,6 +247,15 @@ class KernelEigenmap(KernelMapper, Embedder):
         It compares bases. It cannot compare graphs or ``n_components``, which set its scale.
         With "precomputed", two new rows are as far apart as their shortest path by way of a
         training row.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+
+        Returns
+        -------
+        float
         """
         data, run = self._read_finite_query(X), self._runner()
         with run.stage("scoring"):

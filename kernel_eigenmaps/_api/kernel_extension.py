@@ -130,7 +130,12 @@ class KernelExtension(KernelMapper):
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Learn the map as `fit` does, and return the images of X."""
+        """Learn the map as `fit` does, and return the images of X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         self.fit(X, y)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 

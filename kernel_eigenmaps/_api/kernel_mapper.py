@@ -18,10 +18,18 @@ class KernelMapper(Transformer):
     _model: KernelMap
 
     def transform(self, X: Any) -> Any:
-        """Map rows to shape (n_samples, n_components): float32 for float32, else float64.
+        """Place rows in the embedding. A row's image does not depend on the other rows.
 
-        A memory map is read block by block. A Dask array gives a lazy Dask array, or after
-        ``set_output`` the frame that was asked for, computed.
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            A memory map is read block by block. A Dask array gives a lazy Dask array, or after
+            ``set_output`` the frame that was asked for, computed.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            float32 for float32 input, and float64 otherwise.
         """
         if is_dask(X):
             from . import dask_arrays
@@ -44,11 +52,19 @@ class KernelMapper(Transformer):
         )
 
     def inverse_transform(self, Y: Any) -> Array:
-        """Points of shape (n_samples, n_features) that map to about Y.
+        """Find points that map to about Y.
 
         They lie on the surface that the kernels describe, so what the embedding left out is
         not restored. With ``metric="cosine"`` they have about unit length. Under other
         metrics each is the centre whose image is nearest.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n_samples, n_components)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
         """
         check_is_fitted(self)
         model, images = self._model, read_finite(Y, "Y")
@@ -69,7 +85,16 @@ class KernelMapper(Transformer):
         )
 
     def jacobian(self, X: Any) -> Array:
-        """The analytic derivative of `transform`, shape (n_samples, n_components, n_features)."""
+        """The derivative of `transform` at each row, under the Euclidean or cosine metric.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components, n_features)
+        """
         data, model = self._read_query(X), self._model
         if model.basis.metric is not None:
             raise ValueError(
@@ -82,10 +107,18 @@ class KernelMapper(Transformer):
         )
 
     def novelty(self, X: Any) -> Array:
-        """Each row's distance from the nearest kernel, shape (n_samples,).
+        """How unlike the training data each row is: its distance from the nearest kernel.
 
         It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
         that, `transform` is extrapolating. Far junk rows are flagged even if they were fitted.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
         """
         data, model = self._read_query(X), self._model
         return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())

@@ -20,7 +20,8 @@ from .metric_input import warn_if_unlinked
 class LaplacianEigenmap(Embedder):
     """The exact Laplacian eigenmap of Belkin and Niyogi: (D - W) y = μ D y.
 
-    ``transform`` is the Nyström extension, for which the model keeps the training rows.
+    W is the neighbour graph, and D holds its degrees. ``transform`` is the Nyström extension, a
+    weighted mean over a row's training neighbours, for which the model keeps the training rows.
 
     Parameters
     ----------
@@ -96,7 +97,15 @@ class LaplacianEigenmap(Embedder):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
-        """Embed the rows of X. After a given ``graph`` there is no rule for new rows."""
+        """Embed the rows of X. After a given ``graph`` there is no rule for new rows.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
         self._check_parameters()
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
@@ -108,11 +117,25 @@ class LaplacianEigenmap(Embedder):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
-        """Embed the rows of X as `fit` does, and return their coordinates."""
+        """Embed the rows of X as `fit` does, and return their coordinates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         return np.array(self._fitted_to(X, y, graph).embedding_)
 
     def transform(self, X: Any) -> Array:
-        """Place rows by the Nyström extension; a training row gets its own coordinates."""
+        """Place rows by the Nyström extension; a training row gets its own coordinates.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         data, model = self._read_query(X), self._model
         if model is None:
             raise ValueError(

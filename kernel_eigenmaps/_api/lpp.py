@@ -93,7 +93,15 @@ class LocalityPreservingProjection(Embedder):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
-        """Learn the projection, on X's neighbour graph or on the similarities ``graph``."""
+        """Learn the projection.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
         self._check_parameters()
         if self._metric().is_pairwise or self.metric == "nan_euclidean":
             raise ValueError(
@@ -109,11 +117,25 @@ class LocalityPreservingProjection(Embedder):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
-        """Learn the projection as `fit` does, and return the images of X."""
+        """Learn the projection as `fit` does, and return the images of X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         return np.array(self._fitted_to(X, y, graph).embedding_)
 
     def transform(self, X: Any) -> Array:
-        """Project rows to shape (n_samples, n_components)."""
+        """Project rows.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
         data, model = self._read_query(X), self._model
         size = 4 * CACHE_VALUES // values_per_row(data)
         return self._map_rows(model, data, model.intercept.shape, size, self._runner())

@@ -55,10 +55,30 @@ def load(path: str | os.PathLike[str]) -> Any:
     the file may come from someone you do not trust. It must be as ``save`` wrote it, and not
     compressed since; reading then takes a few times its size. For joblib files use ``joblib.load``.
 
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    fitted estimator
+
     Raises
     ------
     ValueError
         If the file is truncated, damaged, foreign, inconsistent, or of a newer format.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from kernel_eigenmaps import KernelEigenmap, load
+    >>> from kernel_eigenmaps.datasets import make_twisted_roll
+    >>> X, _ = make_twisted_roll(random_state=0)
+    >>> with TemporaryDirectory() as folder:
+    ...     KernelEigenmap().fit(X).save(Path(folder, "model.npz"))
+    ...     load(Path(folder, "model.npz")).transform(X).shape
+    (900, 2)
     """
     with open(path, "rb") as file:
         try:

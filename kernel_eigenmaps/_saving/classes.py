@@ -27,6 +27,18 @@ def unpickle(name: str) -> Any:
 
     Pickles and joblib files call this as they load; a program has no need to. An unpickler that
     keeps a list of what it trusts must allow it.
+
+    Parameters
+    ----------
+    name : str
+        The public name of a class.
+
+    Examples
+    --------
+    >>> import pickle
+    >>> from kernel_eigenmaps import KernelEigenmap
+    >>> b"unpickle" in pickle.dumps(KernelEigenmap())
+    True
     """
     if name not in CLASSES:
         raise ValueError(f"This release has no class {name!r}. Upgrade kernel-eigenmaps.")

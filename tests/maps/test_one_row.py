@@ -21,7 +21,7 @@ def test_a_row_alone_gets_its_image_in_a_batch(n_features, dtype, metric):
     queries = np.vstack([X[:100], X[:5] * 3, X[:5] * 1000])
     quick = [model._model.one_row(row) is not None for row in queries]
     assert all(quick[:100])
-    assert not quick[-1]
+    assert quick[-1] == (metric == "cosine")  # a far row is left to the general path
     alone = np.vstack([model.transform(row[None]) for row in queries])
     batch = model.transform(queries)
     assert alone.dtype == batch.dtype
