@@ -15,7 +15,7 @@ MODEL = KernelEigenmap(metric="cosine", random_state=0).fit(X)
 
 def test_they_are_as_long_as_the_rows_and_are_the_centers_of_the_formula():
     assert_allclose(np.linalg.norm(MODEL.centers_, axis=1), 1, atol=1e-3)
-    new = normalize(NEW).toarray()
+    new = normalize(NEW.toarray())
     expected = reference.basis(new, MODEL.centers_, MODEL.bandwidth_, 32, slopes=False)
     assert_allclose(MODEL.basis(NEW).toarray(), expected, atol=1e-9)
 

@@ -156,7 +156,7 @@ def test_the_model_loads_without_dask(tmp_path):
     )
 
 
-def test_a_cluster_gives_the_same_model_and_shows_progress(client, expected, capsys):
+def test_a_cluster_gives_the_same_model_and_shows_progress(expected, client, capsys):
     model = fit(chunked(), verbose=True)
     assert "summing parts" in capsys.readouterr().err
     assert_allclose(model.transform(chunked(NEW, (100, -1))).compute(), expected, atol=1e-9)
