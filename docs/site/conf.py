@@ -20,6 +20,7 @@ default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+napoleon_use_param = False  # so that parameters that share a description stay together
 napoleon_use_rtype = False
 add_module_names = False
 toc_object_entries_show_parents = "hide"
