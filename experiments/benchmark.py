@@ -47,6 +47,7 @@ LEFT_OUT = {
     "satellite": ("umap",),
     "paul15": ("umap",),
 }
+_TICKS = [step * 10.0**power for power in range(-5, 4) for step in (1, 3)]  # seconds
 Results = dict[str, dict[tuple[str, int], Row]]  # by data, then by contender and coordinates
 
 
@@ -202,9 +203,17 @@ def _figure(results: Results) -> Any:
             ax.set_title(f"{data}, {most} coordinates", fontsize=9)
             ax.set_xlim(ax.get_xlim()[0] / 2, ax.get_xlim()[1] * 2)
             ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
-            ax.tick_params(axis="x", which="minor", labelbottom=False)
+            _label_times(ax)
     title = "Lower left is better. A dotted line is the time of a contender with no held-out error."
     figure.legend(
         handles.values(), handles, loc="outside lower center", ncols=5, fontsize=9, title=title
     )
     return figure
+
+
+def _label_times(ax: Any) -> None:
+    """Plain numbers on a logarithmic axis, and several of them however short it is."""
+    low, high = ax.get_xlim()
+    ax.set_xticks([time for time in _TICKS[:: 1 if high < 100 * low else 2] if low < time < high])
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)

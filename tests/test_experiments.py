@@ -16,7 +16,7 @@ from sklearn.datasets import load_digits
 
 from experiments import benchmark
 from experiments.__main__ import EXPERIMENTS, main
-from experiments.helpers import data, problems
+from experiments.helpers import contenders, data, problems
 from experiments.helpers.report import MissingDataError
 from experiments.publish import publish
 from kernel_eigenmaps import neighbor_graph
@@ -205,6 +205,19 @@ def test_a_peer_that_stops_early_is_said_not_to_have_converged(tmp_path):
     for columns, verdict in (([0, 1], "yes"), ([0, 2], "no")):
         np.save(tmp_path / "embedding.npy", problems.exact_eigenmap(graph, 3)[:, columns])
         assert benchmark._judged("amg", problem, tmp_path, {})["converged"] == verdict
+
+
+@pytest.mark.parametrize(("name", "is_peer"), [("nystrom", False), ("arpack", True)])
+def test_only_a_peer_is_judged_on_a_graph_of_its_own(tmp_path, name, is_peer):
+    rows = problems.roll(1000).train
+    for part in ("train", "test", "batch"):
+        np.save(tmp_path / f"{part}.npy", rows)
+    folder = tmp_path / name
+    folder.mkdir()
+    contenders.measure(name, 2, folder, repeats=1)
+    figures = json.loads((folder / "figures.json").read_text())
+    assert (folder / "graph.npz").exists() == is_peer
+    assert figures.get("converged") == (None if is_peer else "yes")
 
 
 def test_a_table_is_downloaded_standardised_and_cut_to_one_component(served):

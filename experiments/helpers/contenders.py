@@ -107,7 +107,7 @@ def measure(name: str, n_components: int, folder: Path, repeats: int) -> None:
         model, seconds = timed(lambda: make(n_components).fit(train), repeats, _FIT_BUDGET)
     record({"fit (s)": seconds, "peak (MB)": peak_megabytes()})
     np.save(folder / "embedding.npy", model.embedding_)
-    if hasattr(model, "affinity_matrix_"):  # a peer's own graph, to judge its solver by
+    if isinstance(model, SpectralEmbedding | FaissScript):  # judged on its own graph
         sparse.save_npz(folder / "graph.npz", model.affinity_matrix_, compressed=False)
     elif name != "umap":
         stopped = any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
