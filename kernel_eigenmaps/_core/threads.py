@@ -31,10 +31,18 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._turn = threading.RLock()
         self._callers_sizes: list[int] | None = None  # while it is lowered
+        self._holder = threading.local()  # OpenMP has a count for each thread
 
     def callers_sizes(self) -> list[int]:
+        """The sizes of all the pools, as they would be without a limit of ours.
+
+        Lowering an OpenBLAS that is built on OpenMP, as faiss's is, lowers OpenMP's count too.
+        """
         before, sizes, after = self._callers_sizes, _sizes("blas"), self._callers_sizes
-        return before or after or sizes
+        return (before or after or sizes) + self._callers_openmp_sizes()
+
+    def _callers_openmp_sizes(self) -> list[int]:
+        return getattr(self._holder, "openmp_sizes", None) or _sizes("openmp")
 
     @contextmanager
     def at_most(self, n_threads: int, wait: bool = False) -> Iterator[None]:
@@ -42,9 +50,10 @@ class _BlasLimit:
         if not self._turn.acquire(blocking=wait):
             yield
             return
-        outer = self._callers_sizes
+        outer, outer_openmp = self._callers_sizes, getattr(self._holder, "openmp_sizes", None)
         try:
             sizes = _sizes("blas")
+            self._holder.openmp_sizes = self._callers_openmp_sizes()
             self._callers_sizes = outer or sizes
             if max(sizes, default=1) <= n_threads:
                 yield
@@ -52,7 +61,7 @@ class _BlasLimit:
                 with _pools("blas").limit(limits=min(n_threads, *sizes)):
                     yield
         finally:
-            self._callers_sizes = outer
+            self._callers_sizes, self._holder.openmp_sizes = outer, outer_openmp
             self._turn.release()
 
     def forget_holder(self) -> None:
@@ -76,5 +85,5 @@ def allowed_threads(n_jobs: int | None) -> int:
         return n_jobs if n_jobs > 0 else max(int(cpu_count()) + 1 + n_jobs, 1)
     # The variable may list a count for each level of nesting. joblib sets it in its workers.
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    limits = [int(cpu_count()), *blas.callers_sizes(), *_sizes("openmp")]
+    limits = [int(cpu_count()), *blas.callers_sizes()]
     return min(*limits, int(asked)) if asked.isdecimal() and int(asked) else min(limits)

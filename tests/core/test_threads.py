@@ -1,5 +1,8 @@
 """A call stays within the caller's limits, and leaves them as they were."""
 
+import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -95,3 +98,22 @@ def test_k_means_raises_no_limit_unasked(n_jobs, expected, monkeypatch):
     with threadpool_limits(1, "openmp"):
         KernelSpectralClustering(3, eigenmap=KernelEigenmap(n_jobs=n_jobs)).fit(gallery.roll())
     assert max(seen) == expected
+
+
+def test_our_limit_is_not_the_callers_beside_a_blas_that_is_built_on_openmp():
+    pytest.importorskip("faiss")
+    program = """
+import faiss
+from threadpoolctl import threadpool_limits
+from kernel_eigenmaps._core import threads
+from kernel_eigenmaps._core.runner import Runner
+threads.cpu_count = lambda: 4
+with threadpool_limits(4):
+    run = Runner()
+    with run.stage("outer"):
+        print(run.n_threads, Runner().n_threads)
+    print(Runner().n_threads)
+"""
+    free = {name: value for name, value in os.environ.items() if "_NUM_THREADS" not in name}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=free, text=True)
+    assert printed.split() == ["4", "4", "4"]
