@@ -3,6 +3,7 @@
 import sys as _sys
 
 from . import datasets, metrics, plot
+from ._api.backend import backend
 from ._api.clustering import KernelSpectralClustering
 from ._api.compare import compare
 from ._api.kernel_eigenmap import KernelEigenmap
@@ -22,6 +23,7 @@ __all__ = [
     "KernelSpectralClustering",
     "LaplacianEigenmap",
     "LocalityPreservingProjection",
+    "backend",
     "compare",
     "datasets",
     "load",
@@ -35,7 +37,15 @@ __all__ = [
 
 # A pickle names a function by its module. Naming the package leaves private modules free to move.
 # Classes cannot do the same, for inspect finds their source by it: see _saving/classes.py.
-for _function in (compare, load, neighbor_graph, to_onnx, transformational_embedding, unpickle):
+for _function in (
+    backend,
+    compare,
+    load,
+    neighbor_graph,
+    to_onnx,
+    transformational_embedding,
+    unpickle,
+):
     _function.__module__ = __name__
 
 # The oldest pickles of these functions, and of their results, name these modules.

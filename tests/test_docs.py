@@ -45,7 +45,7 @@ def test_a_public_name_is_listed_and_has_its_parameters_and_an_example(module, n
     assert f"`{name}`" in TEXTS["api.md"]
     if callable(member):
         described = member.__doc__.partition("Parameters\n")[2]
-        assert ">>>" in described
+        assert ">>>" in member.__doc__
         assert [
             word for word in inspect.signature(member).parameters if word not in described
         ] == []

@@ -13,6 +13,7 @@ LAYERS = [  # from the top; those that share a layer may not import each other
     {"_graph", "_basis", "_solve"},
     {"_search"},
     {"_core"},
+    {"_loops"},
 ]
 
 

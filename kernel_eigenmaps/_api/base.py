@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.arrays import Array, Matrix, output_dtype, saturated
-from .._core.errors import warn
+from .._core.errors import warn, warn_once_if_not_compiled
 from .._core.finite import is_finite, require_finite
 from .._core.metric import PAIRWISE_NAMES, Metric, MetricName
 from .._core.randomness import Seed
@@ -78,7 +78,9 @@ class Estimator(BaseEstimator):
         return None
 
     def _check_parameters(self) -> None:
+        """Every fit starts here."""
         check_parameters(self.get_params(deep=False), self._rules)
+        warn_once_if_not_compiled()
 
     def _describe_input(self, X: Any, matrix: Matrix) -> dict[str, Any]:
         """``n_features_in_`` and ``feature_names_in_``, without setting them yet."""

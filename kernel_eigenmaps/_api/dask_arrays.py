@@ -52,6 +52,5 @@ def _map_chunk(X: Array, model: KernelMap, n_jobs: int, block_info: Any = None) 
         if np.isnan(first_row):
             require_finite(X, f"Chunk {chunk} of X")
         require_finite(X, first_row=first_row)
-    run = Runner(n_jobs)
-    index, shape = model.basis.index_for(X, run), (len(X), model.readout.n_components)
-    return run.fill(lambda b: model(X[b], index), shape, model.basis.block_rows, output_dtype(X))
+    shape, block_rows = (len(X), model.readout.n_components), model.basis.block_rows
+    return Runner(n_jobs).fill(lambda block: model(X[block]), shape, block_rows, output_dtype(X))

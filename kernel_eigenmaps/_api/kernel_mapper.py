@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Array, Matrix, output_dtype
+from .._core.arrays import Array, Matrix
 from .._core.metric import Metric
 from .._maps import KernelMap
 from .._saving import output_container
@@ -40,16 +40,10 @@ class KernelMapper(Transformer):
             images = dask_arrays.transform(X, self._model, self._runner().n_jobs)
             return images if output_container(self) == "default" else images.compute()
         data, model = self._read_query(X), self._model
-        if data.shape[0] == 1 and self.n_jobs is None and isinstance(data, np.ndarray):
-            image = None if model.one_row is None else model.one_row(data[0])
-            if image is not None:
-                return image[None].astype(output_dtype(data))
-        run = self._runner()
-        index = model.basis.index_for(data, run)
+        if data.shape[0] == 1 and (image := model.image_of_one(data)) is not None:
+            return image
         shape = model.readout.intercept.shape
-        return self._map_rows(
-            lambda rows: model(rows, index), data, shape, model.basis.block_rows, run
-        )
+        return self._map_rows(model, data, shape, model.basis.block_rows, self._runner())
 
     def inverse_transform(self, Y: Any) -> Array:
         """Find points that map to about Y.

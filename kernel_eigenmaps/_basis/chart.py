@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import CACHE_VALUES, FEW_COLUMNS, Array, Matrix, dense, squared_norms
+from .._core.arrays import CACHE_VALUES, FEW_COLUMNS, Array, Matrix, dense, squared_norms, take_rows
 from .._core.runner import Runner
 from .._core.space import Space
 
@@ -68,4 +68,4 @@ def chart_points(X: Matrix, rows: Array, chart: Chart, run: Runner, single: bool
         return chart.space.apply(X[rows])
     size = max(4 * CACHE_VALUES // X.shape[1], 256)
     shape, dtype = (len(rows), chart.n_dims), np.float32 if single else np.float64
-    return run.fill(lambda b: chart.apply(X[rows[b]], single), shape, size, dtype)
+    return run.fill(lambda b: chart.apply(take_rows(X, rows[b]), single), shape, size, dtype)

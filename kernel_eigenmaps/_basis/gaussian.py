@@ -1,7 +1,8 @@
 """Evaluating z(x) and its derivative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from .._core.arrays import (
     SparseRows,
     csr_from_rows,
     dense,
+    doubles,
     gather,
     squared_distances,
     values_per_row,
@@ -22,23 +24,12 @@ from .._core.arrays import (
 from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
-from .._search import (
-    MAX_GRID_NEIGHBORS,
-    BruteIndex,
-    GridIndex,
-    Index,
-    MetricIndex,
-    TreeIndex,
-    make_index,
-)
+from .._loops import loops
+from .._search import Index, MetricIndex, ProductIndex, is_thin, make_index
 from .chart import Chart
 
-_GRID_ROWS_PER_KERNEL = 24  # from here on, a batch repays the building of a grid
-_GRID_SAMPLE = 2**17
 
-
-@dataclass(frozen=True)
-class Activation:
+class Activation(NamedTuple):
     """The kernels that are active at each of n points."""
 
     points: Matrix  # (n, p) in the chart
@@ -103,24 +94,36 @@ class Basis:
         """The centres in the chart."""
         if self.metric is not None:
             return self.centers
-        if not self._in_input_units:
+        if sparse.issparse(self.centers):
             return self.centers.astype(np.float64)
+        if not self._in_input_units:
+            return doubles(self.centers)
         space = self.chart.space
-        return np.asarray((self.centers - space.origin[space.varying]) / space.scale).clip(
-            -FAR, FAR
-        )
+        return doubles((self.centers - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
 
     @cached_property
     def index(self) -> Index:
         if sparse.issparse(self.anchors) and self.metric is None:
-            return BruteIndex(self.anchors, remeasure=False)
-        return make_index(self.anchors, self.metric)
+            return ProductIndex(self.anchors, remeasure=False)
+        return make_index(self.anchors, self.metric, turned=self.chart.directions is not None)
+
+    @cached_property
+    def is_thin(self) -> bool:
+        """Whether the centres lie on a sheet of few dimensions."""
+        return self.metric is None and is_thin(self.anchors)
 
     @cached_property
     def block_rows(self) -> int:
         per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
         fitting = 16 * CACHE_VALUES // max(per_row, self._values_per_row)
         return max(min(self.index.block_rows, fitting), 1)
+
+    def with_blend(self, n_active: int, width: float) -> "Basis":
+        """The same kernels, and any search among them that is built already."""
+        blended = replace(self, n_active=n_active, width=width)
+        shared = {"anchors", "index", "is_thin"} & set(vars(self))
+        vars(blended).update({name: vars(self)[name] for name in shared})
+        return blended
 
     def input_centers(self) -> Array:
         """The centres in input space, (K, D); or the numbers of their rows, (K,)."""
@@ -131,23 +134,6 @@ class Basis:
             centers[:, self.chart.space.varying] = self.centers
         return centers
 
-    def index_for(self, X: Matrix, run: Runner) -> Index:
-        """The fastest exact search of the centres for a batch like X."""
-        if self.chart.is_single(X):
-            return self._single_index
-        k = self.n_active + 1
-        if (
-            X.shape[0] < max(_GRID_ROWS_PER_KERNEL * self.n_kernels, self.block_rows)
-            or not isinstance(self.index, TreeIndex)
-            or self.chart.space.n_features > 3
-            or k > min(MAX_GRID_NEIGHBORS, self.n_kernels // 2 - 1)
-        ):
-            return self.index
-        sample = X[:: X.shape[0] // _GRID_SAMPLE + 1]
-        if not np.isfinite(dense(sample)).all():  # reported, with its row, when its block is read
-            return self.index
-        return GridIndex(self.index, self.chart.apply(sample), k, run)
-
     def locate(self, X: Matrix, single: bool = False) -> Matrix:
         """A block of rows in the chart: sparse if the centres are."""
         if self.metric is not None:
@@ -156,78 +142,56 @@ class Basis:
             return self.chart.space.apply(sparse.csr_array(X))
         return self.chart.apply(X, single)
 
-    def activate(self, X: Matrix, index: Index | None = None) -> Activation:
-        points = self.locate(X, single=index is not None and self.chart.is_single(X))
-        heights = 0.0 if self.normalize else self.chart.squared_heights(X)[:, None]
-        return self.activate_at(points, index, heights)
+    def activate(self, X: Matrix, single: bool = False) -> Activation:
+        heights = None if self.normalize else self.chart.squared_heights(X)
+        return self.activate_at(self.locate(X, single), heights)
 
-    def activate_at(
-        self, points: Matrix, index: Index | None = None, heights: Array | float = 0.0
-    ) -> Activation:
+    def activate_at(self, points: Matrix, heights: Array | None = None) -> Activation:
         """The active kernels at points of the chart, at these squared heights above it."""
         if self.is_sparse:
-            squared, kernels = (index or self.index).query(points, self.n_active + 1)
-        elif isinstance(self.index, MetricIndex):
+            return self.weigh(points, *self.index.query(points, self.n_active + 1), heights)
+        if isinstance(self.index, MetricIndex):
             squared = np.square(self.index.table(points))
-            kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
+        elif self.chart.n_dims <= FEW_COLUMNS:
+            squared = cdist(points, self.anchors, "sqeuclidean")
         else:
-            few = self.chart.n_dims <= FEW_COLUMNS
-            squared = (
-                cdist(points, self.anchors, "sqeuclidean")
-                if few
-                else squared_distances(points, self.anchors)
-            )
-            kernels = np.broadcast_to(np.arange(self.n_kernels), squared.shape)
+            squared = squared_distances(points, self.anchors)
+        kernels = np.broadcast_to(np.arange(self.n_kernels, dtype=np.int32), squared.shape)
         return self.weigh(points, squared, kernels, heights)
 
     def weigh(
-        self, points: Matrix, squared: Array, kernels: Array, heights: Array | float = 0.0
+        self, points: Matrix, squared: Array, kernels: Array, heights: Array | None = None
     ) -> Activation:
-        """The activation, from the squared distances to the m + 1 nearest kernels or to all."""
-        nearest = squared[:, :1] if self.is_sparse else squared.min(axis=1, keepdims=True)
-        # Dividing by g₁ in the exponent keeps normalised kernels from underflowing far away.
-        shift = nearest if self.normalize else -heights
-        cutoff = cutoff_value = None
-        with np.errstate(over="ignore", under="ignore"):
-            values = np.exp((shift - squared) / self.width)
-            if self.is_sparse:
-                # g_k - g_{m+1}, in a form that keeps its digits when the two are close.
-                taper = np.expm1((squared[:, :-1] - squared[:, -1:]) / self.width)
-                cutoff, cutoff_value = kernels[:, -1], values[:, -1]
-                values, kernels = -taper * values[:, :-1], kernels[:, :-1]
-            if self.normalize:
-                totals = np.einsum("ij->i", values)
-                tied = totals < 1e-290
-                if tied.any():
-                    values[tied], totals[tied] = 1, self.n_active
-                values /= totals[:, None]
-                if cutoff_value is not None:
-                    cutoff_value = np.where(tied, 0, cutoff_value / totals)
-        return Activation(points, kernels, values, cutoff, cutoff_value)
+        """The activation, from the squared distances to all kernels, or to over m nearest ones."""
+        if not self.normalize:
+            heights = np.zeros(len(squared)) if heights is None else doubles(heights)
+        posterior, cutoff_value = loops.kernel_weights(
+            doubles(squared), self.n_active, self.width, heights
+        )
+        if not self.is_sparse:
+            return Activation(points, kernels, posterior)
+        active = np.ascontiguousarray(kernels[:, : self.n_active], np.int32)
+        return Activation(points, active, posterior, kernels[:, self.n_active], cutoff_value)
 
-    def evaluate(self, X: Matrix, index: Index | None = None) -> Matrix:
+    def evaluate(self, X: Matrix) -> Matrix:
         """z(x) by rows for a block: `SparseRows`, or dense when every kernel is active."""
-        return self.expand(self.activate(X, index))
+        return self.expand(self.activate(X, self.chart.is_single(X)))
 
     def expand(self, active: Activation) -> Matrix:
         values, columns = active.posterior, active.kernels
         if self.local_dim:
-            values = self._homogeneous(active)
-            values *= active.posterior[:, :, None]
+            values = self._local_coordinates(active, values).reshape(len(values), -1)
             if self.is_sparse:
-                columns = self._columns.take(columns, axis=0)
-        if self.is_sparse:
-            return SparseRows(values.reshape(len(values), -1), columns.reshape(len(values), -1))
-        return values.reshape(len(values), self.size)
+                columns = self._columns.take(columns, axis=0).reshape(len(values), -1)
+        return SparseRows(values, columns) if self.is_sparse else values
 
     def matrix(self, X: Matrix, rows: Array, run: Runner) -> Matrix:
         """z(x) for the given rows of X, as one CSR array."""
-        index = self.index_for(X, run)
         shape = len(rows), self.n_active * (self.local_dim + 1)
         values, columns = np.empty(shape), np.empty(shape, np.int32)
 
         def write(block: slice) -> None:
-            Z = self.evaluate(X[rows[block]], index)
+            Z = self.evaluate(X[rows[block]])
             values[block], columns[block] = Z if self.is_sparse else (Z, np.arange(self.size))
 
         run.each(write, shared_blocks(len(rows), self.block_rows))
@@ -237,7 +201,8 @@ class Basis:
         """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""
         active, r, space = self.activate(X), self.local_dim, self.chart.space
         blocks = coefficients.reshape(self.n_kernels, r + 1, -1)[active.kernels]
-        local = np.einsum("nmr,nmrd->nmd", self._homogeneous(active), blocks)
+        homogeneous = self._local_coordinates(active, np.ones_like(active.posterior))
+        local = np.einsum("nmr,nmrd->nmd", homogeneous, blocks)
         values = np.einsum("nm,nmd->nd", active.posterior, local)
 
         # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
@@ -271,25 +236,15 @@ class Basis:
         return self.chart.directions is None and not sparse.issparse(self.centers)
 
     @cached_property
-    def _single_index(self) -> Index:
-        return BruteIndex(self.centers, np.float32)
-
-    @cached_property
     def _columns(self) -> Array:
         return np.arange(self.size, dtype=np.int32).reshape(self.n_kernels, -1)
 
-    @cached_property
-    def _padded_anchors(self) -> Array:
-        return np.column_stack([self.anchors, np.zeros(self.n_kernels)])
-
-    def _homogeneous(self, active: Activation) -> Array:
-        """[F_k (x - c_k); 1] for each active kernel, (n, m, r + 1)."""
+    def _local_coordinates(self, active: Activation, weights: Array) -> Array:
+        """[F_k (x - c_k); 1] for each active kernel, times its weight, (n, m, r + 1)."""
         if self.local_dim == 0:
-            return np.ones((*active.kernels.shape, 1))
-        padded = np.ones((len(active.points), 1, active.points.shape[1] + 1))
-        padded[:, 0, :-1] = active.points
-        offsets = padded.repeat(self.n_active, axis=1)
-        offsets -= self._padded_anchors.take(active.kernels, axis=0)
+            return weights[:, :, None]
+        points = doubles(active.points)
+        offsets = loops.weighted_offsets(points, self.anchors, active.kernels, weights)
         if self.frames is None:
             return offsets
         local = [

@@ -7,7 +7,6 @@ import numpy as np
 from .._core.arrays import Array, Matrix, clipped_mean, row_blocks
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import TreeIndex
 from .centers import (
     Centers,
     drawn_centers,
@@ -28,7 +27,7 @@ _STATISTICS_ROWS = 8192
 _FEWEST_TO_SHARE = 8  # kernels
 _TRIAL_ROWS = 2048
 _COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is that centre
-_TREE_ACTIVE = 12  # data thin enough for a tree gains nothing by more, and each costs it dearly
+_THIN_ACTIVE = 12  # a thin sheet gains nothing by more
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def place_kernels(
         distinct = distinct[~rows.blank[rows.vertex[distinct]]]
     shuffled = rng.permutation(distinct)
     space, size = resolve_size(X, shuffled, rows.space, options, n_components, role)
-    is_stray = find_strays(rows.points, rows.metric, rows.vertex[shuffled], run)
+    is_stray = find_strays(rows, rows.vertex[shuffled], run)
     usual, strays = shuffled[~is_stray], shuffled[is_stray]
     n_stray = 0 if options.centers is not None else _stray_share(size.n_kernels, usual, strays)
     n_usual = size.n_kernels - n_stray
@@ -70,8 +69,8 @@ def place_kernels(
     basis = Basis(
         chart, centers.values, 1.0, size.local_dim, size.n_active, options.normalize_kernels
     )
-    if size.chooses_active and isinstance(basis.index, TreeIndex):
-        basis = replace(basis, n_active=_TREE_ACTIVE)
+    if size.chooses_active and basis.is_thin:
+        basis = basis.with_blend(_THIN_ACTIVE, basis.width)
     if 0 < size.local_dim < chart.n_dims:
         basis = replace(basis, frames=local_frames(basis, chart_points(X, moving, chart, run), run))
 
@@ -82,10 +81,10 @@ def place_kernels(
         if survey is None
         else survey[rows.vertex[sample]]
     )
-    basis = replace(basis, width=_width(basis, near.squared[:, :2], options.bandwidth))
+    basis = basis.with_blend(basis.n_active, _width(basis, near.squared[:, :2], options.bandwidth))
     in_a_mean = np.arange(len(usual) - n_fresh, len(usual)) < len(moving)
     radius = _novelty_radius(
-        basis, X, usual[-n_fresh:], near[-n_fresh:], centers.counts, in_a_mean, run
+        basis, X, usual[-n_fresh:], near[np.arange(-n_fresh, 0)], centers.counts, in_a_mean, run
     )
     trial = rows.vertex[usual[-n_trial:]] if n_trial > 0 else None
     return Kernels(basis, radius, n_stray, survey, trial)

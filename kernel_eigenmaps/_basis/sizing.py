@@ -16,6 +16,7 @@ _SOLID_DIMENSION = 2.4
 _FLAT_ABOVE = 2**19  # values in the centres; more are confined to a principal flat
 _FEWEST_LEAN_KERNELS, _FEWEST_LEAN_ROWS = 64, 500
 _SMALL_DATA_KERNELS = 720
+_KERNELS_PER_COORDINATE = 64
 _MOST_ACTIVE = 32
 _MOST_FOLLOWING = 20  # active kernels
 
@@ -85,6 +86,7 @@ def resolve_size(
     )
     if lean and automatic and not local_dim and form != "sparse" and space.metric is None:
         n_kernels = min(n_kernels, max(n_rows // 4, _SMALL_DATA_KERNELS, fewest, n_active + 1))
+        n_kernels = _with_room_for(n_components, n_kernels, n_rows, space.n_dims, form)
     chooses_active = lean and options.n_active == "auto" and not local_dim and form != "sparse"
     if chooses_active:
         n_active = _MOST_ACTIVE if n_rows <= 4 * MAX_KERNELS else 20
@@ -164,6 +166,18 @@ def _n_kernels(
         most = MAX_KERNELS * (FEW_FEATURES + 1 if space.n_dims <= FEW_FEATURES else 1)
     wanted = min(wanted, MAX_KERNELS, most // (local_dim + 1))
     return min(max(wanted, 2 * (n_components + 1)), n_rows)
+
+
+def _with_room_for(n_components: int, n_kernels: int, n_rows: int, n_dims: int, form: str) -> int:
+    """Later eigenvectors vary faster, and on few rows they need more kernels than the first do.
+
+    The wider a centre is beside its coordinates, the more it adds to the model, and the less it
+    is worth.
+    """
+    center_size = n_dims if form == "plain" else FLAT_DIMS // 2  # those on a flat are float32
+    affordable = n_kernels + n_kernels * n_components // (n_components + center_size)
+    wanted = _KERNELS_PER_COORDINATE * n_components
+    return max(n_kernels, min(wanted, affordable, 4 * n_rows // 5, MAX_KERNELS))
 
 
 def _fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:

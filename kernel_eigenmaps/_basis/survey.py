@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, csr_from_rows
+from .._core.arrays import Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
-from .._search import BruteIndex, TreeIndex
 from .gaussian import Basis
 
-_SKETCH_KERNELS, _THIN_SKETCH_KERNELS = 5, 3
+_SKETCH_KERNELS, _THIN_SKETCH_KERNELS = 4, 3
 
 
 @dataclass(frozen=True)
@@ -20,14 +19,12 @@ class Survey:
 
     @classmethod
     def of(cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner) -> "Survey":
-        index, single = basis.index_for(X, run), X.dtype == np.float32
-        if single and isinstance(index, BruteIndex):  # the product is as good as the input
-            index = BruteIndex(index.points, remeasure=False)
+        index, single = basis.index, X.dtype == np.float32
         squared, kernels = np.empty((len(rows), k)), np.empty((len(rows), k), np.int32)
         points = np.empty((len(rows), basis.chart.n_dims if basis.local_dim else 0))
 
         def search(block: slice) -> None:
-            located = basis.locate(X[rows[block]], single)
+            located = basis.locate(take_rows(X, rows[block]), single)
             squared[block], kernels[block] = index.query(located, k)
             if basis.local_dim:
                 points[block] = located
@@ -35,24 +32,25 @@ class Survey:
         run.each(search, shared_blocks(len(rows), basis.block_rows))
         return cls(squared, kernels, points)
 
-    def __getitem__(self, rows: Array | slice) -> "Survey":
-        return Survey(self.squared[rows], self.kernels[rows], self.points[rows])
+    def __getitem__(self, rows: Array) -> "Survey":
+        return Survey(*(a.take(rows, axis=0) for a in (self.squared, self.kernels, self.points)))
+
+    def evaluate(self, basis: Basis, rows: slice = slice(None)) -> SparseRows:
+        """z(x) for a normalised basis with fewer active kernels than were surveyed."""
+        return basis.expand(basis.weigh(self.points[rows], self.squared[rows], self.kernels[rows]))
 
     def features(self, basis: Basis, run: Runner) -> Matrix:
-        """Z by rows, for a normalised basis with fewer active kernels than were surveyed."""
+        """As `evaluate`, for all the rows as one CSR array."""
         shape = len(self.squared), basis.n_active * (basis.local_dim + 1)
         values, columns = np.empty(shape), np.empty(shape, np.int32)
 
         def write(block: slice) -> None:
-            near = block, slice(basis.n_active + 1)
-            active = basis.weigh(self.points[block], self.squared[near], self.kernels[near])
-            values[block], columns[block] = basis.expand(active)
+            values[block], columns[block] = self.evaluate(basis, block)
 
         run.each(write, shared_blocks(shape[0], max(2**17 // shape[1], 1)))
         return csr_from_rows(values, columns, basis.size)
 
     def sketch(self, basis: Basis, run: Runner) -> Matrix:
         """Z for the same kernels without slopes and with very few active: quick to sum."""
-        thin = isinstance(basis.index, TreeIndex)
-        few = min(_THIN_SKETCH_KERNELS if thin else _SKETCH_KERNELS, basis.n_active)
+        few = min(_THIN_SKETCH_KERNELS if basis.is_thin else _SKETCH_KERNELS, basis.n_active)
         return self.features(replace(basis, local_dim=0, frames=None, n_active=few), run)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._loops import loops
+
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
 Value = TypeVar("Value")
@@ -29,6 +31,24 @@ def dense(X: Matrix) -> Array:
     return np.asarray(X.toarray() if sparse.issparse(X) else X)
 
 
+def doubles(X: Matrix) -> Array:
+    """X as the compiled loops take it: dense, contiguous and aligned float64."""
+    X = np.ascontiguousarray(X if type(X) is np.ndarray else dense(X), np.float64)
+    return X if X.flags.aligned else X.copy()
+
+
+def floats(X: Array) -> Array:
+    """As `doubles`, but float32 stays so."""
+    X = np.ascontiguousarray(X, np.float32 if X.dtype == np.float32 else np.float64)
+    return X if X.flags.aligned else X.copy()
+
+
+def take_rows(X: Matrix, rows: Array) -> Matrix:
+    """``X[rows]``, which for a contiguous array is several times slower than this."""
+    is_contiguous = isinstance(X, np.ndarray) and X.flags.c_contiguous and X.flags.aligned
+    return X.take(rows, axis=0) if is_contiguous else X[rows]
+
+
 def gather(X: Matrix, rows: Array) -> Array:
     """``X[rows]`` as a new dense array, for an index array of any shape."""
     return dense(X[rows.ravel()]).reshape(*rows.shape, X.shape[1])
@@ -47,6 +67,12 @@ def saturated(values: Array, dtype: Any) -> Array:
     """The values in a float type, clipped to its range so that they stay finite."""
     largest = np.finfo(dtype).max
     return np.asarray(np.maximum(np.minimum(values, largest), -largest), dtype=dtype)
+
+
+def shortened(values: Array) -> Array:
+    """Rounded to the digits of float32, in any range. Most such arrays are saved at half size."""
+    fractions, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(fractions.astype(np.float32).astype(np.float64), exponents))
 
 
 def squared_norms(X: Matrix) -> Array:
@@ -92,16 +118,23 @@ def with_narrow_indices(X: Matrix) -> Matrix:
     return sparse.csr_array((X.data, indices, indptr), shape=X.shape)
 
 
+def csr_arrays(X: Matrix, dtype: Any = np.float64) -> tuple[Array, Array, Array]:
+    """The ``indptr``, ``indices`` and ``data`` of a CSR array, as the compiled loops take them."""
+    types = (X.indptr, np.intp), (X.indices, np.int32), (X.data, dtype)
+    indptr, indices, data = (np.ascontiguousarray(*pair) for pair in types)
+    return indptr, indices, data
+
+
 class SparseRows(NamedTuple):
     """Rows with equally many entries each: a CSR array without the cost of making one."""
 
     values: Array  # (n, m)
-    columns: Array  # (n, m)
+    columns: Array  # (n, m), int32; both are contiguous
 
     def __matmul__(self, other: Array) -> Array:
-        if self.values.size > 1024:
-            return np.asarray(csr_from_rows(self.values, self.columns, len(other)) @ other)
-        return np.asarray(np.einsum("nm,nm...->n...", self.values, other.take(self.columns, 0)))
+        if other.ndim == 1:
+            return (self @ other[:, None])[:, 0]
+        return loops.multiply_rows(self.columns, self.values, doubles(other))
 
 
 def group_indices(labels: Array, n_labels: int) -> list[Array]:

@@ -11,6 +11,8 @@ from pathlib import Path
 import joblib
 import sklearn
 
+from .._loops import NOT_COMPILED
+
 # scikit-learn wraps our methods, and it and joblib call them for a pipeline or a search.
 _LIBRARIES = tuple(
     str(folder) + os.sep
@@ -65,4 +67,17 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
         raise TooLargeError(
             f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, "
             f"and this process can use {limit / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+_unsaid = [NOT_COMPILED] if NOT_COMPILED else []
+
+
+def warn_once_if_not_compiled() -> None:
+    with suppress(IndexError):
+        warn(
+            f"kernel-eigenmaps runs several times slower than it could, because {_unsaid.pop()}. "
+            "Install it again where there is a C compiler and Python's headers. To run it inside "
+            "a clone, install it with 'pip install -e .'. To keep the plain loops without this "
+            "warning, set KERNEL_EIGENMAPS_BACKEND=numpy."
         )

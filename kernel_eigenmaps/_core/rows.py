@@ -76,13 +76,6 @@ class Rows:
         """Input rows spread over the data: enough to judge it by, and few enough to be cheap."""
         return self.distinct[:: len(self.distinct) // _SPOT_CHECK_ROWS + 1]
 
-    def reordered(self, order: Array) -> "Rows":
-        """The same rows, with vertex ``order[i]`` renumbered i."""
-        position = np.empty_like(order)
-        position[order] = np.arange(len(order))
-        points = self.points.take(order, axis=0)
-        return replace(self, points=points, source=self.source[order], vertex=position[self.vertex])
-
 
 def require_rows(
     rows: Rows,

@@ -1,26 +1,30 @@
 """Row blocks on threads, with BLAS kept inside the caller's budget of cores."""
 
-import itertools
-import threading
-from collections import deque
+import operator
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array, row_blocks, saturated
+from .arrays import Array, row_blocks
+from .crew import Crew, Job
 from .progress import Progress
 from .threads import allowed_threads, blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_FEWEST_ROWS = 256  # in a block that is worth handing to another thread
+_SHARES = 4
+
 
 def shared_blocks(n_rows: int, most: int) -> list[slice]:
-    """Blocks of at most ``most`` rows, cut smaller where that gives more threads a share."""
-    return row_blocks(n_rows, min(most, max(-(-n_rows // 8), 4096)))
+    """Equal blocks of at most ``most`` rows, cut smaller where that gives more threads a share."""
+    n_blocks = max(-(-n_rows // max(int(most), 1)), min(n_rows // _FEWEST_ROWS, _SHARES), 1)
+    n_blocks += n_blocks % 2 if n_blocks > 1 else 0
+    return row_blocks(n_rows, -(-n_rows // n_blocks))
 
 
 class Runner:
@@ -29,6 +33,8 @@ class Runner:
     def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
         self.n_jobs = None if n_jobs is None else int(n_jobs)
         self.progress = Progress(verbose)
+        self._crew: Crew | None = None
+        self._blas_is_single = False
 
     @cached_property
     def n_threads(self) -> int:
@@ -40,49 +46,54 @@ class Runner:
 
         Its idle threads spin for a while after each call, and take the cores from ours.
         """
-        with self.progress.stage(name), blas.at_most(self.n_threads if large_algebra else 1):
+        with self.progress.stage(name), self._working(self.n_threads if large_algebra else 1):
             yield
+
+    @contextmanager
+    def _working(self, n_blas_threads: int) -> Iterator[Crew]:
+        """Limit BLAS, and keep any helpers that start until the outermost such context ends."""
+        outer = self._crew, self._blas_is_single
+        with ExitStack() as stack:
+            stack.enter_context(blas.at_most(n_blas_threads))
+            stack.callback(self._restore, *outer)
+            if self._crew is None:
+                self._crew = Crew(lambda: self.n_threads)
+                stack.callback(self._crew.dismiss)
+            self._blas_is_single |= n_blas_threads == 1
+            yield self._crew
+
+    def _restore(self, crew: Crew | None, blas_is_single: bool) -> None:
+        self._crew, self._blas_is_single = crew, blas_is_single
+
+    @contextmanager
+    def meanwhile(self, call: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+        """Begin a step on another thread. Within the context, ask for its result when it is due.
+
+        Two steps that run side by side fill each other's stretches of work for one core.
+        """
+        with self._working(1) as crew:
+            job = Job(operator.call, [call], lambda done, total: None)
+            crew.post(job, 1)
+            yield lambda: crew.finish(job).pop()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The results in order, so that sums do not depend on the number of threads."""
-        n_threads = min(self.n_threads, len(items)) if len(items) > 1 else 1
-        results: list[Any] = [None] * len(items)
-        failures: dict[int, Exception] = {}
-        waiting = deque(range(len(items)))
-        finished, counting = itertools.count(1), threading.Lock()
-
-        def work() -> None:
-            while True:
-                try:
-                    position = waiting.popleft()
-                except IndexError:
-                    return
-                try:
-                    results[position] = function(items[position])
-                except Exception as error:
-                    failures[position] = error
-                    waiting.clear()
-                with counting:
-                    self.progress.advance(next(finished), len(items))
-
+        if self._crew is None or not self._blas_is_single:
+            with self._working(1):
+                return self.map(function, items)
+        if len(items) == 1:
+            return [function(items[0])]
         # The caller works too. Were it to wait, short blocks would all run on its idle core.
-        helpers = [threading.Thread(target=work) for _ in range(n_threads - 1)]
-        with blas.at_most(1):
-            try:
-                for helper in helpers:
-                    helper.start()
-                work()
-            finally:
-                waiting.clear()
-                for helper in helpers:
-                    if helper.is_alive():
-                        helper.join()
-        if failures:
-            raise failures[min(failures)]  # the one that a single thread would have met
-        return results
+        job = Job(function, items, self.progress.advance)
+        self._crew.post(job, len(items) - 1)
+        return self._crew.finish(job)
 
     def each(self, function: Callable[[Item], None], items: Sequence[Item]) -> None:
         self.map(function, items)
+
+    def together(self, *calls: Callable[[], Any]) -> list[Any]:
+        """The results of steps that do not depend on each other, and cannot be cut in blocks."""
+        return self.map(operator.call, calls)
 
     def total(
         self,
@@ -98,10 +109,10 @@ class Runner:
         self, function: Callable[[slice], Array], shape: tuple[int, ...], size: int, dtype: Any
     ) -> Array:
         """Build an array from blocks of ``size`` rows, saturating at the dtype's range."""
-        result = np.empty(shape, dtype)
+        result, largest = np.empty(shape, dtype), np.finfo(dtype).max
 
         def write(block: slice) -> None:
-            result[block] = saturated(function(block), dtype)
+            np.clip(function(block), -largest, largest, out=result[block])
 
         self.each(write, shared_blocks(shape[0], size))
         return result

@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._loops import loops
 from .arrays import (
     CACHE_VALUES,
     Array,
     Matrix,
     dense,
+    doubles,
     entry_rows,
+    floats,
     reduce_rows,
     row_blocks,
     squared_norms,
@@ -46,16 +49,15 @@ class Space:
             origin, varying = np.zeros(X.shape[1]), np.ones(X.shape[1], bool)
             return cls(False, origin, 1.0, varying, metric)
         cosine = metric.name == "cosine"
-        low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
-        for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
-            rows = unit_rows(X[block]) if cosine else X[block]
-            low = np.minimum(low, dense(rows.min(axis=0)).ravel())
-            high = np.maximum(high, dense(rows.max(axis=0)).ravel())
-        varying = high > low + (_COSINE_ROUNDING if cosine else 0)
-        varying[0] |= not varying.any()  # a given graph can be embedded whatever X holds
-
         sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
         sample = unit_rows(sample) if cosine else sample.astype(np.float64)
+        margin = _COSINE_ROUNDING if cosine else 0
+        low, high = _ranges(sample, False)
+        if not (high > low + margin).all():  # only then need all the rows be read
+            low, high = _ranges(X, cosine)
+        varying = high > low + margin
+        varying[0] |= not varying.any()  # a given graph can be embedded whatever X holds
+
         origin = _column_medians(sample)
         sizes = _largest_entries(_subtract(sample / 2, origin / 2)[:, varying])
         sizes = sizes[sizes > 0]
@@ -83,12 +85,11 @@ class Space:
         """Working coordinates of a block of rows, in float64."""
         if self.metric is not None:
             return X
-        U = self._centered(X)
-        return U if self.n_dims == self.n_features else U[:, self.varying]
+        return self._centered(X, self._varying_columns)
 
     def departures(self, X: Matrix) -> Matrix:
         """Working coordinates on the columns that were constant."""
-        return self._centered(X)[:, ~self.varying]
+        return self._centered(X, np.flatnonzero(~self.varying).astype(np.int32))
 
     def squared_departures(self, X: Matrix) -> Array:
         if self.n_dims == self.n_features:
@@ -112,13 +113,27 @@ class Space:
         gradients -= (gradients @ directions[:, :, None]) * directions[:, None, :]
         return np.asarray(gradients / np.where(lengths > 0, lengths, np.inf)[:, None, None])
 
-    def _centered(self, X: Matrix) -> Matrix:
+    @property
+    def loop_arguments(self) -> tuple[Array, Array, float, bool, float]:
+        """What the compiled loops need to do as `apply` does."""
+        return self._varying_columns, self._origin, self.scale, self.cosine, FAR
+
+    @cached_property
+    def _origin(self) -> Array:
+        return doubles(self.origin)
+
+    @cached_property
+    def _varying_columns(self) -> Array:
+        return np.flatnonzero(self.varying).astype(np.int32)
+
+    def _centered(self, X: Matrix, columns: Array) -> Matrix:
+        if isinstance(X, np.ndarray):
+            return loops.working_rows(floats(X), columns, *self.loop_arguments[1:])
         with np.errstate(over="ignore", under="ignore"):
             U = _subtract(unit_rows(X) if self.cosine else X, self.origin)
-            values = U.data if sparse.issparse(U) else U
-            values *= 1 / self.scale
-        values.clip(-FAR, FAR, out=values)
-        return U
+            U.data *= 1 / self.scale
+        U.data.clip(-FAR, FAR, out=U.data)
+        return U if len(columns) == self.n_features else U[:, columns]
 
 
 def unit_rows(X: Matrix) -> Matrix:
@@ -132,6 +147,16 @@ def unit_rows(X: Matrix) -> Matrix:
         else:
             X /= sizes[:, None]
     return X
+
+
+def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:
+    """The least and the greatest value of each column."""
+    low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
+    for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
+        rows = unit_rows(X[block]) if cosine else X[block]
+        low = np.minimum(low, dense(rows.min(axis=0)).ravel())
+        high = np.maximum(high, dense(rows.max(axis=0)).ravel())
+    return low, high
 
 
 def _largest_entries(X: Matrix) -> Array:

@@ -11,11 +11,10 @@ from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .._solve import Sums
 from .options import KernelOptions
-from .pipeline import fit_kernel_map
+from .pipeline import placed_kernels, solved_map
 from .result import Fit
-from .summing import sum_in_memory
+from .summing import graph_meanwhile, sum_in_memory
 
 _NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its junk rows
 
@@ -32,12 +31,11 @@ def fit_batch(
         if sums_so_far is None:
             warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
         _warn_if_novel(earlier, rows, run)
-
-    def add_up(placed: Kernels) -> Sums:
-        sums = sum_in_memory(placed, rows, options, streams.graph, run).sums
-        return sums if sums_so_far is None else sums_so_far + sums
-
-    return fit_kernel_map(rows, options, add_up, streams.map, run, kernels)
+    with graph_meanwhile(rows, options.graph, streams.graph, run) as graph:
+        kernels = kernels or placed_kernels(rows, options, "solve", streams.map, run)
+        sums = sum_in_memory(kernels, rows, graph(), options, run).sums
+    total = sums if sums_so_far is None else sums_so_far + sums
+    return solved_map(kernels, total, rows, options, run)
 
 
 def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: MetricName) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from .._basis import Basis, Kernels
+from .._basis import Basis
 from .._core.arrays import Array, output_dtype, row_blocks
 from .._core.errors import warn
 from .._core.finite import require_finite
@@ -29,7 +29,7 @@ from .._maps import KernelMap
 from .._search import ordered_rows
 from .._solve import Sums
 from .options import KernelOptions
-from .pipeline import fit_kernel_map
+from .pipeline import placed_kernels, solved_map
 from .result import Fit
 from .summing import sum_graph
 
@@ -69,12 +69,10 @@ def fit_on_dask(
         sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run)[0], metric, run)
         require_rows(sample, n_components)
     warn_if_density_is_unseen(options.graph, len(sample.source))
-
-    def add_up(kernels: Kernels) -> Sums:
-        with run.progress.stage("summing parts"):
-            return _summed(_dealt(X, n_parts, seed), kernels.basis, options, seed, run)
-
-    fit = fit_kernel_map(sample, options, add_up, streams.map, run)
+    kernels = placed_kernels(sample, options, "solve", streams.map, run)
+    with run.progress.stage("summing parts"):
+        sums = _summed(_dealt(X, n_parts, seed), kernels.basis, options, seed, run)
+    fit = solved_map(kernels, sums, sample, options, run)
     return replace(fit, model=replace(fit.model, sums=None))  # most of its size, and of no use
 
 

@@ -58,8 +58,9 @@ def _embed_parts(
         count = min(n_components, len(members) - 1)
         if count:
             weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
+            degrees = graph.degrees[members]
             labels = np.unique(graph.labels[members], return_inverse=True)[1]
             labels = joined_to_largest(rows.points, rows.metric, labels, count + 1, run)
-            values[part, :count], vectors = graph_eigenvectors(weights, labels, count, run)
-            coordinates[members, :count] = vectors * output_factors(vectors, graph.degrees[members])
+            values[part, :count], vectors = graph_eigenvectors(weights, degrees, labels, count, run)
+            coordinates[members, :count] = vectors * output_factors(vectors, degrees)
     return values, coordinates

@@ -5,7 +5,6 @@ them, and a sharp one makes steps in a smooth sheet. So each blend is tried on r
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -83,7 +82,7 @@ def fit_extension(
 
 def _blended(basis: Basis, factor: float, most_active: int, may_cut: bool) -> Basis:
     n_active = min(basis.n_active, most_active) if may_cut and basis.is_sparse else basis.n_active
-    return replace(basis, width=factor * basis.width, n_active=n_active)
+    return basis.with_blend(n_active, factor * basis.width)
 
 
 def _ridge(kernels: Kernels) -> Array:

@@ -7,13 +7,12 @@
 Fits in memory, in batches and on Dask differ only in how they add up the two small matrices.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .._basis import Inverse, Kernels, Role, place_kernels
-from .._core.arrays import Matrix
+from .._core.arrays import Matrix, shortened
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -22,29 +21,36 @@ from .._solve import Sums
 from .options import KernelOptions
 from .result import Fit
 from .solving import solve_from_sums, solve_on_graph
-from .summing import WholeGraph, sum_in_memory
+from .summing import WholeGraph, graph_meanwhile, sum_in_memory
 
 _LARGE = 2000  # basis functions, from which on the factor repays BLAS's threads
 
 
-def fit_kernel_map(
-    rows: Rows,
-    options: KernelOptions,
-    add_up: Callable[[Kernels], WholeGraph | Sums],
-    rng: np.random.Generator,
-    run: Runner,
-    kernels: Kernels | None = None,
-    role: Role = "solve",
+def fit_in_memory(
+    rows: Rows, options: KernelOptions, streams: Streams, run: Runner, given: Matrix | None = None
 ) -> Fit[KernelMap]:
-    """Place kernels on ``rows`` unless some are given, sum the matrices, and solve.
+    """Fit on one graph of all the rows: their neighbour graph, or the ``given`` one."""
+    role: Role = "polish" if options.polishes and options.solve.polish == "auto" else "solve"
+    with graph_meanwhile(rows, options.graph, streams.graph, run, given) as graph:
+        kernels = placed_kernels(rows, options, role, streams.map, run)
+        summed = sum_in_memory(kernels, rows, graph(), options, run)
+    return solved_map(kernels, summed, rows, options, run)
 
-    ``rows`` are all the data or a random sample of it. ``add_up`` builds the graph or graphs,
-    and returns their sums in the basis: bare, or with the graph if there is just one.
+
+def placed_kernels(
+    rows: Rows, options: KernelOptions, role: Role, rng: np.random.Generator, run: Runner
+) -> Kernels:
+    with run.stage("placing kernels"):
+        return place_kernels(rows, options.basis, options.solve.n_components, role, rng, run)
+
+
+def solved_map(
+    kernels: Kernels, summed: WholeGraph | Sums, rows: Rows, options: KernelOptions, run: Runner
+) -> Fit[KernelMap]:
+    """From the sums in the basis: bare, or with the graph if there is just one.
+
+    ``rows`` are all the data or a random sample of it.
     """
-    if kernels is None:
-        with run.stage("placing kernels"):
-            kernels = place_kernels(rows, options.basis, options.solve.n_components, role, rng, run)
-    summed = add_up(kernels)
     with run.stage("solving", large_algebra=kernels.survey is None and kernels.basis.size > _LARGE):
         if isinstance(summed, WholeGraph):
             solution = solve_on_graph(kernels, summed, rows, options, run)
@@ -53,6 +59,8 @@ def fit_kernel_map(
         inverse = None
         if not solution.basis.is_pairwise:
             inverse = Inverse.fit(solution.basis, solution.readout, rows.data, rows.distinct, run)
+            if kernels.survey is not None:
+                inverse = replace(inverse, images=shortened(inverse.images))
     model = KernelMap(
         solution.basis,
         solution.readout,
@@ -65,17 +73,3 @@ def fit_kernel_map(
     )
     components = summed.graph.pieces if isinstance(summed, WholeGraph) else None
     return Fit(model, solution.eigenvalues, solution.embedding, components, solution.residuals)
-
-
-def fit_in_memory(
-    rows: Rows, options: KernelOptions, streams: Streams, run: Runner, given: Matrix | None = None
-) -> Fit[KernelMap]:
-    """Fit on one graph of all the rows: their neighbour graph, or the ``given`` one."""
-
-    def add_up(kernels: Kernels) -> WholeGraph:
-        return sum_in_memory(kernels, rows, options, streams.graph, run, given)
-
-    is_lean = options.polishes and options.solve.polish == "auto"
-    return fit_kernel_map(
-        rows, options, add_up, streams.map, run, role="polish" if is_lean else "solve"
-    )

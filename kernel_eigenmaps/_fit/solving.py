@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._basis import Basis, Kernels, images_of
-from .._core.arrays import Array
+from .._core.arrays import Array, shortened
 from .._core.errors import warn
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -28,7 +28,7 @@ from .._solve import (
     solve_variant,
     standardized,
 )
-from .blend import lies_in_tight_groups, with_best_blend
+from .blend import with_best_blend
 from .options import KernelOptions, SolveOptions
 from .summing import WholeGraph, slope_penalty
 
@@ -60,7 +60,9 @@ def solve_on_graph(
         values, readout, exact = _solve_large_basis(basis, whole, labels, count, options, run)
     else:
         sketch, bridged = whole.features.stored, bool(graph.notice)
-        exact = rough_eigenvectors(sketch, whole.sums, graph.looped, labels, count, bridged, run)
+        exact = rough_eigenvectors(
+            sketch, whole.sums, graph.looped, graph.degrees, labels, count, bridged, run
+        )
         values, targets = exact[0][:count], exact[1][:, :count]
         basis, features, readout = _fit_lean_basis(kernels, targets, graph, rows, options, run)
     n_solved = min(len(values), len(exact[0]))
@@ -68,6 +70,9 @@ def solve_on_graph(
         columns = independent_columns(readout.on(features, run), n_components)
         values, readout = values[columns], readout.select(columns)
     readout, embedding = standardized(readout, features, graph.degrees, run)
+    if kernels.survey is not None:  # a rough polish leaves far fewer digits than even these
+        readout = Readout.linear(shortened(readout.coefficients))
+        embedding = readout.on(features, run)
     errors = residuals(embedding, *exact, n_solved, graph.degrees, graph.labels)
     if basis.normalize or not _warn_if_uncovered(basis, features, readout, run):
         _warn_if_poor(errors, basis, options, len(rows.distinct))
@@ -82,8 +87,9 @@ def _fit_lean_basis(
     assert survey is not None
     if kernels.trial is not None:
         width_is_free = options.basis.bandwidth == "auto"
-        may_narrow = width_is_free and lies_in_tight_groups(targets, graph.looped)
-        basis = with_best_blend(basis, survey, kernels.trial, targets, may_narrow, run)
+        basis = with_best_blend(
+            basis, survey, kernels.trial, targets, graph.looped, width_is_free, run
+        )
     features = Features.of(survey.features(basis, run))
     ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
     V = regress(features.stored, basis.local_dim + 1, targets, graph.degrees, ridge, run)
@@ -102,7 +108,9 @@ def _solve_large_basis(
     count = min(len(values), features.shape[0] - 1)
     start = readout.select(slice(count)).on(features, run)
     tolerance = TIGHT if options.polishes else ROUGH / 2
-    exact = graph_eigenvectors(weights, labels, count, run, tolerance, start, with_spares=True)
+    exact = graph_eigenvectors(
+        weights, whole.graph.degrees, labels, count, run, tolerance, start, with_spares=True
+    )
     if options.polishes:
         values = exact[0][:count]
         readout = least_squares(readout, exact[1][:, :count], features, weights, sums, run)

@@ -1,5 +1,7 @@
 """From rows to their graph, and from the graph and the basis to the two small matrices."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,16 +34,30 @@ def announced_graph(
         return build_graph(rows, options, rng, run, given).announced()
 
 
-def sum_in_memory(
-    kernels: Kernels,
+@contextmanager
+def graph_meanwhile(
     rows: Rows,
-    options: KernelOptions,
+    options: GraphOptions,
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
+) -> Iterator[Callable[[], Graph]]:
+    """As `announced_graph`, but built on another thread until it is asked for."""
+
+    def announced() -> Graph:
+        if given is None:
+            warn_if_density_is_unseen(options, len(rows.source))
+        with run.stage("building graph"):
+            return built().announced()
+
+    with run.meanwhile(lambda: build_graph(rows, options, rng, run, given)) as built:
+        yield announced
+
+
+def sum_in_memory(
+    kernels: Kernels, rows: Rows, graph: Graph, options: KernelOptions, run: Runner
 ) -> WholeGraph:
     """Lean kernels are summed in a sketch, which is all that the polish needs of them."""
-    graph = announced_graph(rows, options.graph, rng, run, given)
     with run.stage("summing matrices"):
         if kernels.survey is None:
             return sum_graph(kernels.basis, rows, graph, options.solve.ridge, run)

@@ -2,19 +2,30 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._core.arrays import Array, Matrix, entry_rows, paired_squared_distances, reduce_rows
+from .._core.arrays import (
+    CACHE_VALUES,
+    Array,
+    Matrix,
+    csr_arrays,
+    entry_rows,
+    paired_squared_distances,
+    reduce_rows,
+    row_blocks,
+)
 from .._core.errors import warn
 from .._core.metric import Metric, MetricName
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import TINY_LENGTH, nearest_lengths, within_radius
+from .._loops import loops
+from .._search import TINY_LENGTH, Index, make_index, nearest_lengths, tree_of, within_radius
 from .bridges import blind_bridges, find_bridges
-from .weights import WeightRule
+from .weights import WeightRule, typical_length
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
 _FAINT = 1e-4  # of the median weight
@@ -53,14 +64,25 @@ class Graph:
     @cached_property
     def looped(self) -> Matrix:
         """W with a loop on each vertex of degree zero, which D⁻¹ could not otherwise take."""
-        degrees = self.weights.sum(axis=1)
-        if degrees.all():
+        if self._row_sums.all():
             return self.weights
-        return (self.weights + sparse.diags_array((degrees == 0) * 1.0)).tocsr()
+        return (self.weights + sparse.diags_array((self._row_sums == 0) * 1.0)).tocsr()
 
     @cached_property
     def degrees(self) -> Array:
-        return np.asarray(self.looped.sum(axis=1))
+        """Those of `looped`."""
+        return np.where(self._row_sums == 0, 1.0, self._row_sums)
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        return np.asarray(self.weights.sum(axis=1))
+
+
+class _Edges(NamedTuple):
+    weights: Matrix  # symmetric, without the diagonal
+    diagonal: Array
+    spacing: Array
+    rule: WeightRule | None
 
 
 def build_graph(
@@ -70,9 +92,15 @@ def build_graph(
     run: Runner,
     given: Matrix | None = None,
 ) -> Graph:
-    if given is not None or not rows.blank.any() or len(rows.blank) < 3:
-        return _built(rows.points, rows.metric, rows.space.scale, options, rng, run, given)
-    graph = _built(rows.points[~rows.blank], None, rows.space.scale, options, rng, run, None)
+    if given is not None:
+        return _built(rows.points, rows.metric, _given(rows, given), options, run)
+    if not rows.blank.any() or len(rows.blank) < 3:
+        index = tree_of(rows) or make_index(rows.points, rows.metric, run)
+        edges = _searched(index, rows.space.scale, options, rng, run)
+        return _built(rows.points, rows.metric, edges, options, run)
+    points = rows.points[~rows.blank]
+    edges = _searched(make_index(points, None, run), rows.space.scale, options, rng, run)
+    graph = _built(points, None, edges, options, run)
     return _with_blank(graph, int(rows.blank.argmax()), options)
 
 
@@ -86,31 +114,15 @@ def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
 
 
 def _built(
-    points: Matrix,
-    metric: Metric | None,
-    scale: float,
-    options: GraphOptions,
-    rng: np.random.Generator,
-    run: Runner,
-    given: Matrix | None,
+    points: Matrix, metric: Metric | None, edges: _Edges, options: GraphOptions, run: Runner
 ) -> Graph:
-    if given is None:
-        weights, spacing, rule = _searched(points, metric, scale, options, rng, run)
-        loops = np.zeros(len(spacing))
-    else:
-        loops, rule = given.diagonal(), None
-        weights = (given - sparse.diags_array(loops)).tocsr()
+    weights, diagonal, spacing, rule = edges
+    largest = _scale_to_one(weights)
+    diagonal = diagonal / largest
+    least = _NEGLIGIBLE if rule is not None else np.finfo(float).smallest_subnormal
+    if weights.data.min(initial=1) < least:
+        weights.data[weights.data < least] = 0
         weights.eliminate_zeros()
-        spacing = np.zeros(len(loops))  # only slopes need it, and other metrics have none
-        if metric is None:
-            squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
-            spacing = _row_means(np.sqrt(squared), weights.indptr)
-    largest = weights.data.max(initial=0) or 1.0
-    weights.data /= largest
-    loops = loops / largest
-    if rule is not None:
-        weights.data[weights.data < _NEGLIGIBLE] = 0
-    weights.eliminate_zeros()
 
     # On a symmetric matrix strong components are the plain ones, found without a transpose.
     n_parts, labels = csgraph.connected_components(weights, connection="strong")
@@ -132,7 +144,7 @@ def _built(
         )
         weights = _bridged(weights, ends, lengths, strength_rule, largest)
         labels = np.zeros_like(labels)
-    weights, density = _normalized(weights, loops, options)
+    weights, density = _normalized(weights, diagonal, options)
     unit = float(largest) if rule is None else 1.0
     return Graph(weights, labels, spacing, density, rule, pieces, notice, unit)
 
@@ -165,33 +177,60 @@ def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
     )
 
 
+def _given(rows: Rows, given: Matrix) -> _Edges:
+    diagonal, points = given.diagonal(), rows.points
+    weights = (given - sparse.diags_array(diagonal)).tocsr()
+    weights.eliminate_zeros()
+    spacing = np.zeros(len(diagonal))  # only slopes need it, and other metrics have none
+    if rows.metric is None:
+        squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
+        spacing = _row_means(np.sqrt(squared), weights.indptr)
+    return _Edges(weights, diagonal, spacing, None)
+
+
 def _searched(
-    points: Matrix,
-    metric: Metric | None,
-    scale: float,
-    options: GraphOptions,
-    rng: np.random.Generator,
-    run: Runner,
-) -> tuple[Matrix, Array, WeightRule]:
+    index: Index, scale: float, options: GraphOptions, rng: np.random.Generator, run: Runner
+) -> _Edges:
     if options.radius is None:
         exact = options.neighbor_search == "exact"
-        chosen = nearest_lengths(points, metric, options.n_neighbors, exact, rng, run)
+        chosen = nearest_lengths(index, options.n_neighbors, exact, rng, run)
     else:
-        chosen = within_radius(points, metric, options.radius / scale, run)
-    edges = chosen.maximum(chosen.T).tocsr()
+        chosen = within_radius(index, options.radius / scale, run)
+    measured = chosen.data if chosen.nnz else nearest_lengths(index, 1, True, rng, run).data
+    if not len(measured):
+        raise ValueError("X stores no distance between two different rows.")
+    edges, typical, spacing = run.together(
+        lambda: _union(chosen),
+        lambda: typical_length(measured),
+        lambda: _row_means(chosen.data, chosen.indptr),
+    )
     heat_t = None if isinstance(options.heat_t, str) else options.heat_t / scale / scale
-    if edges.nnz:
-        rule = WeightRule.fit(options.weights, heat_t, chosen.data, edges.data)
-    else:
-        nearest = nearest_lengths(points, metric, 1, True, rng, run).data
-        if not len(nearest):
-            raise ValueError("X stores no distance between two different rows.")
-        rule = WeightRule.fit(options.weights, heat_t, nearest, nearest)
-    edges.data = rule(edges.data)
+    rule = WeightRule.fit(options.weights, heat_t, typical, edges.data if edges.nnz else measured)
+
+    def weigh(piece: slice) -> None:
+        edges.data[piece] = rule(edges.data[piece])
+
     if options.weights == "connectivity":
         votes = chosen.sign()
         edges = ((votes + votes.T) / 2).tocsr()
-    return edges, _row_means(chosen.data, chosen.indptr), rule
+    else:
+        run.each(weigh, row_blocks(edges.nnz, CACHE_VALUES))
+    return _Edges(edges, np.zeros(len(spacing)), spacing, rule)
+
+
+def _union(chosen: Matrix) -> Matrix:
+    """Two rows are joined if either has chosen the other."""
+    indptr, indices, lengths = loops.union(*csr_arrays(chosen))
+    narrow = indptr.astype(np.int32) if len(lengths) < 2**31 else indptr
+    return sparse.csr_array((lengths, indices, narrow), shape=chosen.shape)
+
+
+def _scale_to_one(weights: Matrix) -> float:
+    """Divide by the largest weight, and return it."""
+    largest = float(weights.data.max(initial=0)) or 1.0
+    if largest != 1:
+        weights.data /= largest
+    return largest
 
 
 def _row_means(values: Array, indptr: Array) -> Array:
@@ -228,14 +267,12 @@ def _bridged(
     return (weights + (bridges + bridges.T)).tocsr()
 
 
-def _normalized(weights: Matrix, loops: Array, options: GraphOptions) -> tuple[Matrix, Array]:
-    density = np.ones(len(loops))
+def _normalized(weights: Matrix, diagonal: Array, options: GraphOptions) -> tuple[Matrix, Array]:
+    density = np.ones(len(diagonal))
     if options.density_alpha:
-        degrees = weights.sum(axis=1) + loops
+        degrees = weights.sum(axis=1) + diagonal
         density = np.where(degrees > 0, degrees, 1) ** -options.density_alpha
         weights.data *= density[entry_rows(weights)] * density[weights.indices]
-        loops = loops * density**2
-    largest = weights.data.max(initial=0) or 1.0
-    weights.data /= largest
-    loops = loops / largest + options.self_weight
-    return (weights + sparse.diags_array(loops)).tocsr() if loops.any() else weights, density
+        diagonal = diagonal * density**2
+    diagonal = diagonal / _scale_to_one(weights) + options.self_weight
+    return (weights + sparse.diags_array(diagonal)).tocsr() if diagonal.any() else weights, density

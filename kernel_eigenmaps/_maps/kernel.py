@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._basis import Basis, BasisOptions, Inverse
-from .._core.arrays import CACHE_VALUES, Array, Matrix
+from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype
 from .._graph import GraphOptions
-from .._search import Index, make_index
+from .._loops import loops
+from .._search import Index, TreeIndex, make_index
 from .._solve import Readout, Sums, nonzero
-from .one_row import OneRowMap
+
+_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,42 @@ class KernelMap:
     sums: Sums | None = None  # what partial_fit goes on from
     n_stray: int = 0  # the last so many kernels lie on far junk rows, which stay novel
 
-    def __call__(self, X: Matrix, index: Index) -> Array:
-        return self.readout(self.basis.evaluate(X, index))
+    def __call__(self, X: Matrix) -> Array:
+        return self.readout(self.basis.evaluate(X))
+
+    def image_of_one(self, row: Matrix) -> Array | None:
+        """Without threads or BLAS, and in the row's own float type; None if it cannot be so."""
+        if self._chain is None or type(row) is not np.ndarray:
+            return None
+        if row.dtype not in _FLOATS or not (row.flags.c_contiguous and row.flags.aligned):
+            row = np.array(row, output_dtype(row), order="C")
+        return self._chain.image(row)
 
     @cached_property
-    def one_row(self) -> OneRowMap | None:
-        parts = self.basis, self.readout
-        return OneRowMap(*parts) if OneRowMap.suits(*parts) else None
+    def _chain(self) -> "loops.Chain | None":
+        basis, readout = self.basis, self.readout
+        is_dense = basis.metric is None and not sparse.issparse(basis.centers)
+        is_plain = basis.normalize and basis.frames is None and readout.divisor is None
+        if not (is_dense and is_plain and basis.is_sparse):
+            return None
+        index = basis.index if isinstance(basis.index, TreeIndex) else TreeIndex(basis.anchors)
+        if not isinstance(index.tree, loops.Tree):
+            return None
+        directions = basis.chart.directions
+        return loops.Chain(
+            basis.chart.space.loop_arguments,
+            None if directions is None else doubles(directions),
+            index.tree,
+            basis.anchors,
+            basis.n_active,
+            basis.width,
+            doubles(readout.coefficients),
+            doubles(readout.intercept),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For copies, and for Dask's workers: a compiled object cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_chain"}
 
     def novelty(self, X: Matrix) -> Array:
         squared = self._usual_centers.query(self.basis.locate(X), 1)[0][:, 0]

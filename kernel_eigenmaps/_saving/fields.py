@@ -120,6 +120,18 @@ def narrow_matrix(shape: str, dense_kinds: str = "f", finite: bool = True) -> Fi
     return Field(write, read)
 
 
+def narrow_array(shape: str) -> Field:
+    """An array of float64, saved as float32 where that loses nothing."""
+    wide = array(shape)
+
+    def write(held: Any) -> Any:
+        with np.errstate(over="ignore", under="ignore"):
+            narrowed = held.astype(np.float32)
+        return narrowed if np.array_equal(narrowed, held) else wide.write(held)
+
+    return Field(write, lambda *saved: np.asarray(wide.read(*saved), np.float64))
+
+
 def optional(field: Field) -> Field:
     return Field(
         lambda held: None if held is None else field.write(held),

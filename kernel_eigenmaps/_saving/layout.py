@@ -32,6 +32,7 @@ from .fields import (
     either,
     expect,
     matrix,
+    narrow_array,
     narrow_matrix,
     optional,
     record,
@@ -173,9 +174,10 @@ BASIS = record(
     _check_basis,
 )
 READOUT = record(
-    Readout, {"coefficients": array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))}
+    Readout,
+    {"coefficients": narrow_array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))},
 )
-INVERSE = record(Inverse, {"images": array("Kd"), "width": POSITIVE, "slopes": array("Krd")})
+INVERSE = record(Inverse, {"images": narrow_array("Kd"), "width": POSITIVE, "slopes": array("Krd")})
 SUMS = record(
     Sums,
     {

@@ -1,23 +1,21 @@
-"""Nearest rows: by a tree, by blocked products, by cells or by a grid; and Lloyd's centres."""
+"""Nearest rows: by a tree, by blocked products or by cells; and Lloyd's centres."""
 
 from .any_metric import MetricIndex
-from .grid import MAX_GRID_NEIGHBORS, GridIndex
 from .index import Index, make_index, query_all
 from .lloyd import group_means, lloyd, regional_lloyd
 from .neighbors import TINY_LENGTH, nearest_lengths, neighbor_lengths, radius_lengths, within_radius
-from .ordering import ordered_rows
-from .products import BruteIndex
-from .tree import TreeIndex, local_dimension, suits_tree
+from .ordering import ordered_rows, tree_of
+from .products import ProductIndex
+from .tree import TreeIndex, is_thin, local_dimension
 
 __all__ = [
-    "MAX_GRID_NEIGHBORS",
     "TINY_LENGTH",
-    "BruteIndex",
-    "GridIndex",
     "Index",
     "MetricIndex",
+    "ProductIndex",
     "TreeIndex",
     "group_means",
+    "is_thin",
     "lloyd",
     "local_dimension",
     "make_index",
@@ -27,6 +25,6 @@ __all__ = [
     "query_all",
     "radius_lengths",
     "regional_lloyd",
-    "suits_tree",
+    "tree_of",
     "within_radius",
 ]

@@ -1,127 +1,95 @@
 """Approximate neighbours for many rows of many features, by way of k-means cells.
 
-A point's kth neighbour within its own cell bounds how far its true neighbours can be. In the
-other cells that it visits, one comparison with that bound then discards nearly every member.
+Each point is compared with the members of its own cell, and of those whose centres are nearly as
+close to it. There are about √N cells.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import (
-    Array,
-    Matrix,
-    dense,
-    group_indices,
-    row_blocks,
-    squared_distances,
-    squared_norms,
-    values_per_row,
-)
+from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_distances
 from .._core.runner import Runner
-from .bounded import Finds, nearest_finds, padded
-from .index import query_all
-from .lloyd import lloyd
-from .products import BruteIndex
-from .selection import pick, ranked
+from .lloyd import lloyd, nearest_center
+from .products import SPARE, Block, ProductIndex, Shortlists, target_blocks
 
 _MIN_PROBES = 6
 _SLIGHT_WORK = 7e9  # so much searching is done in any case, for it hardly shows in a fit
-_RANKING_WORK = 16  # ranking a pair takes as long as so many multiplications
 _NO_CELL = -1
 _RECALL = 0.993
+_ROUNDING_ALLOWED = 0.01  # of a squared distance: a neighbour that is this much farther will do
 _TRIAL_ROWS = 256
 _LLOYD_STEPS = 4
 _ROWS_PER_CELL = 40  # in the sample that places the cells
 _FEWEST_GROUPS = 4
-_GROUP_ROWS = 2**15  # queries that are searched, and whose finds are sorted, together
+_GROUP_ROWS = 2**15  # queries that are searched together
 _TILE_SCORES = 2**18
 
 
-def exact_work(points: Matrix) -> float:
-    """The cost of comparing all pairs, in multiplications."""
-    return float(points.shape[0]) ** 2 * (values_per_row(points) + _RANKING_WORK)
-
-
 def cell_search(
-    points: Matrix, k: int, rng: np.random.Generator, run: Runner
+    points: Matrix, k: int, exact_work: float, rng: np.random.Generator, run: Runner
 ) -> tuple[Array, Array] | None:
-    """Compare each point with the members of its nearest cells, of about √N.
+    """An exact search for a few rows tells how far to probe.
 
-    An exact search for a few rows tells how far to probe. Returns None where the
-    cells would save little, as on data without low-dimensional structure.
+    Returns None where the cells would save little of the ``exact_work``, as on data without
+    low-dimensional structure.
     """
     n_points = points.shape[0]
     n_cells = int(np.sqrt(n_points))
     sample = points[rng.permutation(n_points)[: _ROWS_PER_CELL * n_cells]]
     centers = lloyd(sample, n_cells, _LLOYD_STEPS, run)[0]
     trial = points[rng.permutation(n_points)[:_TRIAL_ROWS]]
-    affordable = int(_SLIGHT_WORK / exact_work(points) * n_cells)
-    fewest = max(_MIN_PROBES, min(affordable, n_cells // 6))
+    fewest = max(_MIN_PROBES, min(int(_SLIGHT_WORK / exact_work * n_cells), n_cells // 6))
     reach = _reach(trial, points, centers, k, fewest, run)
     if reach is None:
         return None
 
     ratios, probed = _ranked_cells(points, centers, reach[1], run)
     probed[:, fewest:][ratios[:, fewest:] > reach[0]] = _NO_CELL
-    members = group_indices(probed[:, 0], n_cells)
-    cells = [_Cell(center, rows) for center, rows in zip(centers, members, strict=True)]
+    members, index = group_indices(probed[:, 0], n_cells), ProductIndex(points)
     squared, indices = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
 
     def search(queries: Array) -> None:
-        squared[queries], indices[queries] = _search_group(points, cells, queries, probed, k)
+        lists = _search_group(points, members, queries, probed[queries], k + SPARE)
+        for block in row_blocks(len(queries), index.block_rows):
+            rows, own = queries[block], Shortlists(*(part[block] for part in lists))
+            squared[rows], indices[rows] = index.nearest_of(points[rows], own, k, _ROUNDING_ALLOWED)
 
     # Cells that lie close together visit the same cells, which makes for fewer, larger products.
-    axis = centers[squared_norms(centers - centers.mean(axis=0)).argmax()] - centers.mean(axis=0)
+    centers = centers - centers.mean(axis=0)
+    axis = centers[np.linalg.norm(centers, axis=1).argmax()]
     by_cell = np.concatenate([members[cell] for cell in np.argsort(centers @ axis)])
     n_groups = max(-(-n_points // _GROUP_ROWS), _FEWEST_GROUPS)
     run.each(search, np.array_split(by_cell, min(n_groups + n_groups % 2, n_points)))
-
-    # A point's distance to itself shows the rounding, which must be small beside its neighbours'.
-    own = np.where(indices == np.arange(n_points)[:, None], squared, np.inf).min(axis=1)
-    doubtful = np.flatnonzero(np.isinf(squared[:, -1]) | (1000 * own >= squared[:, -1]))
-    if len(doubtful):
-        found = query_all(BruteIndex(points), points[doubtful], k, run)
-        squared[doubtful], indices[doubtful] = found
     return squared, indices
 
 
-class _Cell(NamedTuple):
-    center: Array
-    members: Array
-
-
 def _search_group(
-    points: Matrix, cells: list[_Cell], queries: Array, probed: Array, k: int
-) -> tuple[Array, Array]:
-    probed = probed[queries]
-    bounds = np.full(len(queries), np.inf, np.float32)
-    finds = []
-    for visited, is_home in ((probed[:, :1], True), (probed[:, 1:], False)):
+    points: Matrix, members: list[Array], queries: Array, probed: Array, length: int
+) -> Shortlists:
+    lists = Shortlists.empty(len(queries), length, points)
+    askers = Block.of_queries(points[queries], np.arange(len(queries)))
+    # Their own cells come first, so that few members of the others get onto the lists.
+    for visited in (probed[:, :1], probed[:, 1:]):
         travelers, slots = np.nonzero(visited != _NO_CELL)
-        by_cell = group_indices(visited[travelers, slots], len(cells))
-        for (center, members), visits in zip(cells, by_cell, strict=True):
-            if not len(visits) or not len(members):
-                continue
-            targets = padded(points[members], True, center).T
-            for block in row_blocks(len(visits), max(_TILE_SCORES // len(members), 256)):
-                asking = travelers[visits[block]]
-                squared = dense(padded(points[queries[asking]], False, center) @ targets)
-                if is_home and len(members) >= k:
-                    bounds[asking] = np.partition(squared, k - 1, axis=1)[:, k - 1]
-                finds.append(Finds.within(squared, bounds[asking, None], asking, members))
-    return nearest_finds(finds, len(queries), k)
+        by_cell = group_indices(visited[travelers, slots], len(members))
+        for rows, visits in zip(members, by_cell, strict=True):
+            if len(visits) and len(rows):
+                targets = Block.of_targets(points[rows], rows)
+                for block in row_blocks(len(visits), max(_TILE_SCORES // len(rows), 256)):
+                    asking = travelers[visits[block]]
+                    lists.compare(Block(*(part[asking] for part in askers)), targets)
+    return lists
 
 
 def _ranked_cells(points: Matrix, centers: Array, count: int, run: Runner) -> tuple[Array, Array]:
     """Each point's nearest cells: their squared distances over the first's, and their numbers."""
 
     def rank(block: slice) -> tuple[Array, Array]:
-        squared, cells = ranked(squared_distances(points[block], centers), count)
+        squared = squared_distances(points[block], centers)
+        cells = np.argsort(squared, axis=1)[:, :count]
+        squared = np.take_along_axis(squared, cells, axis=1)
         with np.errstate(over="ignore"):
-            return (squared / np.maximum(squared[:, :1], 1e-30)).astype(np.float32), cells.astype(
-                np.int32
-            )
+            ratios = (squared / np.maximum(squared[:, :1], 1e-30)).astype(np.float32)
+        return ratios, cells.astype(np.int32)
 
     ratios, cells = zip(*run.map(rank, row_blocks(points.shape[0], 1024)), strict=True)
     return np.vstack(ratios), np.vstack(cells)
@@ -135,15 +103,15 @@ def _reach(
     That is a ratio of distances, and a cap on the cells. A ratio spends the probes where many
     cells are about equally near, and a fixed number would miss most neighbours there.
     """
-    blocks = row_blocks(points.shape[0], 4096)
-    found = run.map(lambda block: ranked(squared_distances(trial, points[block]), k), blocks)
-    squared = np.hstack([values for values, _ in found])
-    indices = np.hstack([columns + b.start for (_, columns), b in zip(found, blocks, strict=True)])
-    neighbors = pick(indices, ranked(squared, k)[1][:, 1:])
-    homes = _ranked_cells(points[neighbors.ravel()], centers, 1, run)[1].reshape(neighbors.shape)
+    found = run.map(
+        lambda block: Shortlists.of(trial[block], target_blocks(points), k).found,
+        row_blocks(trial.shape[0], _TRIAL_ROWS // 2),
+    )
+    neighbors = np.vstack(found)[:, 1:]
+    homes = nearest_center(points[neighbors.ravel()], centers, run).reshape(neighbors.shape)
     ratios, cells = _ranked_cells(trial, centers, len(centers), run)
-    ranks = pick(np.argsort(cells, axis=1), homes)
-    needed = np.where(ranks < fewest, 1, pick(ratios, ranks))
+    ranks = np.take_along_axis(np.argsort(cells, axis=1), homes, axis=1)
+    needed = np.where(ranks < fewest, 1, np.take_along_axis(ratios, ranks, axis=1))
     ratio = float(np.quantile(needed, _RECALL, method="higher"))
     most = max(int(1.5 * np.quantile(ranks, 0.998, method="higher")), fewest + _MIN_PROBES)
     if (ratios[:, :most] <= ratio).sum(axis=1).mean() > len(centers) / 4:

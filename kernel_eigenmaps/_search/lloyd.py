@@ -12,22 +12,19 @@ from .._core.arrays import (
     row_blocks,
     scale_rows,
     squared_norms,
+    take_rows,
 )
 from .._core.runner import Runner
-from .products import scoring_matrix, with_ones
 
-_REGION_CENTERS, _MOST_REGIONS = 256, 8
-_SETTLED = 0.1
+_REGION_CENTERS, _MOST_REGIONS = 256, 16
+_ROWS_PER_STEP = 7  # for each centre. One with fewer rows than this is settled by its first step
 _TILE_SCORES = 2**18
 
 
-def lloyd(
-    points: Matrix, n_centers: int, n_steps: int, run: Runner, settled: float = 0.0
-) -> tuple[Array, Array]:
+def lloyd(points: Matrix, n_centers: int, n_steps: int, run: Runner) -> tuple[Array, Array]:
     """Start from the first points, and move each centre to the mean of those nearest to it.
 
     Returns the centres and the number of points in each one's mean. One without points stays.
-    It stops once a step has given no more than the share ``settled`` of the points a new centre.
     """
     centers, counts = dense(points[:n_centers]), np.zeros(n_centers, np.intp)
     previous = None
@@ -35,7 +32,7 @@ def lloyd(
         owners = nearest_center(points, centers, run)
         means, counts = group_means(points, owners, n_centers)
         centers = np.where(counts[:, None] > 0, dense(means), centers)
-        if previous is not None and np.mean(owners != previous) <= settled:
+        if previous is not None and np.array_equal(owners, previous):
             break
         previous = owners
     return centers, counts
@@ -48,6 +45,7 @@ def regional_lloyd(
 
     That costs a small part of a full search, and covers the data nearly as evenly.
     """
+    n_steps = min(n_steps, -(-points.shape[0] // (_ROWS_PER_STEP * n_centers)))
     if points.shape[1] <= 3:  # few points lie near a border here, so regions can be small
         n_regions = 2 * n_centers // _REGION_CENTERS
     else:
@@ -62,9 +60,7 @@ def regional_lloyd(
     def refine(members: Array) -> None:
         own = members[members < n_centers]
         if len(own):
-            centers[own], counts[own] = lloyd(
-                points[members], len(own), n_steps, Runner(1), _SETTLED
-            )
+            centers[own], counts[own] = lloyd(take_rows(points, members), len(own), n_steps, run)
 
     run.each(refine, sorted(regions, key=len, reverse=True))
     return centers, counts
@@ -78,11 +74,14 @@ def nearest_center(points: Matrix, centers: Array, run: Runner) -> Array:
         def nearest(block: slice) -> Array:
             return np.asarray((points[block] @ transposed + lengths).argmin(axis=1))
     else:
-        origin = np.median(centers[:15], axis=0)  # measured from here, float32 keeps its digits
-        scoring = scoring_matrix(centers - origin)
+        origin = np.sort(centers[:15], axis=0)[min(len(centers), 15) // 2]
+        offsets = (centers - origin).astype(np.float32)  # from a median, float32 keeps its digits
+        scoring = np.column_stack([-2 * offsets, squared_norms(offsets)]).T
 
         def nearest(block: slice) -> Array:
-            return np.asarray((with_ones(points[block] - origin) @ scoring).argmin(axis=1))
+            padded = np.ones((block.stop - block.start, len(scoring)), np.float32)
+            np.subtract(points[block], origin, out=padded[:, :-1], casting="same_kind")
+            return np.asarray((padded @ scoring).argmin(axis=1))
 
     blocks = row_blocks(points.shape[0], max(_TILE_SCORES // max(centers.shape), 256))
     return np.concatenate(run.map(nearest, blocks))

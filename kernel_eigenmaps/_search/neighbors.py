@@ -1,5 +1,7 @@
 """Who is whose neighbour, and how far: sparse arrays of edge lengths."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -12,55 +14,96 @@ from .._core.arrays import (
     row_blocks,
     squared_distances,
     squared_norms,
+    values_per_row,
 )
 from .._core.errors import require_memory
-from .._core.metric import Metric
-from .._core.runner import Runner
+from .._core.runner import Runner, shared_blocks
 from .any_metric import MetricIndex
-from .cells import cell_search, exact_work
-from .index import Index, make_index, query_all
-from .pairs import pair_search
-from .products import BruteIndex
+from .cells import cell_search
+from .index import Index
+from .products import ProductIndex
 from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
-_CELLS_ABOVE = 6000  # rows
-_CELLS_WORK = 6.5e10  # multiplications in an exact search
 _BYTES_PER_EDGE = 64  # at the peak of building and solving
 _PROBES = 128
 
+# The searches' costs for one row, counted in the multiplications of a matrix product.
+_TREE_COST = 4  # of each coordinate that a tree compares
+_PAIR_COST = 16  # of ranking a pair
+_LIST_COST = 400_000  # of keeping a shortlist
+_CELLS_VISITED = 80  # twice the usual number, so that an exact search is not given up for little
+# Below these, the search is exact whatever it costs.
+_CELLS_ABOVE = 6000  # rows
+_CELLS_WORK = 6.5e10  # for all the rows
+
 
 def nearest_lengths(
-    points: Matrix,
-    metric: Metric | None,
-    n_neighbors: int,
-    exact: bool,
-    rng: np.random.Generator,
-    run: Runner,
+    index: Index, n_neighbors: int, exact: bool, rng: np.random.Generator, run: Runner
 ) -> Matrix:
-    """Row i holds the distances from point i to its nearest other points."""
-    n_points = points.shape[0]
+    """Row i holds the distances from point i of the index to its nearest other points."""
+    n_points = index.points.shape[0]
     k = min(n_neighbors, n_points - 1)
     require_memory(
         _BYTES_PER_EDGE * 1.5 * n_points * k,
         f"A graph of {n_points:,} rows with n_neighbors={k:,}",
         "Lower n_neighbors.",
     )
-    squared, indices = _self_search(make_index(points, metric), k + 1, exact, rng, run)
-    # Each point leads its own list, unless a near-copy does, or a sparse table leaves it out.
-    rows = np.flatnonzero(indices[:, 0] != np.arange(n_points))
-    dropped = indices[rows] == rows[:, None]
-    dropped[:, -1] |= ~dropped.any(axis=1)
-    order = np.argsort(np.arange(k + 1) != dropped.argmax(axis=1)[:, None], axis=1, kind="stable")
-    for found in (squared, indices):
-        found[rows] = np.take_along_axis(found[rows], order, axis=1)
-    return neighbor_lengths(squared[:, 1:], indices[:, 1:], n_points)
+    search = _own_search(index, k + 1, exact, rng, run)
+    lengths, neighbors = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
+
+    def write(block: slice) -> None:
+        squared, neighbors[block] = _without_self(*search(block), block)
+        np.maximum(np.sqrt(squared), TINY_LENGTH, out=lengths[block])
+
+    run.each(write, shared_blocks(n_points, index.block_rows))
+    return _edges(lengths, neighbors, n_points)
+
+
+def _own_search(
+    index: Index, k: int, exact: bool, rng: np.random.Generator, run: Runner
+) -> Callable[[slice], tuple[Array, Array]]:
+    """Choose the quickest search of the points among themselves; it is read block by block."""
+    points, found = index.points, None
+    if not isinstance(index, MetricIndex):
+        n_points, pair_cost = points.shape[0], values_per_row(points) + _PAIR_COST
+        by_products = n_points * pair_cost + _LIST_COST
+        by_cells = _CELLS_VISITED * np.sqrt(n_points) * pair_cost
+        by_tree = _TREE_COST * index.work(k) if isinstance(index, TreeIndex) else np.inf
+        work = n_points * min(by_products, by_tree)
+        if not exact and n_points > _CELLS_ABOVE and work > _CELLS_WORK and by_cells < by_tree:
+            found = cell_search(points, k, work, rng, run)
+        if found is None and by_products < by_tree:
+            found = ProductIndex(points).query_own(k, run)
+    if found is None and isinstance(index, TreeIndex):
+        return lambda block: index.query_own(block, k)
+    if found is None:
+        return lambda block: index.query(points[block], k)
+    return lambda block: (found[0][block], found[1][block])
+
+
+def _without_self(squared: Array, indices: Array, block: slice) -> tuple[Array, Array]:
+    """Each point leads its own list, unless a near-copy does, or a sparse table leaves it out."""
+    own = np.arange(block.start, block.stop)
+    rows = np.flatnonzero(indices[:, 0] != own)
+    if len(rows):
+        dropped = indices[rows] == own[rows, None]
+        dropped[:, -1] |= ~dropped.any(axis=1)
+        slots = np.arange(indices.shape[1])
+        order = np.argsort(slots != dropped.argmax(axis=1)[:, None], axis=1, kind="stable")
+        for found in (squared, indices):
+            found[rows] = np.take_along_axis(found[rows], order, axis=1)
+    return squared[:, 1:], indices[:, 1:]
 
 
 def neighbor_lengths(squared: Array, indices: Array, n_points: int) -> Matrix:
-    """The result of a search as edges, without any places that it could not fill."""
-    lengths = np.sqrt(squared)
-    edges = csr_from_rows(lengths.clip(TINY_LENGTH, out=lengths), indices, n_points)
+    """The result of a search as edges."""
+    return _edges(np.maximum(np.sqrt(squared), TINY_LENGTH), indices, n_points)
+
+
+def _edges(lengths: Array, indices: Array, n_points: int) -> Matrix:
+    """Without any places that the search could not fill."""
+    edges = csr_from_rows(lengths, indices, n_points)
     if np.isinf(lengths[:, -1]).any():
         edges = edges.copy()
         edges.data[np.isinf(edges.data)] = 0
@@ -68,25 +111,11 @@ def neighbor_lengths(squared: Array, indices: Array, n_points: int) -> Matrix:
     return edges
 
 
-def _self_search(
-    index: Index, k: int, exact: bool, rng: np.random.Generator, run: Runner
-) -> tuple[Array, Array]:
-    """The quickest search that suits the points and does not stand back."""
-    points, found = index.points, None
-    if isinstance(index, BruteIndex):
-        if not exact and points.shape[0] > _CELLS_ABOVE and exact_work(points) > _CELLS_WORK:
-            found = cell_search(points, k, rng, run)
-        if found is None and not sparse.issparse(points):
-            found = pair_search(points, k, run)
-    return found or query_all(index, points, k, run)
-
-
-def within_radius(points: Matrix, metric: Metric | None, radius: float, run: Runner) -> Matrix:
-    """Row i holds the distances from point i to the other points within the radius."""
-    n_points = points.shape[0]
-    index = make_index(points, metric)
+def within_radius(index: Index, radius: float, run: Runner) -> Matrix:
+    """Row i holds the distances from point i of the index to the others within the radius."""
+    points, n_points = index.points, index.points.shape[0]
     n_edges = float(n_points) ** 2
-    if np.isfinite(radius) or (metric is not None and not metric.knows_all_pairs):
+    if np.isfinite(radius) or (isinstance(index, MetricIndex) and not index.metric.knows_all_pairs):
         probes = np.linspace(0, n_points - 1, min(_PROBES, n_points)).astype(np.intp)
         groups = [probes[block] for block in row_blocks(len(probes), 2**22 // n_points)]
         n_found = sum(radius_lengths(index, points[group], radius).nnz for group in groups)
@@ -96,7 +125,9 @@ def within_radius(points: Matrix, metric: Metric | None, radius: float, run: Run
         f"A graph of {n_points:,} rows with this radius has {n_edges:,.0f} edges and",
         "Lower radius, or set radius=None to use n_neighbors.",
     )
-    blocks = row_blocks(n_points, min(index.block_rows, 2**22 * n_points // int(n_edges + 1)))
+    blocks = row_blocks(
+        n_points, min(ProductIndex.block_rows, 2**22 * n_points // int(n_edges + 1))
+    )
     parts = run.map(lambda block: radius_lengths(index, points[block], radius), blocks)
     lengths = sparse.csr_array(sparse.vstack(parts, format="csr"))
     lengths.setdiag(0)
@@ -106,12 +137,8 @@ def within_radius(points: Matrix, metric: Metric | None, radius: float, run: Run
 
 def radius_lengths(index: Index, queries: Matrix, radius: float) -> Matrix:
     """Distances from each query to the indexed points within the radius, its rim included."""
-    if isinstance(index, MetricIndex):
+    if isinstance(index, MetricIndex) or (isinstance(index, TreeIndex) and index.suits_radius and np.isfinite(radius)):
         rows, columns, lengths = index.within(queries, radius)
-    elif isinstance(index, TreeIndex) and np.isfinite(radius):
-        tree = TreeIndex(dense(queries)).tree
-        pairs = tree.sparse_distance_matrix(index.tree, radius, output_type="ndarray")
-        rows, columns, lengths = pairs["i"], pairs["j"], pairs["v"]
     else:
         rows, columns, lengths = _brute_radius(index.points, queries, radius)
     entries = lengths.clip(TINY_LENGTH), (rows.astype(np.int32), columns.astype(np.int32))

@@ -1,141 +1,177 @@
-"""Exact nearest neighbours among rows of many features, by blocked matrix products."""
+"""Exact nearest neighbours by blocked matrix products, for rows that a tree cannot tell apart."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from .._core.arrays import (
-    CACHE_VALUES,
     Array,
     Matrix,
     dense,
+    doubles,
+    floats,
     paired_squared_distances,
     row_blocks,
     squared_norms,
-    values_per_row,
 )
-from .selection import pick, ranked, smallest
+from .._core.runner import Runner
+from .._loops import loops
+from .tree import TreeIndex
 
 SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
-_ROUNDING = (2.0**-23, 2.0**-52, 0.0)  # of each rung: a product in float32, in float64, and none
-_TRUSTED = 2000  # a squared distance this many rounding errors long is ranked reliably
-_ACCURATE = 10_000  # and one this long may be used as it is
-_TILE_SCORES = 2**19
+_BLOCK_ROWS = 512  # the products of two such blocks stay in cache
+_SPARSE_BLOCK_ROWS = 4096
+_ACCURATE = 10_000  # a squared distance this many rounding errors long may be used as it is
 
 
-class BruteIndex:
-    """Shortlist by a float32 product, then measure the shortlist by subtraction.
+class Block(NamedTuple):
+    """Some rows as a product takes them: float32 if they are dense, and float64 if sparse."""
 
-    The product's rounding grows with the distance from the origin. Queries whose neighbours
-    are too close to rank through it are repeated in float64, and then without a product.
+    labels: Array
+    values: Matrix  # as queries, -2q by rows; as targets, p by columns
+    norms: Array
 
-    With ``remeasure=False`` the product's own distances are returned where they can be trusted.
-    That halves the time, and leaves about five digits of seven; for sparse points, twelve.
+    @classmethod
+    def of_queries(cls, rows: Matrix, labels: Array) -> "Block":
+        rows = _screened(rows)
+        return cls(labels.astype(np.int32), -2 * rows, squared_norms(rows))
+
+    @classmethod
+    def of_targets(cls, rows: Matrix, labels: Array) -> "Block":
+        rows = _screened(rows)
+        columns = rows.T.tocsr() if sparse.issparse(rows) else rows.T
+        return cls(labels.astype(np.int32), columns, squared_norms(rows))
+
+
+class Shortlists(NamedTuple):
+    """For each query, the nearest targets so far by the products' distances, nearest first."""
+
+    squared: Array  # infinite where there are too few
+    found: Array
+
+    @classmethod
+    def empty(cls, n_queries: int, length: int, like: Matrix) -> "Shortlists":
+        squared = np.full((n_queries, length), np.inf, _screen_type(like))
+        return cls(squared, np.zeros((n_queries, length), np.int32))
+
+    @classmethod
+    def of(cls, queries: Matrix, targets: Iterable[Block], length: int) -> "Shortlists":
+        lists = cls.empty(queries.shape[0], length, queries)
+        askers = Block.of_queries(queries, np.arange(queries.shape[0]))
+        for block in targets:
+            lists.compare(askers, block)
+        return lists
+
+    def compare(self, queries: Block, targets: Block, both_ways: bool = False) -> None:
+        """The queries' labels name their lists. With ``both_ways``, so do the targets'."""
+        products = np.ascontiguousarray(dense(queries.values @ targets.values))
+        labels, norms = (queries.labels, targets.labels), (queries.norms, targets.norms)
+        loops.keep_nearest(products, *labels, *norms, self.squared, self.found, both_ways)
+
+
+class ProductIndex:
+    """Shortlist by products, then measure the shortlist by subtraction.
+
+    With ``remeasure=False``, sparse points keep the products' own distances where those can be
+    trusted. That halves the time, and leaves twelve digits.
     """
 
-    def __init__(self, points: Matrix, precision: Any = np.float64, remeasure: bool = True) -> None:
-        self.points, self._precision, self._remeasure = points, precision, remeasure
-        longest = max(points.shape[0], 8 * values_per_row(points))
-        self.block_rows = int(np.clip(2**25 // longest, 32, 512))
-        # The scores of a tile stay in cache, unless the product needs more rows to be quick.
-        self._tile_rows = max(_TILE_SCORES // points.shape[0], 64, values_per_row(points))
+    block_rows = _BLOCK_ROWS
+
+    def __init__(self, points: Matrix, remeasure: bool = True) -> None:
+        self.points, self._remeasure = points, remeasure
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        is_sparse = bool(sparse.issparse(self.points))
-        queries = sparse.csr_array(queries) if is_sparse else dense(queries)
+        queries = sparse.csr_array(queries) if sparse.issparse(self.points) else dense(queries)
+        lists = Shortlists.of(queries, self._targets, min(k + SPARE, self.points.shape[0]))
         if self._remeasure:
-            return self._measured(queries, k)
-        scores, rounding = self._double if is_sparse else self._single, _ROUNDING[is_sparse]
-        tiles = [ranked(scores(tile), k) for tile in self._tiles(queries)]
-        lengths = squared_norms(queries).astype(np.float64)
-        squared = np.vstack([values for values, _ in tiles]) + lengths[:, None]
-        indices = np.vstack([columns for _, columns in tiles])
-        doubtful = np.flatnonzero(squared[:, -1] < _ACCURATE * rounding * lengths)
-        if len(doubtful):
-            squared[doubtful], indices[doubtful] = self._measured(queries[doubtful], k)
-        return np.maximum(squared, 0, out=squared), indices
+            return self.nearest_of(queries, lists, k)
+        squared, found = lists.squared[:, :k].clip(0), lists.found[:, :k].copy()
+        rows = np.flatnonzero(squared[:, -1] < _ACCURATE * 2.0**-52 * squared_norms(queries))
+        if len(rows):
+            squared[rows], found[rows] = self._measured(queries[rows], lists.found[rows], k)
+        return squared, found
 
-    def from_shortlist(
-        self, queries: Matrix, listed: Array, k: int, rung: int = 0
+    def query_own(self, k: int, run: Runner) -> tuple[Array, Array]:
+        """`query` for the points themselves, with one product for each pair."""
+        points, blocks = self.points, self._targets
+        lists = Shortlists.empty(points.shape[0], min(k + SPARE, points.shape[0]), points)
+
+        def compare(pair: tuple[int, int]) -> None:
+            first, second = blocks[pair[0]], blocks[pair[1]]
+            queries = first._replace(values=-2 * first.values.T)
+            lists.compare(queries, second, both_ways=first is not second)
+
+        # A round robin: no block is in two pairs of a round, so threads never share a list.
+        for turn in range(len(blocks)):
+            pairs = [(one, (turn - one) % len(blocks)) for one in range(len(blocks))]
+            run.each(compare, [pair for pair in pairs if pair[0] <= pair[1]])
+
+        def finish(block: slice) -> tuple[Array, Array]:
+            return self.nearest_of(points[block], Shortlists(*(a[block] for a in lists)), k)
+
+        squared, found = zip(*run.map(finish, row_blocks(points.shape[0], 1024)), strict=True)
+        return np.vstack(squared), np.vstack(found)
+
+    def nearest_of(
+        self, queries: Matrix, lists: Shortlists, k: int, tolerance: float = 0.0
     ) -> tuple[Array, Array]:
-        """The k nearest, given `SPARE` more that were ranked with the precision of ``rung``."""
-        listed.sort(axis=1)  # so that of equally near points, the first comes first
-        measured = self._measure(queries, listed)
-        order = measured.argsort(axis=1, kind="stable")[:, :k]
-        squared, indices = pick(measured, order), pick(listed, order)
-        doubtful = measured.max(axis=1) < _TRUSTED * _ROUNDING[rung] * squared_norms(queries)
-        if doubtful.any() and not sparse.issparse(queries):
-            squared[doubtful], indices[doubtful] = self._measured(queries[doubtful], k, rung + 1)
-        return squared, indices
+        """The k nearest of each shortlist.
 
-    def _measured(self, queries: Matrix, k: int, rung: int = 0) -> tuple[Array, Array]:
-        rung = 1 if sparse.issparse(queries) else rung
-        scores = (self._single, self._double, self._subtracted)[rung]
-        n_listed = min(k + SPARE, self.points.shape[0])
-        listed = np.concatenate([smallest(scores(tile), n_listed) for tile in self._tiles(queries)])
-        return self.from_shortlist(queries, listed, k, rung)
+        A product's rounding grows with the distance from the origin. Where it could have kept a
+        point off the list that is nearer, by more than the share ``tolerance``, a tree is asked.
+        """
+        squared, found = self._measured(queries, lists.found, k)
+        last = lists.squared[:, -1]
+        doubtful = ~np.isfinite(last)
+        if sparse.issparse(queries):  # float64 products leave little doubt, and no tree would help
+            search = self.query
+        else:
+            rounding = 2.0**-23 * (4 + np.sqrt(queries.shape[1])) * (squared_norms(queries) + last)
+            doubtful |= squared[:, -1] * (1 - tolerance) + rounding >= last
+            search = self._tree_search
+        if doubtful.any() and lists.found.shape[1] < self.points.shape[0]:
+            squared[doubtful], found[doubtful] = search(queries[doubtful], k)
+        return squared, found
 
-    def _tiles(self, queries: Matrix) -> list[Matrix]:
-        if queries.shape[0] <= self._tile_rows:
-            return [queries]
-        return [queries[block] for block in row_blocks(queries.shape[0], self._tile_rows)]
-
-    def _measure(self, queries: Matrix, listed: Array) -> Array:
+    def _measured(self, queries: Matrix, listed: Array, k: int) -> tuple[Array, Array]:
         if sparse.issparse(queries):
             rows = np.repeat(np.arange(len(listed)), listed.shape[1])
             squared = paired_squared_distances(queries, rows, self.points, listed.ravel())
-            return squared.reshape(listed.shape)
-        squared = np.empty(listed.shape)
-        for block in row_blocks(len(listed), CACHE_VALUES // (listed.shape[1] * queries.shape[1])):
-            offsets = self.points.take(listed[block], axis=0).astype(self._precision, copy=False)
-            offsets -= queries[block, None, :]
-            squared[block] = squared_norms(offsets)
-        if self._precision is np.float32 and squared.max() > self._single_reach:
-            for row in np.flatnonzero(squared[:, 0] > self._single_reach):
-                squared[row] = squared_norms(self.points[listed[row]] - queries[row].astype(float))
-        return squared
+            squared = squared.reshape(listed.shape)
+        else:
+            squared = loops.measure(doubles(queries), self._contiguous, listed)
+        chosen = np.arange(len(listed))[:, None], np.lexsort((listed, squared))[:, :k]
+        return squared[chosen], listed[chosen]
 
-    def _single(self, queries: Array) -> Array:
-        return np.asarray(with_ones(queries) @ self._single_points)
-
-    def _double(self, queries: Matrix) -> Array:
-        transposed, lengths = self._double_points
-        scores = dense((queries.astype(np.float64) * -2) @ transposed)
-        scores += lengths
-        return scores
-
-    def _subtracted(self, queries: Array) -> Array:
-        return np.asarray(cdist(queries, self.points, "sqeuclidean"))
+    def _tree_search(self, queries: Array, k: int) -> tuple[Array, Array]:
+        return self._tree.query(queries, k)
 
     @cached_property
-    def _single_reach(self) -> float:
-        """From farther out, float32 would round away the differences between the distances."""
-        return 100 * float(squared_norms(self.points).max())
+    def _tree(self) -> TreeIndex:
+        return TreeIndex(self.points)
 
     @cached_property
-    def _single_points(self) -> Array:
-        return scoring_matrix(self.points)
+    def _contiguous(self) -> Array:
+        return floats(self.points)
 
     @cached_property
-    def _double_points(self) -> tuple[Matrix, Array]:
-        points = self.points.astype(np.float64, copy=False)
-        return points.T.tocsr() if sparse.issparse(points) else points.T, squared_norms(points)
+    def _targets(self) -> list[Block]:
+        return list(target_blocks(self.points))
 
 
-def with_ones(queries: Array) -> Array:
-    """The queries in float32 with a 1 appended, to multiply by a `scoring_matrix`."""
-    padded = np.empty((len(queries), queries.shape[1] + 1), np.float32)
-    padded[:, :-1], padded[:, -1] = queries, 1
-    return padded
+def target_blocks(points: Matrix) -> Iterable[Block]:
+    size = _SPARSE_BLOCK_ROWS if sparse.issparse(points) else _BLOCK_ROWS
+    for block in row_blocks(points.shape[0], size):
+        yield Block.of_targets(points[block], np.arange(block.start, block.stop))
 
 
-def scoring_matrix(points: Array) -> Array:
-    """Columns [-2p; |p|²], whose product with [q, 1] is |q - p|² less |q|², which ranks nothing."""
-    rows = np.empty((len(points), points.shape[1] + 1), np.float32)
-    rows[:, :-1] = points
-    rows[:, -1] = squared_norms(rows[:, :-1])
-    rows[:, :-1] *= -2
-    return rows.T
+def _screen_type(rows: Matrix) -> type:
+    return np.float64 if sparse.issparse(rows) else np.float32
+
+
+def _screened(rows: Matrix) -> Matrix:
+    return rows.astype(_screen_type(rows), copy=False)

@@ -1,29 +1,121 @@
-"""Exact nearest neighbours by a k-d tree, and the data on which that pays."""
+"""Exact nearest neighbours by a k-d tree on the principal axes."""
+
+import copy
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
+from scipy.spatial import KDTree
 
-from .._core.arrays import Array, Matrix, dense
+from .._core.arrays import Array, Matrix, doubles, floats, squared_norms
+from .._core.runner import Runner
+from .._loops import loops, twins
 
+# With more, turning the rows costs as much as comparing them all. SciPy's tree fails far sooner.
+TREE_FEATURES = 10 if loops is twins else 256
+_UNTURNED = 3  # features, among which a tree does as well on any axes
+_AXES_ROWS, _ORIGIN_ROWS = 1024, 63
+_REACH = 2.0**40  # of the screened points: short distances and long ones both fit in float32
+_BLUR = 2.0**-19  # float32 cannot rank distances below this share of that from the origin
+_MOST_BLURRED = 2048  # points
+_PROBES = 8  # groups of 16 queries
 _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
 
 
 class TreeIndex:
-    block_rows = 2**15  # long calls, for threads hand the interpreter over between them
+    block_rows = 2048
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
-        careful = points.shape[1] > 3  # slower to build, and quicker to search with many features
-        self.tree = cKDTree(points, balanced_tree=careful, compact_nodes=careful)
+    def __init__(self, points: Array, run: Runner | None = None, turned: bool = False) -> None:
+        """``turned`` says that the points lie along their principal axes already."""
+        self.points, self._by_position = points, False
+        points = floats(points)
+        origin = _median_of_few(points)
+        axes = None if turned else _principal_axes(points, origin)
+        extent = max(float(points.max()), -float(points.min()), 1e-200)
+        parts = points, origin, _REACH / extent, axes, (run or Runner(1)).each
+        self.tree = loops.Tree(*parts)
+        if _count_blurred(self.tree.points, origin) > _MOST_BLURRED:
+            self.tree = twins.Tree(*parts)  # it screens in float64
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TreeIndex, (self.points,)
+
+    @property
+    def order(self) -> Array:
+        """The rows, so that neighbours in space follow each other."""
+        return self.tree.order
+
+    def in_order(self) -> "TreeIndex":
+        """The index of ``points[order]``. Ties still go to the row that was first."""
+        index = copy.copy(self)
+        index.points, index._by_position = self.tree.points, True
+        return index
+
+    def __copy__(self) -> "TreeIndex":
+        index = object.__new__(TreeIndex)
+        vars(index).update(vars(self))
+        return index
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        distances, indices = self.tree.query(dense(queries), k)
-        return np.square(distances).reshape(-1, k), indices.reshape(-1, k)
+        return self.tree.query(doubles(queries), k, self._by_position)
+
+    def query_own(self, rows: slice, k: int) -> tuple[Array, Array]:
+        """`query` for these rows of its own points."""
+        if self._by_position:
+            return self.tree.query_own(rows.start, rows.stop, k)
+        return self.query(self.points[rows], k)
+
+    def work(self, k: int) -> float:
+        """How many coordinates one of its own points is compared with, for k neighbours."""
+        size = len(self.points)
+        starts = [place * size // (2 * _PROBES) // 16 * 16 for place in range(1, 2 * _PROBES, 2)]
+        return sum(self.tree.work(at, min(at + 16, size), k) for at in starts) / _PROBES
+
+    def within(self, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
+        """The query, the point and the distance of each pair within the radius."""
+        askers = KDTree(doubles(queries))
+        pairs = askers.sparse_distance_matrix(self._ball_search, radius, output_type="ndarray")
+        return pairs["i"], pairs["j"], pairs["v"]
+
+    @cached_property
+    def suits_radius(self) -> bool:
+        """Whether `within` is quicker than comparing all pairs."""
+        return is_thin(self.points)
+
+    @cached_property
+    def _ball_search(self) -> KDTree:
+        return KDTree(self.points)
 
 
-def suits_tree(points: Matrix) -> bool:
-    """A tree pays in few dimensions, or in a moderate number if the points form a thin sheet."""
+def _median_of_few(points: Array) -> Array:
+    """An origin from which float32 keeps most digits."""
+    few = points[:: len(points) // _ORIGIN_ROWS + 1]
+    return np.asarray(np.sort(few, axis=0)[len(few) // 2], np.float64)
+
+
+def _principal_axes(points: Array, origin: Array) -> Array | None:
+    """By falling variance; None where it would not pay to turn to them."""
+    # To turn a query costs as much as to compare it with as many points as it has features.
+    if not _UNTURNED < points.shape[1] <= min(TREE_FEATURES, len(points) // 4):
+        return None
+    sample = points[:: len(points) // _AXES_ROWS + 1] - origin
+    sample /= np.abs(sample).max() or 1
+    sample -= sample.mean(axis=0)
+    return np.linalg.eigh(sample.T @ sample)[1][:, ::-1]
+
+
+def _count_blurred(ordered: Array, origin: Array) -> int:
+    """About how many points lie in groups so tight, and so far out, that float32 sees one point."""
+    step = _MOST_BLURRED // 16
+    firsts, others = ordered[:-15:step] - origin, ordered[15::step] - origin
+    with np.errstate(over="ignore", under="ignore"):
+        blurred = squared_norms(firsts - others) < _BLUR**2 * squared_norms(firsts)
+    return step * int(blurred.sum())
+
+
+def is_thin(points: Matrix) -> bool:
+    """Whether the points have few dimensions for their number, or form a sheet in a few more."""
     n_points, n_dims = points.shape
     if sparse.issparse(points):
         return False

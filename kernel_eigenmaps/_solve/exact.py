@@ -1,47 +1,55 @@
 """The eigenvectors of the whole graph: (D - W) y = μ D y."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache, reduce
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.polynomial.chebyshev import chebpts1
+from scipy import linalg
 from scipy.sparse import csgraph
 
-from .._core.arrays import Array, Matrix, entry_rows, scale_rows
+from .._core.arrays import Array, Matrix, entry_rows
 from .._core.errors import require_memory
 from .._core.runner import Runner
-from .cholesky import Solver, cholesky_solver, rescaled
+from .cholesky import Solver, cholesky_solver, plus_diagonal
 from .iteration import MAX_STEPS, SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
 from .multigrid import multigrid_solver, two_level_cycle
-from .threaded import SINGLE_ABOVE, IdentityMinus, Threaded
+from .threaded import Threaded, rough_type
 
 _DENSE_UP_TO = 500
-_SINGLE_EIGENVALUE = 2e-5
+_SINGLE_EIGENVALUE = 5e-8
+_FILTER_DEGREE, _FILTER_FROM = 8, 0.15
+_BLOCK_ROWS = 2**14
 _COARSE_STEPS = 20
 _MULTIGRID_STEPS = 80
 # Together these damp the Laplacian's spectrum from 0.3 to 1.7, and amplify none up to its end at 2.
 _CHEBYSHEV_STEPS = (0.67, 1.92)
 _FACTOR_OPERATIONS = 1e12
 
+Laplacians: TypeAlias = Callable[[Any], Threaded]  # the graph's, in the dtype that is asked for
+
 
 @dataclass(frozen=True)
 class CoarseSpace:
     """A small problem that is already factored, to serve the solver in place of a multigrid."""
 
-    features: Matrix  # Z by rows
+    features: Threaded  # D^(1/2) Z by rows
     solve: Solver  # with Z(D - W)Zᵀ
-    lowest: float  # its lowest eigenvalue after the constant's
+    values: Array  # its lowest eigenvalues after the constant's
+    modes: Array  # their eigenvectors, which are the first guess
 
 
 def graph_eigenvectors(
     weights: Matrix,
+    degrees: Array,
     labels: Array,
     count: int,
     run: Runner,
     tolerance: float = 1e-6,
-    start: Array | None = None,
-    coarse: CoarseSpace | None = None,
+    start: Array | CoarseSpace | None = None,
     with_spares: bool = False,
 ) -> tuple[Array, Array]:
     """The ``count`` lowest eigenpairs after the constant, for a graph with no zero degree.
@@ -50,7 +58,7 @@ def graph_eigenvectors(
     ``start`` holds guesses, lowest first. ``with_spares`` adds the next few pairs, which the
     solver carries along and has not waited for.
     """
-    roots = np.sqrt(weights.sum(axis=1))
+    roots = np.sqrt(degrees)
     null = _null_vectors(roots, labels, count + 1)
     size, n_zeros = len(roots), null.shape[1] - 1
     n_wanted = count - n_zeros
@@ -62,70 +70,58 @@ def graph_eigenvectors(
             f"Solving for {count:,} eigenvectors of {size:,} rows",
             "Lower n_components.",
         )
-        adjacency = rescaled(weights, 1 / roots)  # the Laplacian is I minus this
         if size <= max(_DENSE_UP_TO, 5 * n_columns):
             # The null vectors are parked above the spectrum, which ends at 2.
-            parked = np.eye(size) - adjacency.toarray() + 4 * null @ null.T
+            parked = np.eye(size) - weights.toarray() / roots / roots[:, None] + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
         else:
-            guess = np.empty((size, 0)) if start is None else start[:, n_zeros:] * roots[:, None]
-            missing = size, max(n_columns - guess.shape[1], 0)
-            guess = np.hstack([guess, np.random.default_rng(0).standard_normal(missing)])
-            values, vectors = _iterated(
-                adjacency, roots, coarse, guess, null, n_wanted, tolerance, run
-            )
+            laplacian = cache(lambda dtype: Threaded.laplacian(weights, degrees, run, dtype))
+            attempts = _general_attempts(laplacian, roots, run)
+            if isinstance(start, CoarseSpace):
+                loops = weights.diagonal() / degrees
+                first = _coarse_attempt(laplacian, loops, start)
+                attempts = chain([first], attempts)
+                guess = _smoothed_guess(first.laplacian, start, n_zeros)
+            else:
+                guess = null[:, :0] if start is None else start[:, n_zeros:] * roots[:, None]
+            guess = _filled_up(guess, n_columns, seed=0)
+            values, vectors = _iterated(attempts, guess, null, n_wanted, tolerance, run)
     kept = slice(None if with_spares else n_wanted)
     values = np.concatenate([np.zeros(n_zeros), np.maximum(values[kept], 0)])
-    return values, np.hstack([null[:, 1:], vectors[:, kept]]) / roots[:, None]
+    vectors = np.hstack([null[:, 1:], vectors[:, kept]]) if n_zeros else vectors[:, kept]
+    shape = vectors.shape
+    return values, run.fill(lambda b: vectors[b] / roots[b, None], shape, _BLOCK_ROWS, np.float64)
+
+
+def _smoothed_guess(laplacian: Threaded, coarse: CoarseSpace, n_zeros: int) -> Array:
+    """The small problem's answer, through a Chebyshev filter that damps all that lies above it.
+
+    That does as much as a step of the iteration would, for a third of its cost.
+    """
+
+    def smoothed(vectors: Array, root: float) -> Array:
+        return laplacian.times(vectors, scales=-1 / root, plus=vectors)
+
+    low = float(np.clip(coarse.values[-1], _FILTER_FROM, 1))
+    roots = low + (2 - low) * (1 + chebpts1(_FILTER_DEGREE)) / 2
+    guess = (coarse.features @ coarse.modes[:, n_zeros:]).astype(laplacian.dtype, copy=False)
+    return reduce(smoothed, roots[::-1].tolist(), guess)
+
+
+def _filled_up(guess: Array, n_columns: int, seed: int) -> Array:
+    missing = len(guess), n_columns - guess.shape[1]
+    if missing[1] <= 0:
+        return guess
+    return np.hstack([guess, np.random.default_rng(seed).standard_normal(missing)])
 
 
 def _null_vectors(roots: Array, labels: Array, at_most: int) -> Array:
     """Orthonormal: the constant, then contrasts that set the largest components apart."""
+    if not labels.any():
+        return np.asarray(roots / np.linalg.norm(roots))[:, None]
     largest = np.argsort(-np.bincount(labels), kind="stable")[:at_most]
     indicators = np.column_stack([np.ones(len(labels)), labels[:, None] == largest[:-1]])
     return np.linalg.qr(indicators * roots[:, None])[0]
-
-
-def _iterated(
-    adjacency: Matrix,
-    roots: Array,
-    coarse: CoarseSpace | None,
-    guess: Array,
-    null: Array,
-    count: int,
-    tolerance: float,
-    run: Runner,
-) -> tuple[Array, Array]:
-    for attempt in _attempts(adjacency, roots, coarse, run):
-        dtype = attempt.laplacian.dtype
-        if guess.shape[1] > block_size(count):
-            guess = _sifted(attempt.laplacian, guess.astype(dtype), null.astype(dtype), count)
-        pairs = lowest_eigenpairs(
-            attempt.laplacian,
-            None,
-            attempt.precondition,
-            guess.astype(dtype, copy=False),
-            null.astype(dtype),
-            count,
-            tolerance,
-            attempt.max_steps,
-        )
-        if pairs.error <= tolerance and len(pairs.values) >= count:
-            break
-        missing = len(roots), guess.shape[1] - len(pairs.values)
-        guess = np.hstack([pairs.vectors, np.random.default_rng(1).standard_normal(missing)])
-    warn_unless_converged(pairs, tolerance, "Raise n_neighbors, or change n_components.")
-    return pairs.values, pairs.vectors
-
-
-def _sifted(laplacian: Threaded, guess: Array, null: Array, count: int) -> Array:
-    """The best block within more guesses than it has room for, once those are smoothed."""
-    for step in _CHEBYSHEV_STEPS:
-        change = laplacian @ guess
-        change *= step
-        guess -= change
-    ritz = lowest_eigenpairs(laplacian, None, np.copy, guess, null, count, 1.0, max_steps=0)
-    return np.ascontiguousarray(ritz.vectors[:, : block_size(count)])
 
 
 class _Attempt(NamedTuple):
@@ -134,27 +130,41 @@ class _Attempt(NamedTuple):
     max_steps: int
 
 
-def _attempts(
-    adjacency: Matrix, roots: Array, coarse: CoarseSpace | None, run: Runner
-) -> Iterator[_Attempt]:
-    """Ways to solve, cheapest first. Each is built only if the one before has failed."""
-    double = IdentityMinus(adjacency, run)
-    if coarse is not None:
-        # float32 halves the traffic to memory. It always does for an approximate inverse, and
-        # for the vectors themselves unless the eigenvalues would be lost in its rounding.
-        loops = adjacency.diagonal()
-        is_single = len(roots) > SINGLE_ABOVE and loops.max() < 0.99
-        rough = IdentityMinus(adjacency, run, np.float32) if is_single else double
-        prolong = Threaded(scale_rows(coarse.features, roots), run, rough.dtype)
-        diagonal = np.maximum(1 - loops, SHIFT)[:, None].astype(rough.dtype) if loops.any() else 1
-        steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
-        cycle = two_level_cycle(rough, steps, prolong, coarse.solve)
-        yield _Attempt(
-            rough if coarse.lowest > _SINGLE_EIGENVALUE else double,
-            lambda rhs: cycle(rhs.astype(rough.dtype, copy=False)).astype(rhs.dtype, copy=False),
-            _COARSE_STEPS,
+def _iterated(
+    attempts: Iterator[_Attempt],
+    guess: Array,
+    null: Array,
+    count: int,
+    tolerance: float,
+    run: Runner,
+) -> tuple[Array, Array]:
+    for laplacian, precondition, max_steps in attempts:
+        guess, excluded = (part.astype(laplacian.dtype, copy=False) for part in (guess, null))
+        pairs = lowest_eigenpairs(
+            laplacian, None, precondition, guess, excluded, count, tolerance, max_steps, run
         )
-    shifted = (1 + SHIFT) * sparse.eye_array(len(roots), format="csr") - adjacency
+        if pairs.error <= tolerance and len(pairs.values) >= count:
+            break
+        guess = _filled_up(pairs.vectors, block_size(count), seed=1)
+    warn_unless_converged(pairs, tolerance, "Raise n_neighbors, or change n_components.")
+    return pairs.values, pairs.vectors
+
+
+def _coarse_attempt(laplacian: Laplacians, loops: Array, coarse: CoarseSpace) -> _Attempt:
+    # float32 halves the traffic to memory. It always does for an approximate inverse, and
+    # for the vectors themselves unless the eigenvalues would be lost in its rounding.
+    dtype = rough_type(len(loops)) if loops.max() < 0.99 else np.float64
+    diagonal = np.maximum(1 - loops, SHIFT) if loops.any() else 1
+    steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
+    exact = laplacian(dtype if coarse.values[0] > _SINGLE_EIGENVALUE else np.float64)
+    cycle = two_level_cycle(exact.astype(dtype), steps, coarse.features.astype(dtype), coarse.solve)
+    return _Attempt(exact, cycle, _COARSE_STEPS)
+
+
+def _general_attempts(laplacian: Laplacians, roots: Array, run: Runner) -> Iterator[_Attempt]:
+    """Ways to solve any graph, cheapest first. Each is built only if the one before has failed."""
+    double = laplacian(np.float64)
+    shifted = plus_diagonal(double.tocsr(), np.full(len(roots), SHIFT)).tocsr()
     solve = multigrid_solver(shifted, roots, run)
     yield _Attempt(double, solve, _MULTIGRID_STEPS)
     # Multigrid misses many weakly linked clumps; such graphs tend to factor cheaply.

@@ -13,11 +13,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._core.arrays import Array, Matrix
 from .._core.errors import warn
+from .._core.runner import Runner
+from .threaded import combination, inner_products
 
 SHIFT = 1e-9  # makes a Laplacian definite; eigenvalues below it all count as zero
 MAX_STEPS = 300
-_ROUGH = 1e-2
+_ROUGH = 5e-3
+_CANCELLED = 100
+_NOTICEABLE = 0.1  # an error that is warned of, however rough the tolerance
 _WIDE_GAP = 0.2
+_USUAL_RATE, _SLOWEST_RATE = 0.4, 0.85  # the share of the error that a step leaves
 
 
 class Eigenpairs(NamedTuple):
@@ -28,7 +33,13 @@ class Eigenpairs(NamedTuple):
 
 def block_size(n_wanted: int) -> int:
     """Spare columns keep a close next eigenvalue from slowing the last wanted one."""
-    return n_wanted + max(2, min(n_wanted // 2, 4), n_wanted // 4)
+    return whole_lanes(n_wanted + max(2, min(n_wanted // 2, 4), n_wanted // 4))
+
+
+def whole_lanes(n_columns: int) -> int:
+    """Columns cost nothing up to the width of the processor's vectors."""
+    step = 4 if n_columns <= 4 else 8
+    return -(-n_columns // step) * step
 
 
 def lowest_eigenpairs(
@@ -40,57 +51,75 @@ def lowest_eigenpairs(
     n_wanted: int,
     tolerance: float,
     max_steps: int = MAX_STEPS,
+    run: Runner | None = None,
 ) -> Eigenpairs:
     """Solve ``stiffness v = μ mass v``, orthogonally to the orthonormal columns ``excluded``.
 
-    Returns as many pairs as ``start`` has independent columns, in its precision. No mass means
-    the identity.
+    Returns a `block_size` of pairs if ``start`` has so many independent columns, in its precision.
+    No mass means the identity.
     """
 
     def weigh(vectors: Array) -> Array:
         return vectors if mass is None else np.asarray(mass @ vectors)
 
     weighed_excluded = weigh(excluded)
-    # A second pass removes the rounding of the first, which only a tight tolerance would see.
-    n_passes = 2 if tolerance < _ROUGH or mass is not None else 1
 
-    def orthonormal(new: Array, basis: Array) -> Array:
-        for _ in range(n_passes):
-            new = new - np.dot(excluded, weighed_excluded.T @ new)
-            if basis.shape[1]:
-                new -= basis @ (basis.T @ weigh(new))
-            new = new @ _whitener(new.T @ weigh(new))
+    def orthonormal(new: Array, basis: list[Array]) -> Array:
+        known = [excluded, *basis]
+        for _ in range(2):
+            overlaps = inner_products(known, weigh(new), run)
+            new = combination(known, -overlaps, run, new)
+            turn = whitener(inner_products([new], weigh(new), run), new)
+            new = combination([new], turn, run)
+            # A second pass removes the rounding of the first. That shows at a tight tolerance, or
+            # if far more was taken out than is left: false low eigenvalues would then creep in.
+            if tolerance >= _ROUGH and np.abs(overlaps @ turn).max(initial=0) < _CANCELLED:
+                break
         return new
 
+    def residuals_of(vectors: Array, values: Array) -> Array:
+        images = stiffness @ vectors
+        factors = np.vstack([np.diag(values), inner_products([excluded], images, run)])
+        return combination([weigh(vectors), weighed_excluded], -factors, run, images)
+
     # The basis holds the Ritz vectors, then the directions in which they last moved.
-    basis = images = start[:, :0]
-    projected = np.zeros((0, 0))
-    new = orthonormal(start, basis)
-    size, error = new.shape[1], np.inf
+    basis: list[Array] = []
+    projected, new = np.zeros((0, 0)), orthonormal(start, basis)
+    size, error, remaining = min(new.shape[1], block_size(n_wanted)), np.inf, np.inf
     for step in itertools.count():
-        new_images = stiffness @ new
-        border = basis.T @ new_images
-        projected = np.block([[projected, border], [border.T, new.T @ new_images]])
+        spanning, n_old = [*basis, new], len(projected)
+        border = inner_products(spanning, stiffness @ new, run)
+        projected = np.hstack([np.vstack([projected, border[:n_old].T]), border])
         values, rotation = np.linalg.eigh(projected)
         values, kept = values[:size], rotation[:, :size]
-        if error <= tolerance or step == max_steps:
+        vectors = combination(spanning, kept, run)
+        if remaining <= tolerance or step == max_steps:
             break
-        moves = np.linalg.svd(rotation[:size, size:], full_matrices=False)[2]
-        kept = np.hstack([kept, rotation[:, size:] @ moves.T])
+        basis = [vectors]
+        if step:
+            others = rotation[:, size:]
+            moves = others @ np.linalg.svd(others[:size], full_matrices=False)[2].T
+            basis.append(combination(spanning, moves, run))
+            kept = np.hstack([kept, moves])
         projected = kept.T @ projected @ kept
-        basis = _combined(basis, new, kept)
-        images = _combined(images, new_images, kept)
+        del spanning, new
 
-        residuals = weigh(basis[:, :size]) @ np.diag(-values).astype(basis.dtype)
-        residuals += images[:, :size]
-        residuals -= np.dot(weighed_excluded, excluded.T @ residuals)
-        corrections = precondition(residuals)
-        energies = np.abs((residuals.T @ corrections).diagonal())
+        residuals = residuals_of(vectors, values)
+        corrections = precondition(residuals).astype(residuals.dtype, copy=False)
+        energies = np.abs(inner_products([residuals], corrections, run).diagonal())
         errors = np.sqrt(energies / np.maximum(values, SHIFT))
-        error = float(errors[:n_wanted].max(initial=0)) * _crowding(values, n_wanted)
-        moving = errors > tolerance / 10
-        new = orthonormal(corrections if moving.all() else corrections[:, moving], basis)
-    return Eigenpairs(values, _combined(basis, new, kept), error)
+        error, before = float(errors[:n_wanted].max(initial=0)) * _crowding(values, n_wanted), error
+        # A poor preconditioner underrates the error, and shows itself by slow progress.
+        rate = error / max(before, 1e-290) if step else _USUAL_RATE
+        remaining = error / (1 - min(rate, _SLOWEST_RATE))
+        new = orthonormal(corrections[:, _moving(errors, tolerance)], basis)
+    return Eigenpairs(values, vectors, error)
+
+
+def _moving(errors: Array, tolerance: float) -> Array | slice:
+    """The columns that are still worth correcting."""
+    moving = errors > tolerance / 10
+    return slice(None) if moving.all() else moving
 
 
 def _crowding(values: Array, n_wanted: int) -> float:
@@ -101,17 +130,8 @@ def _crowding(values: Array, n_wanted: int) -> float:
     return float(np.clip(gap / _WIDE_GAP, 0.1, 1) ** -0.5)
 
 
-def _combined(old: Array, new: Array, weights: Array) -> Array:
-    """``[old, new] @ weights``, without joining the two."""
-    weights = weights.astype(new.dtype)
-    result = new @ weights[old.shape[1] :]
-    if old.shape[1]:
-        result += old @ weights[: old.shape[1]]
-    return np.asarray(result)
-
-
 def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> None:
-    if not pairs.error <= 100 * tolerance:
+    if not pairs.error <= max(tolerance, min(100 * tolerance, _NOTICEABLE)):
         warn(
             f"The eigensolver did not converge: it stopped at a relative error of "
             f"{pairs.error:.1e}, so the coordinates may be inaccurate. {remedy}",
@@ -119,10 +139,9 @@ def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> N
         )
 
 
-def _whitener(gram: Array) -> Array:
+def whitener(gram: Array, columns: Array) -> Array:
     """The matrix that makes columns with this Gram matrix orthonormal, less dependent ones."""
-    dtype, gram = gram.dtype, gram.astype(np.float64)
     lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-290))
     values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
-    kept = values > (1e-12 if dtype == np.float64 else 1e-4)
-    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None], dtype)
+    kept = values > (1e-12 if columns.dtype == np.float64 else 1e-4)
+    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])

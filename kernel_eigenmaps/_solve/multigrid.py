@@ -1,7 +1,7 @@
 """A smoothed-aggregation multigrid cycle: a cheap approximate inverse of a graph Laplacian."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -22,39 +22,31 @@ def multigrid_solver(matrix: Matrix, smooth: Array, run: Runner) -> Solver:
     if size <= _COARSEST:
         return cholesky_solver(matrix)
     rng = np.random.default_rng(0)
-    steps = _jacobi_steps(matrix, rng)[:, None]
+    steps = _jacobi_steps(matrix, rng)
     groups = _aggregates(matrix, rng)
     lengths = np.sqrt(np.bincount(groups, smooth * smooth))
     if len(lengths) > 0.8 * size:  # hardly any edges are left, and Jacobi alone will do
-        return lambda rhs: steps * rhs
+        return lambda rhs: steps[:, None] * rhs
     tentative = csr_from_rows(smooth / lengths[groups], groups, len(lengths))
-    prolong = (tentative - scale_rows(matrix @ tentative, steps[:, 0])).tocsr()
+    prolong = (tentative - scale_rows(matrix @ tentative, steps)).tocsr()
     coarse = multigrid_solver(prolong.T.tocsr() @ (matrix @ prolong), lengths, run)
-    return two_level_cycle(Threaded(matrix, run), [steps], Threaded(prolong, run), coarse)
+    return two_level_cycle(Threaded.of(matrix, run), [steps], Threaded.of(prolong, run), coarse)
 
 
 def two_level_cycle(
-    matrix: Threaded, steps: Sequence[Any], prolong: Threaded, coarse: Solver
+    matrix: Threaded, steps: Sequence[Array | float], prolong: Threaded, coarse: Solver
 ) -> Solver:
     """An approximate inverse: smoothing ``steps``, a coarse correction, and the steps again."""
 
     def cycle(rhs: Array) -> Array:
-        def residual() -> Array:
-            product = matrix @ solution
-            return np.subtract(rhs, product, out=product)
+        def smoothed(solution: Array, step: Array | float) -> Array:
+            return matrix.times(solution, minus=rhs, scales=-step, plus=solution)
 
-        def smooth(step: Any) -> None:
-            change = residual()
-            change *= step
-            np.add(solution, change, out=solution)
-
-        solution = steps[0] * rhs
-        for step in steps[1:]:
-            smooth(step)
-        solution += prolong @ coarse(prolong.transposed_times(residual())).astype(rhs.dtype)
-        for step in steps:
-            smooth(step)
-        return np.asarray(solution)
+        rhs = np.ascontiguousarray(rhs, matrix.dtype)
+        first = rhs * np.reshape(steps[0], (-1, 1)).astype(matrix.dtype)
+        rough = reduce(smoothed, steps[1:], first)
+        excess = coarse(prolong.transposed_times(matrix.times(rough, minus=rhs)))
+        return reduce(smoothed, steps, prolong.times(excess, scales=-1, plus=rough))
 
     return cycle
 

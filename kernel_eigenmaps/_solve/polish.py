@@ -1,14 +1,16 @@
 """Carrying the small problem's answer on to the eigenvectors of the whole graph."""
 
 import numpy as np
+from scipy import sparse
 
-from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
+from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows, scale_rows
 from .._core.runner import Runner
-from .cholesky import cholesky_solver, factors_cheaply, plus_diagonal
+from .cholesky import Solver, cholesky_solver, factors_cheaply, plus_diagonal
 from .exact import CoarseSpace, graph_eigenvectors
-from .iteration import block_size
+from .iteration import block_size, whole_lanes
 from .small import rough_modes
 from .sums import Features, Sums
+from .threaded import Threaded, rough_type
 from .variants import Readout
 
 ROUGH = 0.08  # as near as a sample's graph is to another sample's, with room to spare
@@ -21,61 +23,87 @@ _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 1024
 
 
 def rough_eigenvectors(
-    Z: Matrix, sums: Sums, weights: Matrix, labels: Array, count: int, bridged: bool, run: Runner
+    Z: Matrix,
+    sums: Sums,
+    weights: Matrix,
+    degrees: Array,
+    labels: Array,
+    count: int,
+    bridged: bool,
+    run: Runner,
 ) -> tuple[Array, Array]:
     """The graph's lowest eigenpairs and a few spares, by way of a basis that sums to one.
 
     The small problem gives the first guess, and its Cholesky factor then serves to correct it.
     """
-    stiffness, mass = sums.laplacian, sums.mass
+    n_columns, stiffness, mass = block_size(count), sums.laplacian, sums.mass
     size = int(np.clip(Z.shape[0] // _ROWS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS))
-    size = max(size, 4 * block_size(count))
-    n_columns = block_size(count)
+    size = max(size, 4 * n_columns)
+    groups = np.arange(Z.shape[1])
     if Z.shape[1] > size and not factors_cheaply(stiffness):
         # Merged kernels overrate a small group's eigenvalue, so look further up for it.
-        n_columns += min(count + 2, _MOST_EXTRA)
+        n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns)
         groups = _merged(mass - stiffness, size)
-        Z, stiffness, mass = (
-            Z @ groups,
-            *(groups.T.tocsr() @ (side @ groups) for side in (stiffness, mass)),
+
+    def small_problem() -> tuple[Array, Array, Solver]:
+        left, right = (_merged_matrix(side, groups) for side in (stiffness, mass))
+        return rough_modes(left, Threaded.of(right, run), count, n_columns)
+
+    def on_vertices() -> tuple[Threaded, bool]:
+        entries = scale_rows(Z, np.sqrt(degrees)).data, groups.astype(np.int32)[Z.indices], Z.indptr
+        features = sparse.csr_array(entries, shape=(Z.shape[0], groups.max() + 1))
+        return Threaded.of(features, run, rough_type(len(degrees))), bridged or _has_faint_edges(
+            weights, degrees
         )
-    pairs, solve = rough_modes(stiffness, mass, count, n_columns)
-    if bridged or _has_faint_edges(weights):
+
+    (values, modes, solve), (features, is_faint) = run.together(small_problem, on_vertices)
+    problem = weights, degrees, labels, count, run
+    if is_faint:
         # A few rows that hang by a thread have a low eigenvector, which no kernel need show.
         # The multigrid follows the edges themselves, and its random spares find such a vector.
-        start = Z @ pairs.vectors[:, :count]
-        return graph_eigenvectors(weights, labels, count, run, ROUGH / 4, start, with_spares=True)
-    coarse = CoarseSpace(Z, solve, float(pairs.values[0]))
-    return graph_eigenvectors(weights, labels, count, run, ROUGH, Z @ pairs.vectors, coarse, True)
+        start = features @ modes[:, :count] / np.sqrt(degrees)[:, None]
+        return graph_eigenvectors(*problem, ROUGH / 4, start, with_spares=True)
+    coarse = CoarseSpace(features, solve, values, modes)
+    return graph_eigenvectors(*problem, ROUGH, coarse, with_spares=True)
 
 
-def _has_faint_edges(weights: Matrix) -> bool:
+def _has_faint_edges(weights: Matrix, degrees: Array) -> bool:
     """Whether any edge is next to nothing for both of its ends."""
-    degrees = weights.sum(axis=1)
     light = np.flatnonzero(weights.data < _FAINT * degrees.max())
     tails = np.searchsorted(weights.indptr, light, side="right") - 1
     smaller = np.minimum(degrees[tails], degrees[weights.indices[light]])
     return bool((weights.data[light] < _FAINT * smaller).any())
 
 
-def _merged(couplings: Matrix, size: int) -> Matrix:
+def _merged(couplings: Matrix, size: int) -> Array:
     """Join each function after the first ``size`` to the one that ZWZᵀ couples it to most.
 
     A dense factor of them all would cost more than the steps that it saves. A weak coupling
     joins nothing, for it may be all that links a small group, whose eigenvector would be lost.
     """
     n_functions = couplings.shape[0]
-    rows, columns, indptr = entry_rows(couplings), couplings.indices, couplings.indptr
-    strong = couplings.data >= _STRONG * reduce_rows(np.maximum, couplings.data, indptr, 0)[rows]
+    rows = entry_rows(couplings)
+    strongest = reduce_rows(np.maximum, couplings.data, couplings.indptr, 0)
+    strong = np.flatnonzero(couplings.data >= _STRONG * strongest[rows])
+    strong = strong[np.argsort(couplings.data[strong])]
+    rows, columns = rows[strong], couplings.indices[strong]
     owners = np.arange(n_functions)
     settled = owners < size
     for _ in range(3):  # one that is coupled to none of them follows one that is
-        offers = couplings.data * (strong & settled[columns] & ~settled[rows])
-        best = (offers > 0) & (offers == reduce_rows(np.maximum, offers, indptr, 0)[rows])
-        owners[rows[best]] = owners[columns[best]]
-        settled[rows[best]] = True
-    kept, groups = np.unique(owners, return_inverse=True)
-    return csr_from_rows(np.ones(n_functions), groups, len(kept))
+        offers = np.flatnonzero(settled[columns] & ~settled[rows])
+        best = np.full(n_functions, -1)
+        np.maximum.at(best, rows[offers], offers)
+        best = best[best >= 0]
+        owners[rows[best]], settled[rows[best]] = owners[columns[best]], True
+    return np.unique(owners, return_inverse=True)[1]
+
+
+def _merged_matrix(matrix: Matrix, groups: Array) -> Matrix:
+    if groups.max() + 1 == len(groups):
+        return matrix
+    joining = csr_from_rows(np.ones(len(groups)), groups, groups.max() + 1).T.tocsr()
+    columns = groups.astype(matrix.indices.dtype)[matrix.indices]
+    return joining @ sparse.csr_array((matrix.data, columns, matrix.indptr), joining.shape[::-1])
 
 
 def least_squares(

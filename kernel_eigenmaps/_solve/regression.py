@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, scale_rows
+from .._core.arrays import Array, Matrix, row_blocks, squared_norms
 from .._core.runner import Runner
-from .threaded import SINGLE_ABOVE, Threaded
+from .._loops import loops
+from .threaded import Threaded, rough_type
 
 _STEPS = 3  # more would only fit the noise of single rows
+_BLOCK_ROWS = 2**13
 _REWEIGHTINGS = 4
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
@@ -19,20 +21,18 @@ def regress(
     Each kernel first fits the rows under it on its own: their weighted mean, or with slopes a
     plane. Blending those fits blurs them, and steps of conjugate gradients take the blur out.
     """
-    roots = np.sqrt(degrees)
-    dtype = np.float32 if block == 1 and len(roots) > SINGLE_ABOVE else np.float64
-    weighted = Threaded(scale_rows(Z, roots), run, dtype)
-    inverses = _local_inverses(Z, block, degrees, ridge)
+    dtype = rough_type(len(degrees)) if block == 1 else np.float64
+    features, weights = Threaded.of(Z, run, dtype), degrees.astype(dtype)
+    inverses = _local_inverses(features, block, degrees, ridge)
 
     def local_fit(products: Array) -> Array:
         return np.reshape(inverses @ products.reshape(len(inverses), block, -1), products.shape)
 
     def normal(V: Array) -> Array:
-        return np.asarray(
-            weighted.transposed_times(weighted @ V.astype(dtype)) + ridge[:, None] * V
-        )
+        images = features.times(V, scales=weights)
+        return np.asarray(features.transposed_times(images) + ridge[:, None] * V)
 
-    products = weighted.transposed_times((targets * roots[:, None]).astype(dtype))
+    products = features.transposed_times(np.multiply(targets, weights[:, None], dtype=dtype))
     V = local_fit(products)
     residual = products - normal(V)
     direction, size = np.zeros_like(V), np.ones(V.shape[1])
@@ -56,23 +56,30 @@ def regress_robustly(
     """
     V = regress(Z, block, targets, np.ones(len(targets)), ridge, run)
     for _ in range(1 if quick else _REWEIGHTINGS):
-        misses = np.sqrt(np.square(Z @ V - targets).mean(axis=1))
+        misses = np.sqrt(squared_norms(Threaded.of(Z, run) @ V - targets) / targets.shape[1])
         V = regress(Z, block, targets, _SMALL_MISS / (misses + _SMALL_MISS), ridge, run)
     return V
 
 
-def _local_inverses(Z: Matrix, block: int, degrees: Array, ridge: Array) -> Array:
+def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Array:
     """For each kernel, the inverse of Σ d_i p_i h_i h_iᵀ + P, where its part of z is p·h."""
-    n_kernels = Z.shape[1] // block
-    parts = np.ascontiguousarray(Z.data.reshape(-1, block).T)
-    kernels = (Z.indices[::block] // block).astype(np.intp)
-    weights = np.repeat(degrees, np.diff(Z.indptr) // block) / np.maximum(parts[-1], 1e-100)
-    grams = np.empty((n_kernels, block, block))
-    for row in range(block):
-        weighted = weights * parts[row]
-        for column in range(row + 1):
-            total = np.bincount(kernels, weighted * parts[column], n_kernels)
-            grams[:, row, column] = grams[:, column, row] = total
+    n_kernels, per_row = Z.n_columns // block, len(Z.values) // len(degrees)
+
+    def share(rows: slice) -> Array:
+        entries = slice(rows.start * per_row, rows.stop * per_row)
+        parts, kernels = Z.values[entries].reshape(-1, block), Z.indices[entries][::block] // block
+        weights = np.repeat(degrees[rows], per_row // block) / np.maximum(parts[:, -1], 1e-100)
+        sums, one_each = np.zeros((block, n_kernels, block)), np.arange(len(parts) + 1)
+        for row in range(block):
+            loops.add_transposed_product(
+                one_each, kernels, weights * parts[:, row], parts, sums[row]
+            )
+        return sums.transpose(1, 0, 2)
+
+    if block == 1:
+        grams = Z.transposed_times(degrees[:, None]).astype(np.float64)[:, :, None]
+    else:
+        grams = Z.run.total(share, row_blocks(len(degrees), _BLOCK_ROWS), np.add)
     diagonal = np.einsum("kii->ki", grams)
     diagonal += ridge.reshape(n_kernels, block)
     diagonal *= 1 + 1e-9  # without a ridge, too few rows may lie under a kernel to fix its slopes

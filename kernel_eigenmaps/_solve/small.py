@@ -13,12 +13,14 @@ from .cholesky import (
     rescaled,
     unit_scales,
 )
-from .iteration import SHIFT, Eigenpairs, block_size, lowest_eigenpairs, warn_unless_converged
+from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged, whitener
 from .sums import Sums
+from .threaded import Threaded
 
 _DENSE_UP_TO = 600
 _ITERATION_TOLERANCE = 1e-6
-_ROUGH_TOLERANCE, _ROUGH_STEPS = 0.3, 20
+_ROUGH_STEPS = 10
+_SETTLED = 0.95  # the last wanted eigenvalue, over that of the step before
 _ROUNDING = 1e-6
 
 
@@ -102,16 +104,31 @@ def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> t
 
 
 def rough_modes(
-    stiffness: Matrix, mass: Matrix, count: int, n_columns: int
-) -> tuple[Eigenpairs, Solver]:
-    """Near the lowest vectors of a basis that sums to one, and the factor that found them."""
+    stiffness: Matrix, mass: Threaded, count: int, n_columns: int
+) -> tuple[Array, Array, Solver]:
+    """Near the lowest eigenpairs of a basis that sums to one, and the solver that found them.
+
+    This is inverse iteration on a block. The solver leaves out the constant.
+    """
+    moments = mass @ np.ones((stiffness.shape[0], 1))
     # At least the mean's share, so that a kernel that hardly touches a row is damped, not raised.
-    padding = TOLERANCE * np.maximum(mass.diagonal(), mass.diagonal().mean())
-    left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
-    solve = cholesky_solver(left + SHIFT * right)
-    constant = np.full((len(padding), 1), right.sum() ** -0.5)
-    start = np.random.default_rng(0).standard_normal((len(padding), n_columns))
-    pairs = lowest_eigenpairs(
-        left, right, solve, start, constant, count, _ROUGH_TOLERANCE, _ROUGH_STEPS
-    )
-    return pairs, solve
+    padding = TOLERANCE * np.maximum(moments, moments.mean()) + SHIFT * moments
+    factored = cholesky_solver(plus_diagonal(stiffness, padding[:, 0]))
+
+    def solve(rhs: Array) -> Array:
+        return factored(rhs - moments * (rhs.sum(axis=0, dtype=float) / moments.sum()))
+
+    weighed = mass @ np.random.default_rng(0).standard_normal((len(moments), n_columns))
+    last = np.inf
+    for _ in range(_ROUGH_STEPS):
+        vectors = solve(weighed)
+        vectors -= moments.T @ vectors / moments.sum()
+        energies, weighed = vectors.T @ weighed, mass @ vectors
+        unit = whitener(energies, vectors)
+        sizes, rotation = np.linalg.eigh(-(unit.T @ (vectors.T @ weighed) @ unit))
+        values, rotation = 1 / np.maximum(-sizes, 1e-290), unit @ rotation
+        weighed = weighed @ rotation
+        last, before = values[:count].max(), last
+        if last > _SETTLED * before:
+            break
+    return values, vectors @ (rotation * np.sqrt(values)), solve

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows
+from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows, with_narrow_indices
 from .._core.runner import Runner
+from .._loops import loops
+from .threaded import Threaded
 
 _DENSE_BLOCK_VALUES = 2**19
-_SPARSE_BLOCKS = 4  # few, for each adds a sparse J×J matrix to the total
+_SPARSE_BLOCKS = 8
+_SPARSE_BLOCK_VALUES = 2**21  # room for a block of the small matrices, were they full
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,6 @@ class Features:
 
     @property
     def block_rows(self) -> int:
-        if self.stored is not None:
-            return int(np.clip(-(-self.shape[0] // _SPARSE_BLOCKS), 2**11, 2**15))
         return max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
 
     def divided_by(self, divisors: Array) -> "Features":
@@ -38,7 +39,15 @@ class Features:
             return Features.of(scale_rows(self.stored, 1 / divisors))
         return Features(lambda rows: self.rows(rows) / divisors[rows, None], self.shape)
 
+    def times(self, values: Array, run: Runner) -> Array:
+        if self.stored is not None:
+            return Threaded.of(self.stored, run) @ values
+        shape = self.shape[0], values.shape[1]
+        return run.fill(lambda block: self.rows(block) @ values, shape, self.block_rows, float)
+
     def transposed_times(self, values: Array, run: Runner) -> Array:
+        if self.stored is not None:
+            return Threaded.of(self.stored, run).transposed_times(values)
         blocks = row_blocks(self.shape[0], self.block_rows)
         return np.asarray(run.total(lambda b: self.rows(b).T @ values[b], blocks, operator.add))
 
@@ -55,21 +64,12 @@ class Sums:
 
     @classmethod
     def of(cls, features: Features, weights: Matrix, ridge: Array | None, run: Runner) -> "Sums":
-        degrees = weights.sum(axis=1)
-
-        def share(block: slice) -> tuple[Matrix, ...]:
-            Z = features.rows(block)
-            transposed = Z.T.tocsr() if sparse.issparse(Z) else Z.T
-            return (
-                transposed @ _neighbor_sums(features, _upper_half(weights, block)),
-                transposed @ scale_rows(Z, degrees[block]),
-                transposed @ degrees[block],
-            )
-
-        blocks = row_blocks(len(degrees), features.block_rows)
-        half, mass, moments = run.total(share, blocks, lambda a, b: tuple(map(operator.add, a, b)))
+        if features.stored is None:
+            laplacian, mass, moments = _dense_sums(features, weights, run)
+        else:
+            laplacian, mass, moments = _sparse_sums(features.stored, weights, run)
         ridge = np.zeros(features.shape[1]) if ridge is None else ridge
-        return cls(mass - (half + half.T), mass, moments, float(degrees.sum()), ridge)
+        return cls(laplacian, mass, moments, float(weights.data.sum()), ridge)
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
@@ -100,6 +100,40 @@ class Sums:
         )
 
 
+def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matrix, Array]:
+    transposed, degrees = run.together(lambda: Z.T.tocsr(), lambda: weights.sum(axis=1))
+    matrices, size = loops.SmallMatrices(Z, transposed, weights), Z.shape[1]
+    blocks = row_blocks(size, min(-(-size // _SPARSE_BLOCKS), _SPARSE_BLOCK_VALUES // size))
+    parts = run.map(lambda block: matrices.rows(block.start, block.stop), blocks)
+    indptrs, indices, *sides = zip(*parts, strict=True)
+    indptr = np.cumsum(np.concatenate([[0], *map(np.diff, indptrs)]))
+
+    def joined(values: tuple[Array, ...]) -> Matrix:
+        entries = np.concatenate(values), np.concatenate(indices), indptr.copy()
+        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))
+        matrix.eliminate_zeros()
+        return matrix
+
+    laplacian, mass = run.map(joined, sides)
+    return laplacian, mass, transposed @ degrees
+
+
+def _dense_sums(features: Features, weights: Matrix, run: Runner) -> tuple[Array, Array, Array]:
+    degrees = weights.sum(axis=1)
+
+    def share(block: slice) -> tuple[Array, ...]:
+        Z = features.rows(block)
+        return (
+            Z.T @ _neighbor_sums(features, _upper_half(weights, block)),
+            Z.T @ scale_rows(Z, degrees[block]),
+            Z.T @ degrees[block],
+        )
+
+    blocks = row_blocks(len(degrees), features.block_rows)
+    half, mass, moments = run.total(share, blocks, lambda a, b: tuple(map(operator.add, a, b)))
+    return mass - (half + half.T), mass, moments
+
+
 def _upper_half(weights: Matrix, block: slice) -> Matrix:
     """These rows of the U with W = U + Uᵀ, so that each edge is visited once."""
     edges = weights[block].copy()
@@ -110,8 +144,6 @@ def _upper_half(weights: Matrix, block: slice) -> Matrix:
 
 def _neighbor_sums(features: Features, edges: Matrix) -> Matrix:
     """``edges @ Z``, computing only the rows of Z that the edges reach."""
-    if features.stored is not None:
-        return edges @ features.stored
     reached = np.unique(edges.indices)
     edges = edges[:, reached].tocsc()
     total = np.zeros((edges.shape[0], features.shape[1]))

@@ -1,64 +1,138 @@
-"""A sparse matrix whose products with blocks of vectors run on threads."""
+"""Products with tall blocks of vectors, in pieces of rows that threads share.
 
-import operator
+The pieces do not depend on the number of threads, and so no sum does.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, row_blocks
+from .._core.arrays import Array, Matrix, csr_arrays, row_blocks
 from .._core.runner import Runner
+from .._loops import loops
 
-SINGLE_ABOVE = 8192  # rows, from which on float32 is worth its rounding
-_PIECE_ENTRIES = 2**17  # a smaller piece does not repay the start of a thread
-_MOST_PIECES = 4
+_SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
+_SHARED_ABOVE = 4096  # rows; half of fewer does not repay the waking of a thread
+_PIECE_ROWS = 2**15  # at most, so that a piece's vectors stay in cache between its steps
+_MOST_PIECES = 32
 
 
+def rough_type(n_rows: int) -> Any:
+    """The dtype for work that needs only a few digits."""
+    return np.float32 if n_rows > _SINGLE_ABOVE else np.float64
+
+
+def _by_pieces(function: Callable[[slice], Any], n_rows: int, run: Runner | None) -> list[Any]:
+    """Without a runner there is one piece, and BLAS keeps what threads it has."""
+    if run is None or n_rows <= _SHARED_ABOVE:
+        return [function(slice(0, n_rows))]
+    n_pieces = min(2 * -(-n_rows // (2 * _PIECE_ROWS)), _MOST_PIECES)
+    return run.map(function, row_blocks(n_rows, -(-n_rows // n_pieces)))
+
+
+@dataclass(frozen=True)
 class Threaded:
-    """A CSR array in pieces of rows. They do not depend on the threads, and so no sum does."""
+    """A sparse matrix in CSR form. It takes vectors of its own dtype."""
 
-    def __init__(self, matrix: Matrix, run: Runner, dtype: Any = np.float64) -> None:
-        self.shape, self.dtype, self._run = matrix.shape, dtype, run
-        n_pieces = 2 ** int(np.log2(np.clip(matrix.nnz // _PIECE_ENTRIES, 1, _MOST_PIECES)))
-        blocks = row_blocks(matrix.shape[0], -(-matrix.shape[0] // n_pieces))
-        self._pieces = [(block, _piece(matrix, block, dtype)) for block in blocks]
+    indptr: Array
+    indices: Array
+    values: Array
+    n_columns: int
+    run: Runner
+
+    @classmethod
+    def of(cls, matrix: Matrix, run: Runner, dtype: Any = np.float64) -> "Threaded":
+        return cls(*csr_arrays(matrix.tocsr(), dtype), matrix.shape[1], run)
+
+    @classmethod
+    def laplacian(cls, weights: Matrix, degrees: Array, run: Runner, dtype: Any) -> "Threaded":
+        """I - D^(-1/2) W D^(-1/2)."""
+        (indptr, indices, data), scales, size = csr_arrays(weights), degrees**-0.5, len(degrees)
+        columns, values = np.empty(len(data) + size, np.int32), np.empty(len(data) + size, dtype)
+
+        def write(rows: slice) -> None:
+            bounds = indptr[rows.start : rows.stop + 1]
+            loops.write_laplacian(bounds, indices, data, scales, rows.start, columns, values)
+
+        _by_pieces(write, size, run)
+        return cls(indptr + np.arange(size + 1), columns, values, size, run)
+
+    @property
+    def dtype(self) -> Any:
+        return self.values.dtype
+
+    def astype(self, dtype: Any) -> "Threaded":
+        return replace(self, values=self.values.astype(dtype, copy=False))
+
+    def tocsr(self) -> Matrix:
+        shape = len(self.indptr) - 1, self.n_columns
+        narrow = self.indptr.astype(np.int32) if len(self.values) < 2**31 else self.indptr
+        return sparse.csr_array((self.values, self.indices, narrow), shape=shape)
 
     def __matmul__(self, vectors: Array) -> Array:
-        if len(self._pieces) == 1:
-            return self._rows_times(*self._pieces[0], vectors)
-        vectors = np.ascontiguousarray(vectors)
-        result = np.empty((self.shape[0], vectors.shape[1]), vectors.dtype)
+        return self.times(vectors)
 
-        def multiply(piece: tuple[slice, Matrix]) -> None:
-            result[piece[0]] = self._rows_times(*piece, vectors)
+    def times(
+        self,
+        vectors: Array,
+        minus: Array | None = None,
+        scales: Array | float = 1.0,
+        plus: Array | None = None,
+    ) -> Array:
+        """``scales * (self @ vectors - minus) + plus``, with one scale or one for each row."""
+        vectors = np.ascontiguousarray(vectors, self.dtype)
+        result = np.empty((len(self.indptr) - 1, vectors.shape[1]), self.dtype)
+        by_row = np.broadcast_to(np.asarray(scales, self.dtype), len(result))
 
-        self._run.each(multiply, self._pieces)
+        def write(rows: slice) -> None:
+            less, more = (None if term is None else term[rows] for term in (minus, plus))
+            loops.multiply(*self._rows(rows), vectors, less, by_row[rows], more, result[rows])
+
+        _by_pieces(write, len(result), self.run)
         return result
 
     def transposed_times(self, vectors: Array) -> Array:
-        if len(self._pieces) == 1:
-            return np.asarray(self._pieces[0][1].T @ vectors)
-        total = self._run.total(lambda p: p[1].T @ vectors[p[0]], self._pieces, operator.add)
-        return np.asarray(total)
+        def share(rows: slice) -> Array:
+            out = np.zeros((self.n_columns, vectors.shape[1]), self.dtype)
+            part = np.ascontiguousarray(vectors[rows], self.dtype)
+            loops.add_transposed_product(*self._rows(rows), part, out)
+            return out
 
-    def _rows_times(self, rows: slice, piece: Matrix, vectors: Array) -> Array:
-        return np.asarray(piece @ vectors)
+        return np.asarray(sum(_by_pieces(share, len(vectors), self.run)))
 
-
-class IdentityMinus(Threaded):
-    """Multiplies by I - matrix, which would take as long to form as to apply ten times."""
-
-    def _rows_times(self, rows: slice, piece: Matrix, vectors: Array) -> Array:
-        product = piece @ vectors
-        return np.asarray(np.subtract(vectors[rows], product, out=product))
+    def _rows(self, rows: slice) -> tuple[Array, Array, Array]:
+        return self.indptr[rows.start : rows.stop + 1], self.indices, self.values
 
 
-def _piece(matrix: Matrix, rows: slice, dtype: Any) -> Matrix:
-    indptr = matrix.indptr[rows.start : rows.stop + 1]
-    entries = slice(indptr[0], indptr[-1])
-    parts = (
-        matrix.data[entries].astype(dtype, copy=False),
-        matrix.indices[entries],
-        indptr - indptr[0],
-    )
-    return sparse.csr_array(parts, shape=(len(indptr) - 1, matrix.shape[1]))
+def inner_products(lefts: Sequence[Array], right: Array, run: Runner | None) -> Array:
+    """``hstack(lefts).T @ right``, in float64."""
+
+    def share(rows: slice) -> Array:
+        return np.vstack([left[rows].T @ right[rows] for left in lefts], dtype=np.float64)
+
+    return np.asarray(sum(_by_pieces(share, len(right), run)))
+
+
+def combination(
+    blocks: Sequence[Array], weights: Array, run: Runner | None, base: Array | None = None
+) -> Array:
+    """``base + hstack(blocks) @ weights``, in the blocks' precision."""
+    dtype, ends = blocks[0].dtype, accumulate((block.shape[1] for block in blocks), initial=0)
+    parts = (weights[start:stop].astype(dtype) for start, stop in pairwise(ends))
+    terms = list(zip(blocks, parts, strict=True))
+    result = np.empty((len(blocks[0]), weights.shape[1]), dtype)
+
+    def write(rows: slice) -> None:
+        out = np.dot(terms[0][0][rows], terms[0][1], out=result[rows])
+        for block, factors in terms[1:]:
+            if len(factors):
+                out += np.dot(block[rows], factors)
+        if base is not None:
+            out += base[rows]
+
+    _by_pieces(write, len(result), run)
+    return result

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix
+from .._core.arrays import Array, Matrix, saturated
 from .._core.runner import Runner
 from .coordinates import output_factors
 from .small import constant_in_span, lowest_modes
@@ -43,14 +43,19 @@ class Readout:
         return np.asarray(Y + self.intercept)
 
     def on(self, features: Features, run: Runner, dtype: Any = np.float64) -> Array:
-        shape = features.shape[0], self.n_components
-        return run.fill(lambda rows: self(features.rows(rows)), shape, features.block_rows, dtype)
+        Y = features.times(self.coefficients, run)
+        if self.divisor is not None:
+            with np.errstate(over="ignore"):
+                Y /= self.divisors(features, run)[:, None]
+        if self.intercept.any():
+            Y += self.intercept
+        return saturated(Y, dtype)
 
     def divisors(self, features: Features, run: Runner) -> Array:
         """v₁ᵀz for each row."""
         if self.divisor is None:
             return np.ones(features.shape[0])
-        return nonzero(Readout.linear(self.divisor[:, None]).on(features, run)[:, 0])
+        return nonzero(features.times(self.divisor[:, None], run)[:, 0])
 
     def select(self, columns: Array | slice, factors: Array | float = 1.0) -> "Readout":
         coefficients = np.ascontiguousarray(self.coefficients[:, columns] * factors)

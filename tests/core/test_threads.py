@@ -117,3 +117,32 @@ with threadpool_limits(4):
     free = {name: value for name, value in os.environ.items() if "_NUM_THREADS" not in name}
     printed = subprocess.check_output([sys.executable, "-c", program], env=free, text=True)
     assert printed.split() == ["4", "4", "4"]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2, 5])
+def test_a_step_on_another_thread_may_share_out_work_of_its_own(n_jobs):
+    run = Runner(n_jobs)
+    with run.meanwhile(lambda: run.map(abs, range(-50, 0))) as result:
+        assert run.map(str, range(30)) == [str(item) for item in range(30)]
+        assert result() == list(range(50, 0, -1))
+    with run.meanwhile(lambda: 1 / 0) as result, pytest.raises(ZeroDivisionError):
+        result()
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_a_failure_gives_up_the_step_on_the_other_thread(error):
+    run, begun, done, n_alive = Runner(2), threading.Event(), [], threading.active_count()
+
+    def slowly(item):
+        begun.set()
+        done.append(threading.Event().wait(0.01))
+
+    def fail():
+        with run.meanwhile(lambda: run.each(slowly, range(3000))):
+            begun.wait()
+            raise error
+
+    with pytest.raises(error):
+        fail()
+    assert 0 < len(done) < 3000
+    assert threading.active_count() == n_alive

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
 from kernel_eigenmaps._solve import exact, regress
-from kernel_eigenmaps._solve.threaded import IdentityMinus, Threaded
+from kernel_eigenmaps._solve.iteration import lowest_eigenpairs
+from kernel_eigenmaps._solve.threaded import Threaded
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 
@@ -64,11 +66,46 @@ def test_kernels_with_slopes_reproduce_a_plane():
 
 def test_products_in_pieces_match_whole_ones():
     rng = np.random.default_rng(0)
-    A, V = sparse.csr_array(rng.random((801, 801))), rng.random((801, 3))
-    assert len(Threaded(A, Runner())._pieces) == 4
-    assert_allclose(Threaded(A, Runner()) @ V, A @ V)
-    assert_allclose(Threaded(A, Runner()).transposed_times(V), A.T @ V)
-    assert_allclose(IdentityMinus(A, Runner()) @ V, V - A @ V)
+    A = sparse.csr_array((rng.random(30_000), rng.integers(5001, size=(2, 30_000))), (5001, 5001))
+    V, degrees = rng.random((5001, 3)), 1 + rng.random((5001, 1))
+    assert_allclose(
+        Threaded.of(A, Runner()).times(V, V, degrees[:, 0], V), degrees * (A @ V - V) + V
+    )
+    assert_allclose(Threaded.of(A, Runner()).transposed_times(V), A.T @ V)
+    laplacian = Threaded.laplacian(A, degrees[:, 0], Runner(), np.float64)
+    assert_allclose(laplacian @ V, V - A @ (V / degrees**0.5) / degrees**0.5)
+
+
+def test_rounding_in_float32_lets_no_trace_of_the_constant_pass_for_an_eigenvector():
+    size = 3000
+    path = sparse.diags_array([np.ones(size - 1)] * 2, offsets=[1, -1])
+    W = (path + sparse.random_array((size, size), density=2e-3, random_state=0)).tocsr()
+    W = W + W.T
+    degrees, rng = W.sum(axis=1), np.random.default_rng(0)
+    null = np.sqrt(degrees / degrees.sum())[:, None].astype("f4")
+    laplacian = Threaded.laplacian(W, degrees, Runner(), np.float32)
+    start = rng.normal(size=(size, 8)).astype("f4")
+    pairs = lowest_eigenpairs(laplacian, None, lambda r: r + 1e3 * null, start, null, 4, 0.01, 30)
+    lowest = LaplacianEigenmap(1).fit(np.zeros((size, 1)), graph=W).eigenvalues_[0]
+    assert pairs.values[0] == pytest.approx(lowest, rel=0.02)
+
+
+def test_a_polish_that_stops_short_warns(monkeypatch):
+    monkeypatch.setattr(exact, "_COARSE_STEPS", 1)
+    monkeypatch.setattr(exact, "_MULTIGRID_STEPS", 1)
+    monkeypatch.setattr(exact, "MAX_STEPS", 1)
+    monkeypatch.setattr(exact, "multigrid_solver", lambda *_: np.copy)
+    monkeypatch.setattr(exact, "cholesky_solver", lambda *_: np.copy)
+    W = neighbor_graph(gallery.roll(3000))
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+        KernelEigenmap(random_state=0).fit(gallery.roll(3000, seed=1), graph=W)
+    assert ConvergenceWarning in [warning.category for warning in caught]
+
+
+def test_many_coordinates_of_few_rows_get_more_kernels():
+    X = gallery.sheet(1000, noise=0.05)
+    few, many = (len(KernelEigenmap(d, random_state=0).fit(X).centers_) for d in (2, 20))
+    assert few == 500 < 1.3 * few < many <= 800
 
 
 def test_a_kernel_that_hardly_touches_any_row_does_not_overflow_float32():

@@ -1,0 +1,37 @@
+"""The loops from a row to its image in one call, for a call costs more than one row's work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .array_types import Array
+from .kernels import kernel_weights, weighted_offsets, working_rows
+from .tree import Tree
+
+
+@dataclass(frozen=True)
+class Chain:
+    """For kernels that sum to one, and have either no slopes or one for each coordinate."""
+
+    space: tuple[Array, Array, float, bool, float]  # as `working_rows` takes it
+    directions: Array | None
+    tree: Tree  # of the centres
+    centers: Array
+    n_active: int
+    width: float
+    coefficients: Array
+    intercept: Array
+
+    def image(self, row: Array) -> Array | None:
+        """Of a (1, D) array of float32 or float64, in its dtype; None unless it is finite."""
+        if not np.isfinite(row).all():
+            return None
+        point = working_rows(row, *self.space)
+        point = point if self.directions is None else np.einsum("ij,jk", point, self.directions)
+        squared, kernels = self.tree.query(point, self.n_active + 1)
+        weights = kernel_weights(squared, self.n_active, self.width, None)[0]
+        blocks = self.coefficients.reshape(len(self.centers), -1, len(self.intercept))
+        z = weighted_offsets(point, self.centers, kernels[:, :-1], weights)[..., -blocks.shape[1] :]
+        image = np.einsum("nmr,nmrd->nd", z, blocks[kernels[:, :-1]]) + self.intercept
+        largest = np.finfo(row.dtype).max
+        return np.asarray(image.clip(-largest, largest), row.dtype)

@@ -1,0 +1,171 @@
+# The neighbour graph W: its edges, its Laplacian, and the two small matrices that it gives a basis.
+
+def union(const Py_ssize_t[::1] indptr, const int32_t[::1] indices, const double[::1] values):
+    cdef Py_ssize_t i, j, entry, slot, start, stop = 0, n_kept = 0, size = indptr.shape[0] - 1
+    require_csr(indptr, indices, values.shape[0], size)
+    bounds_array = np.zeros(size + 1, np.intp)
+    heads_array = np.empty(2 * values.shape[0], np.int32)
+    lengths_array = np.empty(2 * values.shape[0])
+    cdef Py_ssize_t[::1] bounds = bounds_array, slots = np.empty(size, np.intp)
+    cdef int32_t[::1] heads = heads_array
+    cdef double[::1] lengths = lengths_array
+    cdef double length
+    with nogil:
+        # Each row gets room for its own entries, and behind them for those that point to it.
+        for entry in range(indptr[0], indptr[size]):
+            bounds[indices[entry] + 1] += 1
+        for i in range(size):
+            slots[i] = bounds[i] + indptr[i + 1] - indptr[i]
+            bounds[i + 1] += slots[i]
+        for i in range(size):
+            for entry in range(indptr[i], indptr[i + 1]):
+                j, slot = indices[entry], bounds[i] + entry - indptr[i]
+                heads[slot], lengths[slot] = j, values[entry]
+                heads[slots[j]], lengths[slots[j]] = i, values[entry]
+                slots[j] += 1
+
+        # The rows then close up, and an entry that came twice goes to the slot of its first.
+        for i in range(size):
+            slots[i] = -1
+        for i in range(size):
+            start, stop, bounds[i] = stop, bounds[i + 1], n_kept
+            for entry in range(start, stop):
+                j, length = heads[entry], lengths[entry]
+                heads[n_kept], lengths[n_kept] = j, length
+                slot = slots[j] if slots[j] >= bounds[i] else n_kept
+                slots[j], lengths[slot] = slot, max(lengths[slot], length)
+                n_kept += slot == n_kept
+        bounds[size] = n_kept
+    heads, lengths = None, None
+    heads_array.resize(n_kept, refcheck=False)
+    lengths_array.resize(n_kept, refcheck=False)
+    return bounds_array, heads_array, lengths_array
+
+
+def write_laplacian(
+    const Py_ssize_t[::1] indptr,
+    const int32_t[::1] indices,
+    const double[::1] weights,
+    const double[::1] scales,
+    Py_ssize_t first_row,
+    int32_t[::1] columns,
+    floating[::1] values,
+):
+    cdef Py_ssize_t i, row, entry, size = scales.shape[0]
+    require(0 <= first_row <= size - (indptr.shape[0] - 1), "a scale for each row")
+    require(columns.shape[0] == values.shape[0] == weights.shape[0] + size, "room for a diagonal")
+    with nogil:
+        require_csr(indptr, indices, weights.shape[0], size)
+        for i in range(indptr.shape[0] - 1):
+            row = first_row + i
+            columns[indptr[i] + row], values[indptr[i] + row] = row, 1
+            for entry in range(indptr[i], indptr[i + 1]):
+                columns[entry + row + 1] = indices[entry]
+                values[entry + row + 1] = -weights[entry] * scales[row] * scales[indices[entry]]
+
+
+cdef struct Csr:
+    const Py_ssize_t* indptr
+    const int32_t* indices
+    const double* values
+
+
+cdef struct Tally:  # sums over a few of many places, and the list of those places
+    double* sums  # two for each place
+    unsigned char* is_listed
+    int32_t* listed  # with a spare slot
+    Py_ssize_t count
+
+
+cdef inline void add_to(Tally* tally, int32_t place, double first, double second) noexcept nogil:
+    tally.listed[tally.count] = place
+    tally.count += not tally.is_listed[place]
+    tally.is_listed[place] = True
+    tally.sums[2 * <Py_ssize_t>place] += first
+    tally.sums[2 * <Py_ssize_t>place + 1] += second
+
+
+cdef inline void take_from(Tally* tally, Py_ssize_t place, double* pair) noexcept nogil:
+    pair[0], pair[1] = tally.sums[2 * place], tally.sums[2 * place + 1]
+    tally.sums[2 * place] = tally.sums[2 * place + 1] = tally.is_listed[place] = 0
+
+
+@cython.final
+cdef class SmallMatrices:
+    cdef object arrays  # which the pointers below lead into
+    cdef Csr by_row, by_function, graph
+    cdef Py_ssize_t n_rows, n_functions
+
+    def __cinit__(self, features, transposed, weights):
+        self.n_rows, self.n_functions = features.shape
+        self.arrays = []
+        self.by_row = self.checked(features, self.n_rows, self.n_functions)
+        self.by_function = self.checked(transposed, self.n_functions, self.n_rows)
+        self.graph = self.checked(weights, self.n_rows, self.n_rows)
+
+    def rows(self, Py_ssize_t start, Py_ssize_t stop):
+        require(0 <= start <= stop <= self.n_functions, "functions that exist")
+        cdef Scratch vertex_memory = Scratch(), function_memory = Scratch()
+        cdef Tally vertices = new_tally(vertex_memory, self.n_rows)
+        cdef Tally functions = new_tally(function_memory, self.n_functions)
+        cdef Py_ssize_t function, i, count = 0, room = (stop - start) * self.n_functions
+        results = np.zeros(stop - start + 1, np.intp), np.empty(room, np.int32), np.empty((room, 2))
+        cdef Py_ssize_t[::1] indptr = results[0]
+        cdef int32_t[::1] indices = results[1]
+        cdef double[:, ::1] values = results[2]
+        with nogil:
+            for function in range(start, stop):
+                vertices = self.spread(function, vertices)
+                functions = self.collect(vertices, functions)
+                for i in range(functions.count):
+                    indices[count] = functions.listed[i]
+                    take_from(&functions, functions.listed[i], &values[count, 0])
+                    count += 1
+                indptr[function - start + 1] = count
+                vertices.count = functions.count = 0
+        return results[0], results[1][:count].copy(), *results[2][:count].T.copy()
+
+    cdef Tally spread(self, Py_ssize_t function, Tally vertices) noexcept nogil:
+        """(D - W)z and Dz, for the values z that one function takes on the vertices."""
+        cdef Csr Z = self.by_function, W = self.graph
+        cdef Py_ssize_t entry, edge, vertex
+        cdef double value, degree
+        for entry in range(Z.indptr[function], Z.indptr[function + 1]):
+            vertex, value, degree = Z.indices[entry], Z.values[entry], 0
+            for edge in range(W.indptr[vertex], W.indptr[vertex + 1]):
+                add_to(&vertices, W.indices[edge], -W.values[edge] * value, 0)
+                degree += W.values[edge]
+            add_to(&vertices, vertex, degree * value, degree * value)
+        return vertices
+
+    cdef Tally collect(self, Tally vertices, Tally functions) noexcept nogil:
+        """The products of those two with every function. The vertices' sums are left zero."""
+        cdef Csr Z = self.by_row
+        cdef Py_ssize_t i, entry, vertex
+        cdef double pair[2]
+        for i in range(vertices.count):
+            vertex = vertices.listed[i]
+            take_from(&vertices, vertex, pair)
+            for entry in range(Z.indptr[vertex], Z.indptr[vertex + 1]):
+                add_to(
+                    &functions, Z.indices[entry], Z.values[entry] * pair[0], Z.values[entry] * pair[1]
+                )
+        return functions
+
+    cdef Csr checked(self, matrix, Py_ssize_t n_rows, Py_ssize_t n_columns) except *:
+        cdef const Py_ssize_t[::1] indptr = np.ascontiguousarray(matrix.indptr, np.intp)
+        cdef const int32_t[::1] indices = np.ascontiguousarray(matrix.indices, np.int32)
+        cdef const double[::1] values = np.ascontiguousarray(matrix.data, np.float64)
+        require(indptr.shape[0] == n_rows + 1, "matrices whose shapes agree")
+        require_csr(indptr, indices, values.shape[0], n_columns)
+        self.arrays.append((indptr, indices, values))
+        return Csr(&indptr[0], &indices[0], &values[0])
+
+
+cdef Tally new_tally(Scratch scratch, Py_ssize_t size) except *:
+    return Tally(
+        <double*>scratch.zeros(2 * size * sizeof(double)),
+        <unsigned char*>scratch.zeros(size),
+        <int32_t*>scratch.take((size + 1) * sizeof(int32_t)),
+        0,
+    )

@@ -1,0 +1,132 @@
+# From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates.
+
+cdef double CLOSE = 0.1  # of the width. Kernels that are all closer lose digits in a difference
+cdef double TIED = 1e-290
+
+
+cdef struct Space:
+    Py_ssize_t n_features
+    const double* origin
+    Py_ssize_t n_columns
+    const int32_t* columns
+    double scale
+    bint cosine
+    double far
+
+
+cdef Space checked_space(
+    const int32_t[::1] columns, const double[::1] origin, double scale, bint cosine, double far
+) except *:
+    require_indices(&columns[0], columns.shape[0], origin.shape[0])
+    return Space(origin.shape[0], &origin[0], columns.shape[0], &columns[0], scale, cosine, far)
+
+
+cdef inline void working_row(const Space* space, const floating* x, double* u) noexcept nogil:
+    cdef double peak = 0, length = 0, value, factor = 1 / space.scale, far = space.far
+    cdef Py_ssize_t j, column
+    if space.cosine:  # by the largest entry first, so that no square overflows
+        for j in range(space.n_features):
+            peak = max(peak, fabs(x[j]))
+        peak = peak or 1
+        for j in range(space.n_features):
+            length += (x[j] / peak) * (x[j] / peak)
+        length = sqrt(length) or 1
+    for j in range(space.n_columns):
+        column = space.columns[j]
+        value = x[column] / peak / length if space.cosine else x[column]
+        u[j] = min(max((value - space.origin[column]) * factor, -far), far)
+
+
+def working_rows(const floating[:, ::1] X, columns, origin, scale, cosine, far):
+    cdef Space space = checked_space(columns, origin, scale, cosine, far)
+    require(space.n_features == X.shape[1], "an origin as wide as the rows")
+    result = np.empty((X.shape[0], space.n_columns))
+    cdef double[:, ::1] U = result
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(X.shape[0]):
+            working_row(&space, &X[i, 0], &U[i, 0])
+    return result
+
+
+cdef inline double weigh_row(
+    const double* squared,
+    Py_ssize_t n_active,
+    double beyond,
+    double width,
+    const double* height,
+    double* weights,
+) noexcept nogil:
+    """Returns the cutoff's g. Without a height the weights sum to one."""
+    cdef double nearest = INFINITY, total = 0, cutoff, factor
+    cdef Py_ssize_t j
+    # Every g is taken over that of the nearest kernel, so that none underflows far away.
+    for j in range(n_active):
+        nearest = min(nearest, squared[j])
+    cutoff = exp((nearest - beyond) / width)
+    for j in range(n_active):
+        if beyond - nearest < CLOSE * width:
+            weights[j] = cutoff * expm1((beyond - squared[j]) / width)
+        else:
+            weights[j] = max(exp((nearest - squared[j]) / width) - cutoff, 0)
+        total += weights[j]
+    if height == NULL and total < TIED:
+        for j in range(n_active):
+            weights[j] = 1
+        total, cutoff = n_active, 0
+    factor = 1 / total if height == NULL else exp(-(nearest + height[0]) / width)
+    for j in range(n_active):
+        weights[j] *= factor
+    return cutoff * factor
+
+
+def kernel_weights(
+    const double[:, ::1] squared, Py_ssize_t n_active, double width, const double[::1] heights
+):
+    cdef Py_ssize_t i, n_rows = squared.shape[0]
+    cdef bint normalize = heights is None
+    cdef double beyond
+    require(0 < n_active <= squared.shape[1], "a distance for each active kernel")
+    require(normalize or heights.shape[0] == n_rows, "a height for each row")
+    results = np.empty((n_rows, n_active)), np.empty(n_rows)
+    cdef double[:, ::1] weights = results[0]
+    cdef double[::1] cutoffs = results[1]
+    cdef const double* height = NULL
+    with nogil:
+        for i in range(n_rows):
+            beyond = squared[i, n_active] if n_active < squared.shape[1] else INFINITY
+            if not normalize:
+                height = &heights[i]
+            cutoffs[i] = weigh_row(&squared[i, 0], n_active, beyond, width, height, &weights[i, 0])
+    return results
+
+
+cdef inline void weighted_offset(
+    const double* point, const double* center, Py_ssize_t n_dims, double weight, double* out
+) noexcept nogil:
+    cdef Py_ssize_t d
+    for d in range(n_dims):
+        out[d] = weight * (point[d] - center[d])
+    out[n_dims] = weight
+
+
+def weighted_offsets(
+    const double[:, ::1] points,
+    const double[:, ::1] centers,
+    const int32_t[:, :] kernels,
+    const double[:, :] weights,
+):
+    cdef Py_ssize_t i, j, n_rows = kernels.shape[0], n_dims = points.shape[1]
+    require(centers.shape[1] == n_dims, "centres as wide as the points")
+    require(points.shape[0] == n_rows == weights.shape[0], "kernels and weights for each point")
+    require(weights.shape[1] == kernels.shape[1], "a weight for each kernel")
+    result = np.empty((n_rows, kernels.shape[1], n_dims + 1))
+    cdef double[:, :, ::1] out = result
+    with nogil:
+        for i in range(n_rows):
+            for j in range(kernels.shape[1]):
+                require(is_below(kernels[i, j], centers.shape[0]), "kernels that exist")
+                weighted_offset(
+                    &points[i, 0], &centers[kernels[i, j], 0], n_dims, weights[i, j], &out[i, j, 0]
+                )
+    return result

@@ -1,0 +1,49 @@
+"""From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates."""
+
+import numpy as np
+
+from .array_types import Array
+
+_TIED = 1e-290
+
+
+def working_rows(
+    X: Array, columns: Array, origin: Array, scale: float, cosine: bool, far: float
+) -> Array:
+    """These columns of (X - origin) / scale, within ±far. With ``cosine``, of X's unit rows."""
+    X = X.astype(np.float64)
+    with np.errstate(over="ignore", under="ignore"):
+        if cosine:
+            for order in (np.inf, 2):  # by the largest entry first, so that no square overflows
+                sizes = np.linalg.norm(X, order, axis=1, keepdims=True)
+                X /= np.where(sizes == 0, 1, sizes)
+        return np.asarray(((X - origin).take(columns, axis=1) / scale).clip(-far, far))
+
+
+def kernel_weights(
+    squared: Array, n_active: int, width: float, heights: Array | None
+) -> tuple[Array, Array]:
+    """g_k - g_cutoff for the active kernels, where g = exp(-squared / width); and g_cutoff.
+
+    The cutoff is the column after the active ones, if there is one. Without ``heights`` both are
+    scaled so that a row's weights sum to one. Otherwise those add to its squared distances.
+    """
+    active = squared[:, :n_active]
+    beyond = squared[:, n_active, None] if n_active < squared.shape[1] else np.inf
+    # Every g is taken over that of the nearest kernel, so that none underflows far away.
+    shift = active.min(axis=1, keepdims=True) if heights is None else -heights[:, None]
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        weights = np.exp((shift - active) / width) * -np.expm1((active - beyond) / width)
+        cutoffs = np.exp((shift - beyond) / width)[:, 0]
+    if heights is not None:
+        return weights, cutoffs
+    tied = weights.sum(axis=1) < _TIED
+    weights[tied], cutoffs[tied] = 1, 0
+    totals = weights.sum(axis=1)
+    return weights / totals[:, None], cutoffs / totals
+
+
+def weighted_offsets(points: Array, centers: Array, kernels: Array, weights: Array) -> Array:
+    """p_k [x - c_k; 1] for each point x and each of its kernels k, which have the weights p_k."""
+    offsets = np.dstack([points[:, None] - centers[kernels], np.ones(kernels.shape)])
+    return np.asarray(offsets * weights[:, :, None])

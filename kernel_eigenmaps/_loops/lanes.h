@@ -1,0 +1,147 @@
+/* Sixteen floats that are worked on together, in whatever vectors the compiler is building for.
+ *
+ * Only the first part knows the processor. GCC and Clang give their vector types the arithmetic
+ * operators, so the second part reads the same for those and for plain floats.
+ */
+#include <stddef.h>
+#include <string.h>
+
+#define LANES 16
+
+#if defined(__GNUC__) && defined(__AVX2__)
+#include <immintrin.h>
+typedef __m256 Vector;
+#define WIDTH 8
+#define vector_of _mm256_set1_ps
+#define vector_min _mm256_min_ps
+#define vector_max _mm256_max_ps
+#define vector_at_most(a, b) _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LE_OQ))
+
+#elif defined(__GNUC__) && defined(__SSE2__)
+#include <emmintrin.h>
+typedef __m128 Vector;
+#define WIDTH 4
+#define vector_of _mm_set1_ps
+#define vector_min _mm_min_ps
+#define vector_max _mm_max_ps
+#define vector_at_most(a, b) _mm_movemask_ps(_mm_cmple_ps(a, b))
+
+#elif defined(__GNUC__) && defined(__aarch64__)
+#include <arm_neon.h>
+typedef float32x4_t Vector;
+#define WIDTH 4
+#define vector_of vdupq_n_f32
+#define vector_min vminq_f32
+#define vector_max vmaxq_f32
+#define vector_at_most(a, b) vaddvq_u32(vcleq_f32(a, b) & ((uint32x4_t){1, 2, 4, 8}))
+
+#else
+typedef float Vector;
+#define WIDTH 1
+#define vector_of(x) (x)
+#define vector_min(a, b) ((a) < (b) ? (a) : (b))
+#define vector_max(a, b) ((a) > (b) ? (a) : (b))
+#define vector_at_most(a, b) ((a) <= (b))
+#endif
+
+typedef struct {
+    Vector parts[LANES / WIDTH];
+} Lanes;
+
+#define EACH_PART for (int i = 0; i < LANES / WIDTH; i++)
+
+static inline Lanes lanes_of(float value) {
+    Lanes result;
+    EACH_PART result.parts[i] = vector_of(value);
+    return result;
+}
+
+static inline Lanes lanes_load(const float *values) {
+    Lanes result;
+    EACH_PART memcpy(&result.parts[i], values + i * WIDTH, sizeof(Vector));
+    return result;
+}
+
+static inline void lanes_store(float *values, Lanes a) {
+    EACH_PART memcpy(values + i * WIDTH, &a.parts[i], sizeof(Vector));
+}
+
+static inline Lanes lanes_add(Lanes a, Lanes b) {
+    EACH_PART a.parts[i] += b.parts[i];
+    return a;
+}
+
+/* total + a·b */
+static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
+    EACH_PART total.parts[i] += a.parts[i] * b.parts[i];
+    return total;
+}
+
+/* total + (a - b)² */
+static inline Lanes lanes_add_squared_gap(Lanes total, Lanes a, Lanes b) {
+    EACH_PART a.parts[i] -= b.parts[i];
+    return lanes_add_product(total, a, a);
+}
+
+static inline Lanes lanes_clip(Lanes a, Lanes low, Lanes high) {
+    EACH_PART a.parts[i] = vector_min(vector_max(a.parts[i], low.parts[i]), high.parts[i]);
+    return a;
+}
+
+/* A bit for each lane in which a ≤ b. That is never so for a NaN. */
+static inline unsigned lanes_at_most(Lanes a, Lanes b) {
+    unsigned mask = 0;
+    EACH_PART mask |= (unsigned)vector_at_most(a.parts[i], b.parts[i]) << (i * WIDTH);
+    return mask;
+}
+
+/* The lowest lane of a mask that is not zero. */
+static inline int first_lane(unsigned mask) {
+#if defined(__GNUC__)
+    return __builtin_ctz(mask);
+#else
+    int lane = 0;
+    while (!(mask >> lane & 1)) lane++;
+    return lane;
+#endif
+}
+
+static inline int count_lanes(unsigned mask) {
+    int count = 0;
+    for (; mask; mask &= mask - 1) count++; /* compilers know this loop for one instruction */
+    return count;
+}
+
+/* sums += factor · values, in pieces of a fixed size, which a compiler keeps in vectors. */
+#if WIDTH > 1
+#define ADD_PIECES(type, size)                                                                     \
+    for (; count >= size; count -= size, sums += size, values += size) {                           \
+        typedef type Piece __attribute__((vector_size(size * sizeof(type))));                      \
+        Piece total, term;                                                                         \
+        memcpy(&total, sums, sizeof(Piece));                                                       \
+        memcpy(&term, values, sizeof(Piece));                                                      \
+        total += factor * term;                                                                    \
+        memcpy(sums, &total, sizeof(Piece));                                                       \
+    }
+#else
+#define ADD_PIECES(type, size)
+#endif
+
+static inline void add_floats(float *sums, float factor, const float *values, ptrdiff_t count) {
+    ADD_PIECES(float, WIDTH)
+    ADD_PIECES(float, 4)
+    for (; count; count--) *sums++ += factor * *values++;
+}
+
+static inline void add_doubles(double *sums, double factor, const double *values, ptrdiff_t count) {
+    ADD_PIECES(double, WIDTH / 2)
+    for (; count; count--) *sums++ += factor * *values++;
+}
+
+static inline int processor_has_avx2(void) {
+#if defined(__GNUC__) && defined(__x86_64__)
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+    return 0;
+#endif
+}

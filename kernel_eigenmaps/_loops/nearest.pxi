@@ -1,0 +1,103 @@
+# From candidates to the k nearest: measuring them in float64, and choosing among scores.
+
+cdef inline double squared_distance(
+    const double* query, const floating* point, Py_ssize_t n_dims
+) noexcept nogil:
+    cdef double sums[8]  # apart, so that the compiler may keep them in vectors
+    cdef double gap, total = 0
+    cdef Py_ssize_t block, d
+    if n_dims >= 8:
+        for d in range(8):
+            sums[d] = 0
+        for block in range(n_dims // 8):
+            for d in range(8):
+                gap = query[8 * block + d] - point[8 * block + d]
+                sums[d] += gap * gap
+        total = (sums[0] + sums[4]) + (sums[1] + sums[5])
+        total += (sums[2] + sums[6]) + (sums[3] + sums[7])
+    for d in range(n_dims - n_dims % 8, n_dims):
+        gap = query[d] - point[d]
+        total += gap * gap
+    return total
+
+
+def measure(
+    const double[:, ::1] queries, const floating[:, ::1] points, const int32_t[:, ::1] listed
+):
+    require(queries.shape[1] == points.shape[1], "queries as wide as the points")
+    require(listed.shape[0] == queries.shape[0], "a list for each query")
+    result = np.empty((listed.shape[0], listed.shape[1]))
+    cdef double[:, ::1] squared = result
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(listed.shape[0]):
+            for j in range(listed.shape[1]):
+                require(is_below(listed[i, j], points.shape[0]), "listed points that exist")
+                squared[i, j] = squared_distance(
+                    &queries[i, 0], &points[listed[i, j], 0], points.shape[1]
+                )
+    return result
+
+
+cdef inline void insert(
+    floating score, int32_t label, floating* scores, int32_t* labels, Py_ssize_t k
+) noexcept nogil:
+    """Into a list that is sorted by score and then by label, unless it would come last."""
+    cdef Py_ssize_t slot = k
+    while slot and (
+        score < scores[slot - 1] or (score == scores[slot - 1] and label < labels[slot - 1])
+    ):
+        if slot < k:
+            scores[slot], labels[slot] = scores[slot - 1], labels[slot - 1]
+        slot -= 1
+    if slot < k:
+        scores[slot], labels[slot] = score, label
+
+
+def keep_nearest(
+    const floating[:, ::1] products,
+    const int32_t[::1] rows,
+    const int32_t[::1] columns,
+    const floating[::1] row_norms,
+    const floating[::1] column_norms,
+    floating[:, ::1] squared,
+    int32_t[:, ::1] found,
+    bint both_ways,
+):
+    cdef Py_ssize_t n_lists = squared.shape[0], k = squared.shape[1], n_columns = columns.shape[0]
+    cdef Py_ssize_t i, j, group, row, column
+    cdef floating score
+    require(found.shape[0] == n_lists and found.shape[1] == k and k > 0, "lists of one shape")
+    require(products.shape[0] == rows.shape[0] == row_norms.shape[0], "a label and norm a row")
+    require(products.shape[1] == n_columns == column_norms.shape[0], "a label and norm a column")
+    for i in range(rows.shape[0]):
+        require(is_below(rows[i], n_lists), "a list for each row")
+    for j in range(n_columns if both_ways else 0):
+        require(is_below(columns[j], n_lists), "a list for each column")
+
+    # Scores are screened in float32, whose rounding keeps their order. NaN passes no bound.
+    cdef float[:, ::1] scratch = np.full((2, n_columns + LANES), NAN, np.float32)
+    cdef float* screened = &scratch[0, 0]
+    cdef float* column_bounds = &scratch[1, 0]
+    cdef Lanes scores
+    cdef unsigned passed
+    with nogil:
+        for j in range(n_columns if both_ways else 0):
+            column_bounds[j] = <float>squared[columns[j], k - 1]
+        for i in range(rows.shape[0]):
+            row = rows[i]
+            for j in range(n_columns):
+                screened[j] = <float>(row_norms[i] + column_norms[j] + products[i, j])
+            for group in range(n_groups(n_columns)):
+                scores = lanes_load(screened + group * LANES)
+                passed = lanes_at_most(scores, lanes_of(<float>squared[row, k - 1]))
+                passed |= lanes_at_most(scores, lanes_load(column_bounds + group * LANES))
+                while passed:
+                    j = group * LANES + first_lane(passed)
+                    passed &= passed - 1
+                    score = row_norms[i] + column_norms[j] + products[i, j]
+                    column = columns[j]
+                    insert(score, column, &squared[row, 0], &found[row, 0], k)
+                    if both_ways:
+                        insert(score, row, &squared[column, 0], &found[column, 0], k)
+                        column_bounds[j] = <float>squared[column, k - 1]

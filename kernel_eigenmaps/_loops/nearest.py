@@ -1,0 +1,51 @@
+"""From candidates to the k nearest: measuring them in float64, and choosing among scores."""
+
+import numpy as np
+
+from .array_types import Array
+
+
+def measure(queries: Array, points: Array, listed: Array) -> Array:
+    """The squared distance from each query to each point on its row of ``listed``."""
+    squared = np.empty(listed.shape)
+    for slot, chosen in enumerate(listed.T):
+        gaps = queries - points[chosen]
+        squared[:, slot] = np.einsum("ij,ij->i", gaps, gaps)
+    return squared
+
+
+def keep_nearest(
+    products: Array,
+    rows: Array,
+    columns: Array,
+    row_norms: Array,
+    column_norms: Array,
+    squared: Array,
+    found: Array,
+    both_ways: bool,
+) -> None:
+    """Merge a tile of ``products``, -2q·p, into the lists of each row's nearest columns.
+
+    The norms are |q|² and |p|². The lists ``squared`` and ``found`` are sorted by distance, and
+    then by column. With ``both_ways`` the rows are offered to the columns' lists as well.
+    """
+    scores = row_norms[:, None] + column_norms
+    scores += products
+    _merge(scores, rows, columns, squared, found)
+    if both_ways:
+        _merge(scores.T, columns, rows, squared, found)
+
+
+def _merge(scores: Array, rows: Array, columns: Array, squared: Array, found: Array) -> None:
+    k, bounds = squared.shape[1], squared[rows, -1]
+    if len(columns) > k and np.isinf(bounds).any():
+        bounds = np.fmin(bounds, np.partition(scores, k - 1, axis=1)[:, k - 1])
+    row, column = np.divmod(np.flatnonzero(scores <= bounds[:, None]), max(len(columns), 1))
+    changed, owner, counts = np.unique(row, return_inverse=True, return_counts=True)
+    lists, slot = rows[changed], np.arange(len(row)) - (np.cumsum(counts) - counts)[owner]
+    # Complex numbers sort by their real parts, and then by their imaginary parts.
+    pairs = np.full((len(lists), k + counts.max(initial=0)), complex(np.inf, np.inf))
+    pairs.real[:, :k], pairs.imag[:, :k] = squared[lists], found[lists]
+    pairs[owner, k + slot] = scores[row, column] + 1j * columns[column]
+    pairs.sort(axis=1, kind="stable")
+    squared[lists], found[lists] = pairs.real[:, :k], pairs.imag[:, :k]

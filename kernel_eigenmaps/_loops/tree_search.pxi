@@ -1,0 +1,299 @@
+# The k nearest points of a Tree, exact in float64, with ties going to the first row.
+#
+# Up to LANES neighbouring queries walk the tree together, and screen its points in float32. Each
+# keeps every point that is as near as its kth so far, but for rounding. Only those that are left
+# at the end are measured in float64.
+
+cdef enum:
+    STAGE = 16  # coordinates of a leaf that are summed before a query may give it up
+
+cdef double FLOAT_EPSILON = 2.0**-24
+cdef double LONGEST = 1e36  # a squared length, above which float32 could overflow
+
+
+cdef struct Query:
+    const double* exact
+    float* turned
+    float slack  # what rounding can add to one of its distances, however short
+    float* smallest  # its k smallest screened values, sorted, after a zero
+    Py_ssize_t n_kept
+    float* screened  # the squared distances of the points that it keeps
+    int32_t* positions  # and their places in the tree
+
+
+cdef struct Walk:
+    Query queries[LANES]
+    float bounds[LANES]  # a point that is screened as farther is not among the k nearest
+    float boxed[BOX_AXES * LANES]  # the queries' leading coordinates, a lane each
+    Py_ssize_t k
+    Py_ssize_t room  # for the points that a query keeps
+    float rounding  # the share by which it can lengthen a distance
+    double* measured  # scratch, each of `room` values
+    double* rows
+    double* nearest_squared  # the k nearest of the query that was last settled
+    int32_t* nearest_positions
+    int64_t work  # coordinates of boxes and leaves that were compared
+
+
+@cython.final
+cdef class Search:
+    """The working memory for so many queries."""
+
+    cdef Tree tree
+    cdef Walk walk
+    cdef Scratch scratch
+    cdef Py_ssize_t n_queries
+    cdef bint by_position
+    cdef float* turned
+    cdef uint64_t* order  # in which the queries walk
+
+    def __cinit__(self, Tree tree not None, Py_ssize_t n_queries, Py_ssize_t k, bint by_position):
+        require(0 < k <= tree.n_points, "from one neighbour up to as many as there are points")
+        require(0 <= n_queries < 2**31, "a block of queries")
+        self.tree, self.n_queries, self.by_position = tree, n_queries, by_position
+        self.scratch = Scratch.__new__(Scratch)
+        prepare(&self.walk, self.scratch, k, min(n_queries, LANES))
+        self.turned = <float*>self.scratch.zeros((n_queries + 4) * tree.width * sizeof(float))
+        self.order = <uint64_t*>self.scratch.take(n_queries * sizeof(uint64_t))
+        # Each turned coordinate is a sum of n_dims terms, whose errors add like a random walk.
+        self.walk.rounding = 4 * FLOAT_EPSILON * (4 + 2 * sqrt(tree.n_dims))
+
+    cdef of_rows(self, const double[:, ::1] queries):
+        results = self.empty_results()
+        cdef double[:, ::1] squared = results[0]
+        cdef int32_t[:, ::1] found = results[1]
+        with nogil:
+            self.place(&queries[0, 0])
+            self.run(&queries[0, 0], &squared[0, 0], &found[0, 0])
+        return results
+
+    cdef of_points(self, Py_ssize_t start):
+        """The tree's own points are turned and in order already."""
+        cdef Py_ssize_t i, d, width = self.tree.width
+        require(0 <= start <= self.tree.n_points - self.n_queries, "points that exist")
+        results = self.empty_results()
+        cdef const double[:, ::1] queries = np.asarray(
+            self.tree.points[start : start + self.n_queries], np.float64
+        )
+        cdef double[:, ::1] squared = results[0]
+        cdef int32_t[:, ::1] found = results[1]
+        with nogil:
+            for i in range(self.n_queries):
+                self.order[i] = i
+                for d in range(width):
+                    self.turned[i * width + d] = self.tree.leaves[
+                        (start + i) // LANES, d, (start + i) % LANES
+                    ]
+            self.run(&queries[0, 0], &squared[0, 0], &found[0, 0])
+        return results
+
+    cdef empty_results(self):
+        shape = self.n_queries, self.walk.k
+        return np.empty(shape), np.empty(shape, np.int32)
+
+    cdef void place(self, const double* queries) noexcept nogil:
+        """Turn the queries, and put neighbouring ones next to each other."""
+        cdef Py_ssize_t i
+        cdef float* spare = self.turned + self.n_queries * self.tree.width
+        self.tree.turn(queries, self.n_queries, spare, self.turned)
+        for i in range(self.n_queries):
+            self.order[i] = i
+        sort_by_leaf(self.tree, self.tree.root, self.turned, self.order, self.n_queries)
+
+    cdef void run(self, const double* queries, double* squared, int32_t* found) noexcept nogil:
+        cdef Walk* walk = &self.walk
+        cdef Py_ssize_t i, j, lane, group, size, k = walk.k
+        cdef Py_ssize_t n_dims = self.tree.n_dims, width = self.tree.width
+        for group in range(n_groups(self.n_queries)):
+            size = min(self.n_queries - group * LANES, LANES)
+            for lane in range(size):
+                i = self.order[group * LANES + lane]
+                begin(self.tree, walk, lane, queries + i * n_dims, self.turned + i * width)
+            visit(self.tree, walk, self.tree.root, (1 << size) - 1, (1 << size) - 1)
+            for lane in range(size):
+                i = self.order[group * LANES + lane]
+                settle(self.tree, walk, lane)
+                for j in range(k):
+                    squared[i * k + j] = walk.nearest_squared[j]
+                    found[i * k + j] = walk.nearest_positions[j]
+                    if not self.by_position:
+                        found[i * k + j] = self.tree.rows[found[i * k + j]]
+
+
+cdef int prepare(Walk* walk, Scratch scratch, Py_ssize_t k, Py_ssize_t n_lanes) except -1:
+    cdef Py_ssize_t lane, i, room = 4 * k + 4 * LANES
+    walk.k, walk.room, walk.work = k, room, 0
+    walk.measured = <double*>scratch.take((2 * room + k) * sizeof(double))
+    walk.rows, walk.nearest_squared = walk.measured + room, walk.measured + 2 * room
+    walk.nearest_positions = <int32_t*>scratch.take((k + n_lanes * room) * sizeof(int32_t))
+    cdef float* floats = <float*>scratch.take(n_lanes * (room + k + LANES + 1) * sizeof(float))
+    for lane in range(n_lanes):
+        walk.queries[lane].positions = walk.nearest_positions + k + lane * room
+        walk.queries[lane].screened = floats + lane * (room + k + LANES + 1)
+        walk.queries[lane].smallest = walk.queries[lane].screened + room + 1
+    for lane in range(LANES):
+        walk.bounds[lane] = 0
+    for i in range(BOX_AXES * LANES):
+        walk.boxed[i] = 0
+    return 0
+
+
+cdef void sort_by_leaf(
+    Tree tree, Node node, const float* turned, uint64_t* order, Py_ssize_t size
+) noexcept nogil:
+    if node.n_leaves < 2 or size < 2:
+        return
+    cdef const Box* box = &tree.boxes[node.number]
+    cdef Py_ssize_t i, n_left = 0
+    cdef uint64_t query
+    for i in range(size):
+        query = order[i]
+        order[i], order[n_left] = order[n_left], query
+        n_left += turned[query * tree.width + box.axis] < box.cut
+    sort_by_leaf(tree, left_of(node), turned, order, n_left)
+    sort_by_leaf(tree, right_of(node), turned, order + n_left, size - n_left)
+
+
+cdef inline void begin(
+    Tree tree, Walk* walk, Py_ssize_t lane, const double* exact, float* turned
+) noexcept nogil:
+    cdef Query* query = &walk.queries[lane]
+    cdef Py_ssize_t i
+    cdef double length = squared_distance(&tree.origin[0], exact, tree.n_dims)
+    length *= tree.scale * tree.scale
+    if not length < LONGEST:  # screen nothing out, and measure every point
+        length = INFINITY
+        for i in range(tree.width):
+            turned[i] = 0
+    query.exact, query.turned, query.n_kept = exact, turned, 0
+    query.slack = walk.rounding * sqrt(length) + 1e-18
+    (query.smallest - 1)[0] = 0
+    for i in range(n_groups(walk.k)):
+        lanes_store(query.smallest + i * LANES, lanes_of(INFINITY))
+    walk.bounds[lane] = INFINITY
+    for i in range(tree.n_boxed):
+        walk.boxed[i * LANES + lane] = turned[i]
+
+
+cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fresh) noexcept nogil:
+    """``active`` has a bit for each query that is still walking; ``fresh``, if it saw no leaf."""
+    cdef const Box* box = &tree.boxes[node.number]
+    cdef Lanes coordinates, gaps = lanes_of(0)
+    cdef Py_ssize_t d
+    for d in range(tree.n_boxed):
+        coordinates = lanes_load(walk.boxed + d * LANES)
+        gaps = lanes_add_squared_gap(
+            gaps, coordinates, lanes_clip(coordinates, lanes_of(box.low[d]), lanes_of(box.high[d]))
+        )
+    walk.work += tree.n_boxed
+    active &= lanes_at_most(gaps, lanes_load(walk.bounds))
+    if not active:
+        return
+    if node.n_leaves == 1:
+        scan(tree, walk, node.first_leaf, active)
+        return
+    coordinates = lanes_load(walk.boxed + box.axis * LANES)
+    cdef unsigned on_right = active & lanes_at_most(lanes_of(box.cut), coordinates)
+    cdef Node near = left_of(node), far = right_of(node)
+    cdef unsigned strays = on_right
+    if 2 * count_lanes(on_right) > count_lanes(active):
+        near, far, strays = far, near, active & ~on_right
+    # Most go to their nearer side first. A fresh query must, or it would keep all that it met.
+    strays &= fresh
+    visit(tree, walk, near, active & ~strays, fresh & ~strays)
+    visit(tree, walk, far, active, strays)
+    if strays:
+        visit(tree, walk, near, strays, 0)
+
+
+cdef inline void scan(Tree tree, Walk* walk, Py_ssize_t leaf, unsigned active) noexcept nogil:
+    """A sum of squares only grows, so a query drops out once the whole leaf is out of reach."""
+    cdef Lanes sums[LANES]
+    cdef int lanes[LANES]
+    cdef int i, lane, n_left, n_active = 0
+    cdef Py_ssize_t d, stop, start = 0
+    cdef const float* query
+    cdef const float* points
+    cdef Lanes even, odd
+    while active:
+        lane = first_lane(active)
+        lanes[n_active], sums[lane] = lane, lanes_of(0)
+        n_active += 1
+        active &= active - 1
+    while n_active and start < tree.width:
+        stop, n_left = min(start + STAGE, tree.width), 0
+        walk.work += n_active * (stop - start)
+        for i in range(n_active):
+            lane = lanes[i]
+            query, points = walk.queries[lane].turned, &tree.leaves[leaf, start, 0]
+            even, odd = sums[lane], lanes_of(0)
+            for d in range(start, stop, 2):
+                even = lanes_add_squared_gap(even, lanes_of(query[d]), lanes_load(points))
+                odd = lanes_add_squared_gap(odd, lanes_of(query[d + 1]), lanes_load(points + LANES))
+                points += 2 * LANES
+            even = lanes_add(even, odd)
+            sums[lane], lanes[n_left] = even, lane
+            n_left += lanes_at_most(even, lanes_of(walk.bounds[lane])) != 0
+        n_active, start = n_left, stop
+    for i in range(n_active):
+        keep(tree, walk, lanes[i], leaf, sums[lanes[i]])
+
+
+cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes sums) noexcept nogil:
+    cdef Query* query = &walk.queries[lane]
+    cdef unsigned passed = lanes_at_most(sums, lanes_of(walk.bounds[lane]))
+    cdef float screened[LANES]
+    cdef float* smallest
+    cdef float reach
+    cdef int point
+    passed &= (1 << min(tree.n_points - leaf * LANES, <Py_ssize_t>LANES)) - 1
+    lanes_store(screened, sums)
+    if query.n_kept + LANES > walk.room:
+        settle(tree, walk, lane)
+    while passed:
+        point = first_lane(passed)
+        passed &= passed - 1
+        query.screened[query.n_kept] = screened[point]
+        query.positions[query.n_kept] = leaf * LANES + point
+        query.n_kept += 1
+        # Insertion without a branch: each slot takes the value, clipped to its own and the last.
+        smallest = query.smallest + (walk.k - 1) // LANES * LANES
+        while smallest >= query.smallest:
+            lanes_store(
+                smallest,
+                lanes_clip(lanes_of(screened[point]), lanes_load(smallest - 1), lanes_load(smallest)),
+            )
+            smallest -= LANES
+    reach = sqrtf(query.smallest[walk.k - 1]) * (1 + walk.rounding) + query.slack
+    walk.bounds[lane] = reach * reach
+
+
+cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
+    """Measure what a query keeps, and leave it with the k nearest, in order."""
+    cdef Query* query = &walk.queries[lane]
+    cdef Py_ssize_t i, j, rank, position, count = 0
+    cdef double* measured = walk.measured
+    cdef double* rows = walk.rows
+    cdef float bound = walk.bounds[lane]
+    for i in range(query.n_kept):
+        query.positions[count] = query.positions[i]
+        count += query.screened[i] <= bound
+    for i in range(count):
+        position = query.positions[i]
+        rows[i] = tree.rows[position]
+        if tree.is_single:
+            measured[i] = squared_distance(query.exact, &tree.single_points[position, 0], tree.n_dims)
+        else:
+            measured[i] = squared_distance(query.exact, &tree.double_points[position, 0], tree.n_dims)
+    for i in range(walk.k):  # only NaN leaves any of them so
+        walk.nearest_squared[i], walk.nearest_positions[i] = NAN, 0
+    for i in range(count):
+        rank = 0
+        for j in range(count):
+            rank += (measured[j] < measured[i]) | (measured[j] == measured[i]) & (rows[j] < rows[i])
+        if rank < walk.k:
+            walk.nearest_squared[rank] = measured[i]
+            walk.nearest_positions[rank] = query.positions[i]
+    query.n_kept = min(count, walk.k)
+    for i in range(query.n_kept):
+        query.positions[i], query.screened[i] = walk.nearest_positions[i], 0

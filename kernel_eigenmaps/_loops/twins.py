@@ -1,0 +1,24 @@
+"""The loops in NumPy and SciPy: the tests' reference, and what runs where nothing is compiled."""
+
+from .chain import Chain
+from .graph import SmallMatrices, union, write_laplacian
+from .kernels import kernel_weights, weighted_offsets, working_rows
+from .nearest import keep_nearest, measure
+from .products import add_transposed_product, multiply, multiply_rows
+from .tree import Tree
+
+__all__ = [
+    "Chain",
+    "SmallMatrices",
+    "Tree",
+    "add_transposed_product",
+    "keep_nearest",
+    "kernel_weights",
+    "measure",
+    "multiply",
+    "multiply_rows",
+    "union",
+    "weighted_offsets",
+    "working_rows",
+    "write_laplacian",
+]
