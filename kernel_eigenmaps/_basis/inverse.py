@@ -10,13 +10,21 @@ from scipy import sparse
 from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
-from .._search import make_index, query_all
+from .._search import Index, index_with_saved_ties, make_index, query_all
 from .chart import Chart, chart_points
 from .frames import neighborhoods
 from .gaussian import Basis
 
 _ROWS_PER_KERNEL = 4
 _DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
+
+
+class _Posterior(Basis):
+    """Many centres may have one image, so here ties are common."""
+
+    @cached_property
+    def index(self) -> Index:
+        return index_with_saved_ties(self.anchors, None)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Inverse:
     def _posterior(self) -> Basis:
         n_kernels, d = self.images.shape
         plane = Chart(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
-        return Basis(plane, self.images, self.width, 0, min(max(d + 1, 3), n_kernels), True)
+        return _Posterior(plane, self.images, self.width, 0, min(max(d + 1, 3), n_kernels), True)
 
     def block_rows(self, basis: Basis) -> int:
         widest = max(basis.chart.n_dims, self.images.shape[1])

@@ -142,14 +142,14 @@ cdef class SmallMatrices:
         """The products of those two with every function. The vertices' sums are left zero."""
         cdef Csr Z = self.by_row
         cdef Py_ssize_t i, entry, vertex
+        cdef double value
         cdef double pair[2]
         for i in range(vertices.count):
             vertex = vertices.listed[i]
             take_from(&vertices, vertex, pair)
             for entry in range(Z.indptr[vertex], Z.indptr[vertex + 1]):
-                add_to(
-                    &functions, Z.indices[entry], Z.values[entry] * pair[0], Z.values[entry] * pair[1]
-                )
+                value = Z.values[entry]
+                add_to(&functions, Z.indices[entry], value * pair[0], value * pair[1])
         return functions
 
     cdef Csr checked(self, matrix, Py_ssize_t n_rows, Py_ssize_t n_columns) except *:

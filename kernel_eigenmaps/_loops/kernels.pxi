@@ -58,7 +58,7 @@ cdef inline double weigh_row(
     double* weights,
 ) noexcept nogil:
     """Returns the cutoff's g. Without a height the weights sum to one."""
-    cdef double nearest = INFINITY, total = 0, cutoff, factor
+    cdef double nearest = INFINITY, total = 0, cutoff
     cdef Py_ssize_t j
     # Every g is taken over that of the nearest kernel, so that none underflows far away.
     for j in range(n_active):
@@ -74,10 +74,11 @@ cdef inline double weigh_row(
         for j in range(n_active):
             weights[j] = 1
         total, cutoff = n_active, 0
-    factor = 1 / total if height == NULL else exp(-(nearest + height[0]) / width)
+    if height != NULL:
+        total = exp((nearest + height[0]) / width)
     for j in range(n_active):
-        weights[j] *= factor
-    return cutoff * factor
+        weights[j] /= total
+    return cutoff / total
 
 
 def kernel_weights(

@@ -1,4 +1,4 @@
-"""From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates."""
+"""From a row to z(x): its working coordinates, its kernels' weights, and their offsets."""
 
 import numpy as np
 

@@ -87,7 +87,7 @@ def keep_nearest(
         for i in range(rows.shape[0]):
             row = rows[i]
             for j in range(n_columns):
-                screened[j] = <float>(row_norms[i] + column_norms[j] + products[i, j])
+                screened[j] = <float>(row_norms[i] + column_norms[j] - 2 * products[i, j])
             for group in range(n_groups(n_columns)):
                 scores = lanes_load(screened + group * LANES)
                 passed = lanes_at_most(scores, lanes_of(<float>squared[row, k - 1]))
@@ -95,7 +95,7 @@ def keep_nearest(
                 while passed:
                     j = group * LANES + first_lane(passed)
                     passed &= passed - 1
-                    score = row_norms[i] + column_norms[j] + products[i, j]
+                    score = row_norms[i] + column_norms[j] - 2 * products[i, j]
                     column = columns[j]
                     insert(score, column, &squared[row, 0], &found[row, 0], k)
                     if both_ways:

@@ -24,13 +24,13 @@ def keep_nearest(
     found: Array,
     both_ways: bool,
 ) -> None:
-    """Merge a tile of ``products``, -2q·p, into the lists of each row's nearest columns.
+    """Merge a tile of ``products``, q·p, into the lists of each row's nearest columns.
 
     The norms are |q|² and |p|². The lists ``squared`` and ``found`` are sorted by distance, and
     then by column. With ``both_ways`` the rows are offered to the columns' lists as well.
     """
     scores = row_norms[:, None] + column_norms
-    scores += products
+    scores -= 2 * products
     _merge(scores, rows, columns, squared, found)
     if both_ways:
         _merge(scores.T, columns, rows, squared, found)

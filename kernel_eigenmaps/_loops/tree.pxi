@@ -41,7 +41,7 @@ cdef inline uint64_t sort_key(float value, uint32_t row) noexcept nogil:
 
 
 cdef void partition(uint64_t* keys, Py_ssize_t size, Py_ssize_t rank) noexcept nogil:
-    """Quickselect on distinct keys. It swaps every one, to spare a branch that cannot be guessed."""
+    """Quickselect on distinct keys. It swaps every one, to spare an unpredictable branch."""
     cdef Py_ssize_t low = 0, high = size, i, n_below
     cdef uint64_t pivot, key
     while high - low > 1:
@@ -162,8 +162,9 @@ cdef class Tree:
                         )
                 for row in range(4):
                     lanes_store(spilled, sums[row])
-                    for d in range(min(<Py_ssize_t>LANES, width - group * LANES) * (row < n_together)):
-                        turned[row * width + group * LANES + d] = spilled[d]
+                    if row < n_together:
+                        for d in range(min(<Py_ssize_t>LANES, width - group * LANES)):
+                            turned[row * width + group * LANES + d] = spilled[d]
             points += n_together * n_dims
             turned += n_together * width
 

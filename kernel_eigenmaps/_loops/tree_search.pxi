@@ -245,6 +245,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
     cdef float screened[LANES]
     cdef float* smallest
     cdef float reach
+    cdef Lanes value
     cdef int point
     passed &= (1 << min(tree.n_points - leaf * LANES, <Py_ssize_t>LANES)) - 1
     lanes_store(screened, sums)
@@ -257,12 +258,10 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
         query.positions[query.n_kept] = leaf * LANES + point
         query.n_kept += 1
         # Insertion without a branch: each slot takes the value, clipped to its own and the last.
+        value = lanes_of(screened[point])
         smallest = query.smallest + (walk.k - 1) // LANES * LANES
         while smallest >= query.smallest:
-            lanes_store(
-                smallest,
-                lanes_clip(lanes_of(screened[point]), lanes_load(smallest - 1), lanes_load(smallest)),
-            )
+            lanes_store(smallest, lanes_clip(value, lanes_load(smallest - 1), lanes_load(smallest)))
             smallest -= LANES
     reach = sqrtf(query.smallest[walk.k - 1]) * (1 + walk.rounding) + query.slack
     walk.bounds[lane] = reach * reach
@@ -271,7 +270,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
 cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
     """Measure what a query keeps, and leave it with the k nearest, in order."""
     cdef Query* query = &walk.queries[lane]
-    cdef Py_ssize_t i, j, rank, position, count = 0
+    cdef Py_ssize_t i, j, rank, position, count = 0, n_dims = tree.n_dims
     cdef double* measured = walk.measured
     cdef double* rows = walk.rows
     cdef float bound = walk.bounds[lane]
@@ -282,9 +281,9 @@ cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
         position = query.positions[i]
         rows[i] = tree.rows[position]
         if tree.is_single:
-            measured[i] = squared_distance(query.exact, &tree.single_points[position, 0], tree.n_dims)
+            measured[i] = squared_distance(query.exact, &tree.single_points[position, 0], n_dims)
         else:
-            measured[i] = squared_distance(query.exact, &tree.double_points[position, 0], tree.n_dims)
+            measured[i] = squared_distance(query.exact, &tree.double_points[position, 0], n_dims)
     for i in range(walk.k):  # only NaN leaves any of them so
         walk.nearest_squared[i], walk.nearest_positions[i] = NAN, 0
     for i in range(count):

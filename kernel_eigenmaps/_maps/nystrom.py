@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Array, Matrix, entry_rows
 from .._core.space import Space
 from .._graph import WeightRule
-from .._search import Index, make_index, neighbor_lengths, radius_lengths
+from .._search import Index, index_with_saved_ties, neighbor_lengths, radius_lengths
 
 _ROUGH_EIGENVALUE = 0.3  # from here on, a coordinate is kept within its fitted range
 _LEAST_GAIN = 0.5
@@ -49,7 +49,7 @@ class NystromMap:
 
     @cached_property
     def index(self) -> Index:
-        return make_index(self.points, self.space.metric)
+        return index_with_saved_ties(self.points, self.space.metric)
 
     @property
     def block_rows(self) -> int:

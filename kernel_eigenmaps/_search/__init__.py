@@ -6,6 +6,7 @@ from .lloyd import group_means, lloyd, regional_lloyd
 from .neighbors import TINY_LENGTH, nearest_lengths, neighbor_lengths, radius_lengths, within_radius
 from .ordering import ordered_rows, tree_of
 from .products import ProductIndex
+from .saved_ties import index_with_saved_ties
 from .tree import TreeIndex, is_thin, local_dimension
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "ProductIndex",
     "TreeIndex",
     "group_means",
+    "index_with_saved_ties",
     "is_thin",
     "lloyd",
     "local_dimension",

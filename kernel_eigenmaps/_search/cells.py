@@ -6,7 +6,7 @@ close to it. There are about √N cells.
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_distances
+from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_distances, take_rows
 from .._core.runner import Runner
 from .lloyd import lloyd, nearest_center
 from .products import SPARE, Block, ProductIndex, Shortlists, target_blocks
@@ -66,7 +66,8 @@ def _search_group(
     points: Matrix, members: list[Array], queries: Array, probed: Array, length: int
 ) -> Shortlists:
     lists = Shortlists.empty(len(queries), length, points)
-    askers = Block.of_queries(points[queries], np.arange(len(queries)))
+    blocks = row_blocks(len(queries), ProductIndex.block_rows)
+    norms = np.concatenate([Block.of_queries(points[queries[b]], queries[b]).norms for b in blocks])
     # Their own cells come first, so that few members of the others get onto the lists.
     for visited in (probed[:, :1], probed[:, 1:]):
         travelers, slots = np.nonzero(visited != _NO_CELL)
@@ -76,7 +77,8 @@ def _search_group(
                 targets = Block.of_targets(points[rows], rows)
                 for block in row_blocks(len(visits), max(_TILE_SCORES // len(rows), 256)):
                     asking = travelers[visits[block]]
-                    lists.compare(Block(*(part[asking] for part in askers)), targets)
+                    values = take_rows(points, queries[asking]).astype(norms.dtype, copy=False)
+                    lists.compare(Block(asking.astype(np.int32), values, norms[asking]), targets)
     return lists
 
 

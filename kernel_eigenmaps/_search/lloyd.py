@@ -59,8 +59,9 @@ def regional_lloyd(
 
     def refine(members: Array) -> None:
         own = members[members < n_centers]
-        if len(own):
-            centers[own], counts[own] = lloyd(take_rows(points, members), len(own), n_steps, run)
+        if len(own):  # a crowded region is divided again
+            steps = regional_lloyd if len(own) < n_centers / 2 else lloyd
+            centers[own], counts[own] = steps(take_rows(points, members), len(own), n_steps, run)
 
     run.each(refine, sorted(regions, key=len, reverse=True))
     return centers, counts

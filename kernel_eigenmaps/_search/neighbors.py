@@ -137,7 +137,9 @@ def within_radius(index: Index, radius: float, run: Runner) -> Matrix:
 
 def radius_lengths(index: Index, queries: Matrix, radius: float) -> Matrix:
     """Distances from each query to the indexed points within the radius, its rim included."""
-    if isinstance(index, MetricIndex) or (isinstance(index, TreeIndex) and index.suits_radius and np.isfinite(radius)):
+    if isinstance(index, MetricIndex) or (
+        isinstance(index, TreeIndex) and index.suits_radius and np.isfinite(radius)
+    ):
         rows, columns, lengths = index.within(queries, radius)
     else:
         rows, columns, lengths = _brute_radius(index.points, queries, radius)

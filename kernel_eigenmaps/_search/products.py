@@ -23,7 +23,7 @@ from .tree import TreeIndex
 
 SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
 _BLOCK_ROWS = 512  # the products of two such blocks stay in cache
-_SPARSE_BLOCK_ROWS = 4096
+_SPARSE_BLOCK_ROWS = 2048
 _ACCURATE = 10_000  # a squared distance this many rounding errors long may be used as it is
 
 
@@ -31,13 +31,13 @@ class Block(NamedTuple):
     """Some rows as a product takes them: float32 if they are dense, and float64 if sparse."""
 
     labels: Array
-    values: Matrix  # as queries, -2q by rows; as targets, p by columns
+    values: Matrix  # by rows as queries, and by columns as targets
     norms: Array
 
     @classmethod
     def of_queries(cls, rows: Matrix, labels: Array) -> "Block":
         rows = _screened(rows)
-        return cls(labels.astype(np.int32), -2 * rows, squared_norms(rows))
+        return cls(labels.astype(np.int32), rows, squared_norms(rows))
 
     @classmethod
     def of_targets(cls, rows: Matrix, labels: Array) -> "Block":
@@ -102,7 +102,7 @@ class ProductIndex:
 
         def compare(pair: tuple[int, int]) -> None:
             first, second = blocks[pair[0]], blocks[pair[1]]
-            queries = first._replace(values=-2 * first.values.T)
+            queries = first._replace(values=first.values.T)
             lists.compare(queries, second, both_ways=first is not second)
 
         # A round robin: no block is in two pairs of a round, so threads never share a list.

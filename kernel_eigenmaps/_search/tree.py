@@ -39,7 +39,7 @@ class TreeIndex:
             self.tree = twins.Tree(*parts)  # it screens in float64
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TreeIndex, (self.points,)
+        return type(self), (self.points,)
 
     @property
     def order(self) -> Array:

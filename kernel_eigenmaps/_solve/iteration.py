@@ -102,7 +102,7 @@ def lowest_eigenpairs(
             basis.append(combination(spanning, moves, run))
             kept = np.hstack([kept, moves])
         projected = kept.T @ projected @ kept
-        del spanning, new
+        del spanning  # before the preconditioner takes as much again
 
         residuals = residuals_of(vectors, values)
         corrections = precondition(residuals).astype(residuals.dtype, copy=False)

@@ -37,7 +37,7 @@ def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array,
     excluded = np.zeros((len(scales), 0))
     if constant is not None:
         excluded = (constant / np.where(scales > 0, scales, np.inf))[:, None]
-        excluded /= np.sqrt(excluded.T @ (mass @ excluded))
+        excluded /= np.sqrt(np.abs(excluded.T @ (mass @ excluded)).clip(1e-290))
     if sparse.issparse(mass) and len(scales) > max(_DENSE_UP_TO, 10 * count):
         values, vectors = _iterated(stiffness, mass, excluded, count)
     else:

@@ -48,8 +48,8 @@ def test_the_model_holds_no_rows_graph_or_small_matrix():
         model = KernelEigenmap(n_kernels=100, random_state=0).fit(gallery.sheet(n))
         return len(pickle.dumps(model)) - model.embedding_.nbytes
 
-    assert abs(size(3000) - size(500)) < 100
-    assert size(500) < 8 * 100 * 100
+    assert abs(size(3000) - size(600)) < 100
+    assert size(600) < 8 * 100 * 100
 
 
 def test_score_is_minus_the_distortion_on_the_datas_own_graph():

@@ -49,5 +49,6 @@ def test_a_terminal_or_notebook_gets_one_redrawn_line(Embedder, module, terminal
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
     model.transform(gallery.roll(8192))
-    assert re.findall(r"\rmapping rows +(\S+)", stream.getvalue()) == ["...", "50%", "100%", "done"]
+    shown = re.findall(r"\rmapping rows +(\S+)", stream.getvalue())
+    assert shown == ["...", "25%", "50%", "75%", "100%", "done"]
     assert stream.getvalue().count("\n") == 1

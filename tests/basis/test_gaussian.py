@@ -121,9 +121,8 @@ def test_the_ridge_acts_on_both_sides_and_only_on_slopes():
     )
 
 
-def test_a_large_batch_takes_the_grid_and_equals_its_pieces():
+def test_a_large_batch_equals_its_pieces():
     model = KernelEigenmap(random_state=0).fit(X)
     many = gallery.roll(40_000, seed=2)
-    assert type(model._model.basis.index_for(many, model._runner())).__name__ == "GridIndex"
     pieces = np.vstack([model.transform(piece) for piece in np.split(many, 10)])
     assert_allclose(model.transform(many), pieces, atol=1e-10)

@@ -18,7 +18,7 @@ def test_listed_points_are_measured_in_float64(loops, shape, dtype):
 
 def keep(loops, points, rows, columns, lists, both_ways):
     norms, labels = np.square(points).sum(axis=1), np.arange(len(points), dtype="i4")
-    products = -2 * points[rows] @ points[columns].T
+    products = points[rows] @ points[columns].T
     loops.keep_nearest(
         products, labels[rows], labels[columns], norms[rows], norms[columns], *lists, both_ways
     )

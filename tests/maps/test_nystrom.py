@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
+from scipy.spatial import cKDTree
 
 from kernel_eigenmaps import LaplacianEigenmap
 
@@ -20,3 +21,12 @@ def test_new_rows_stay_in_range_and_on_their_neighbors_side(n_rows, d):
     assert_allclose(Y[:, smooth], (means / (1 - model.eigenvalues_))[:, smooth])
     assert (np.abs(Y).max(axis=0) <= 1.3 * np.abs(model.embedding_).max(axis=0)).all()
     assert (Y * means >= 0).all()
+
+
+def test_on_a_lattice_ties_are_broken_as_saved_models_expect():
+    rng = np.random.default_rng(0)
+    X, queries = np.split(rng.permutation(np.indices((30, 30)).reshape(2, -1).T), [700])
+    nystrom = LaplacianEigenmap().fit(X)._model
+    queries = nystrom.space.apply(queries)
+    tree = cKDTree(nystrom.points, balanced_tree=False, compact_nodes=False)
+    np.testing.assert_array_equal(nystrom.index.query(queries, 12)[1], tree.query(queries, 12)[1])

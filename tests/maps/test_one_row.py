@@ -49,6 +49,6 @@ def test_a_row_that_is_not_finite_is_refused_even_in_a_constant_column(value):
 def test_a_row_alone_needs_no_threads_and_leaves_the_model_fit_to_copy(n_jobs, form, monkeypatch):
     X = gallery.sheet(600, 6)
     model = KernelEigenmap(random_state=0, n_jobs=n_jobs).fit(X)
-    monkeypatch.delattr(Runner, "map")
+    monkeypatch.delattr(Runner, "fill")
     assert_allclose(model.transform(form(X)[:1]), model.embedding_[:1], atol=1e-12)
     assert_allclose(copy.deepcopy(model).transform(X[:1]), model.embedding_[:1], atol=1e-12)

@@ -94,14 +94,16 @@ def other_metrics():
     }
 
 
-def outputs(model, queries):
+def outputs(model, queries, images=None):
+    """Where centres share an image, the inverse hangs on the last bit of the ``images``."""
     if hasattr(model, "feature_names_in_"):
         queries = pd.DataFrame(queries, columns=model.feature_names_in_)
     metric = model.metric
     methods = [name for name in METHODS if name != "jacobian" or metric in ("euclidean", "cosine")]
     found = {name: getattr(model, name)(queries) for name in methods if hasattr(model, name)}
     if hasattr(model, "inverse_transform") and metric != "precomputed":
-        found["inverse_transform"] = model.inverse_transform(found["transform"])
+        images = found["transform"] if images is None else images
+        found["inverse_transform"] = model.inverse_transform(images)
     if hasattr(model, "affinity_matrix_"):
         found["affinity_matrix_"] = model.affinity_matrix_.toarray()
     if hasattr(model, "centers_"):

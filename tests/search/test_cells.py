@@ -43,7 +43,7 @@ def test_only_auto_may_approximate(monkeypatch):
 def test_cells_find_the_neighbors_in_a_noisy_part_of_a_thin_sheet():
     noisy = 0.1 * np.random.default_rng(0).normal(size=(1200, 24)) + 3
     X = np.vstack([noisy, gallery.sheet(12_000)])
-    found = cell_search(X, 13, 1e12, np.random.default_rng(0), Runner())[1][:1200]
+    found = cell_search(X, 13, 1e10, np.random.default_rng(0), Runner())[1][:1200]
     exact = query_all(ProductIndex(X), noisy, 13, Runner())[1]
     assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.9
 

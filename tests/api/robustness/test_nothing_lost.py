@@ -47,12 +47,12 @@ def test_a_fit_that_fails_or_is_interrupted_at_any_step_leaves_the_model_whole(m
     assert pickle.dumps(model) == before
 
     def interrupted(self, function, items):
-        if not next(countdown):
+        if not next(countdown, 1):
             raise KeyboardInterrupt
         return original(self, function, items)
 
     monkeypatch.setattr(Runner, "map", interrupted)
-    for n_steps in range(99):
+    for n_steps in range(199):
         countdown = iter(range(n_steps, -1, -1))
         try:
             model.fit(gallery.sheet(100))
