@@ -51,11 +51,11 @@ def refined_centers(
     return Centers(values, counts)
 
 
-def principal_flat(X: Matrix, rows: Array, space: Space, rng: np.random.Generator) -> Chart:
-    sample = space.apply(X[rows[:_FLAT_ROWS]])
-    mean = np.asarray(sample.mean(axis=0)).ravel()
-    if X.dtype == np.float32:
-        sample = sample.astype(np.float32)
+def principal_flat(
+    X: Matrix, rows: Array, space: Space, rng: np.random.Generator, run: Runner
+) -> Chart:
+    sample = chart_points(X, rows[:_FLAT_ROWS], Chart(space), run, X.dtype == np.float32)
+    mean = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
     directions = principal_directions(sample, mean, FLAT_DIMS, rng)
     foot = mean - directions @ (mean @ directions)
     return Chart(space, directions.astype(np.float32), foot)

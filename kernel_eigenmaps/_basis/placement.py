@@ -62,7 +62,7 @@ def place_kernels(
     has_trial = size.chooses_active or role == "follow"
     n_trial = max(min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual), 0) if has_trial else 0
     moving = usual[: min(_LLOYD_ROWS_PER_KERNEL * n_usual, len(usual) - n_trial)]
-    chart = principal_flat(X, usual[:-n_fresh], space, rng) if size.form == "flat" else Chart(space)
+    chart = principal_flat(X, usual[:-n_fresh], space, rng, run) if size.form == "flat" else Chart(space)
     centers = _centers(rows, moving, n_usual, chart, size, options, rng, run)
     if n_stray:
         centers = centers.joined(_centers(rows, strays, n_stray, chart, size, options, rng, run))
@@ -84,7 +84,7 @@ def place_kernels(
     basis = basis.with_blend(basis.n_active, _width(basis, near.squared[:, :2], options.bandwidth))
     in_a_mean = np.arange(len(usual) - n_fresh, len(usual)) < len(moving)
     radius = _novelty_radius(
-        basis, X, usual[-n_fresh:], near[np.arange(-n_fresh, 0)], centers.counts, in_a_mean, run
+        basis, X, usual[-n_fresh:], near[-n_fresh:], centers.counts, in_a_mean, run
     )
     trial = rows.vertex[usual[-n_trial:]] if n_trial > 0 else None
     return Kernels(basis, radius, n_stray, survey, trial)

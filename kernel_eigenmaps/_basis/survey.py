@@ -9,7 +9,7 @@ from .._core.runner import Runner, shared_blocks
 from .gaussian import Basis
 
 _SKETCH_KERNELS, _THIN_SKETCH_KERNELS = 4, 3
-
+_SKETCH_WIDENING = 2  # wider suits even data, and narrower suits clumps
 
 @dataclass(frozen=True)
 class Survey:
@@ -32,7 +32,9 @@ class Survey:
         run.each(search, shared_blocks(len(rows), basis.block_rows))
         return cls(squared, kernels, points)
 
-    def __getitem__(self, rows: Array) -> "Survey":
+    def __getitem__(self, rows: Array | slice) -> "Survey":
+        if isinstance(rows, slice):
+            return Survey(self.squared[rows], self.kernels[rows], self.points[rows])
         return Survey(*(a.take(rows, axis=0) for a in (self.squared, self.kernels, self.points)))
 
     def evaluate(self, basis: Basis, rows: slice = slice(None)) -> SparseRows:
@@ -53,4 +55,5 @@ class Survey:
     def sketch(self, basis: Basis, run: Runner) -> Matrix:
         """Z for the same kernels without slopes and with very few active: quick to sum."""
         few = min(_THIN_SKETCH_KERNELS if basis.is_thin else _SKETCH_KERNELS, basis.n_active)
-        return self.features(replace(basis, local_dim=0, frames=None, n_active=few), run)
+        width = _SKETCH_WIDENING * basis.width
+        return self.features(replace(basis, local_dim=0, frames=None, n_active=few, width=width), run)

@@ -1,6 +1,7 @@
 """From the two small matrices to the readout V, in the common scale and signs."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from .blend import with_best_blend
 from .options import KernelOptions, SolveOptions
 from .summing import WholeGraph, slope_penalty
 
+_ROWS_PER_KERNEL = 60  # in the regression; more cost memory, and gain nothing
 _POOR_COORDINATE = 0.7  # a residual at which half of the variance is lost
 _POOR_MAP = 0.5  # the root mean square of all the residuals
 _UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as good as zero
@@ -90,9 +92,13 @@ def _fit_lean_basis(
         basis = with_best_blend(
             basis, survey, kernels.trial, targets, graph.looped, width_is_free, run
         )
-    features = Features.of(survey.features(basis, run))
-    ridge = slope_penalty(basis, features, rows, graph, options.solve.ridge, run)
-    V = regress(features.stored, basis.local_dim + 1, targets, graph.degrees, ridge, run)
+    sample = slice(None, None, len(targets) // (_ROWS_PER_KERNEL * basis.n_kernels) or 1)
+    features = Features.of(survey[sample].features(basis, run))
+    degrees, spacing = graph.degrees[sample], graph.spacing[sample]
+    ridge = slope_penalty(basis, features, rows, degrees, spacing, options.solve.ridge, run)
+    V = regress(features.stored, basis.local_dim + 1, targets[sample], degrees, ridge, run)
+    if len(degrees) < len(targets):
+        features = Features(partial(survey.evaluate, basis), (len(targets), basis.size), is_sparse=True)
     return basis, features, Readout.linear(V)
 
 

@@ -67,7 +67,7 @@ def sum_in_memory(
 
 def sum_graph(basis: Basis, rows: Rows, graph: Graph, ridge: float, run: Runner) -> WholeGraph:
     features = basis_features(basis, rows, run)
-    penalty = slope_penalty(basis, features, rows, graph, ridge, run)
+    penalty = slope_penalty(basis, features, rows, graph.degrees, graph.spacing, ridge, run)
     return WholeGraph(graph, features, Sums.of(features, graph.looped, penalty, run))
 
 
@@ -80,12 +80,12 @@ def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:
 
 
 def slope_penalty(
-    basis: Basis, features: Features, rows: Rows, graph: Graph, ridge: float, run: Runner
+    basis: Basis, features: Features, rows: Rows, degrees: Array, spacing: Array, ridge: float, run: Runner
 ) -> Array:
     """P: on each kernel's slopes, ``ridge`` times the distortion of one of its rows at slope 1."""
     if not basis.local_dim or not ridge:
         return np.zeros(basis.size)
-    costs = graph.degrees * (graph.spacing * (rows.space.scale / basis.chart.space.scale)) ** 2
+    costs = degrees * (spacing * (rows.space.scale / basis.chart.space.scale)) ** 2
     totals = features.transposed_times(np.column_stack([costs, np.ones_like(costs)]), run)
     cost, mass = totals[~basis.is_slope].T
     typical = cost / np.where(mass > 0, mass, 1)

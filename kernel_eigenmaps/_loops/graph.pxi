@@ -1,4 +1,4 @@
-# The neighbour graph W: its edges, its Laplacian, and the two small matrices that it gives a basis.
+# The neighbour graph W: its edges, its scaling, and the two small matrices that it gives a basis.
 
 def union(const Py_ssize_t[::1] indptr, const int32_t[::1] indices, const double[::1] values):
     cdef Py_ssize_t i, j, entry, slot, start, stop = 0, n_kept = 0, size = indptr.shape[0] - 1
@@ -42,26 +42,22 @@ def union(const Py_ssize_t[::1] indptr, const int32_t[::1] indices, const double
     return bounds_array, heads_array, lengths_array
 
 
-def write_laplacian(
+def rescale(
     const Py_ssize_t[::1] indptr,
     const int32_t[::1] indices,
     const double[::1] weights,
-    const double[::1] scales,
-    Py_ssize_t first_row,
-    int32_t[::1] columns,
+    const double[::1] row_scales,
+    const double[::1] column_scales,
     floating[::1] values,
 ):
-    cdef Py_ssize_t i, row, entry, size = scales.shape[0]
-    require(0 <= first_row <= size - (indptr.shape[0] - 1), "a scale for each row")
-    require(columns.shape[0] == values.shape[0] == weights.shape[0] + size, "room for a diagonal")
+    cdef Py_ssize_t i, entry
+    require(row_scales.shape[0] == indptr.shape[0] - 1, "a scale for each row")
+    require(values.shape[0] == weights.shape[0], "room for each entry")
     with nogil:
-        require_csr(indptr, indices, weights.shape[0], size)
-        for i in range(indptr.shape[0] - 1):
-            row = first_row + i
-            columns[indptr[i] + row], values[indptr[i] + row] = row, 1
+        require_csr(indptr, indices, weights.shape[0], column_scales.shape[0])
+        for i in range(row_scales.shape[0]):
             for entry in range(indptr[i], indptr[i + 1]):
-                columns[entry + row + 1] = indices[entry]
-                values[entry + row + 1] = -weights[entry] * scales[row] * scales[indices[entry]]
+                values[entry] = weights[entry] * row_scales[i] * column_scales[indices[entry]]
 
 
 cdef struct Csr:

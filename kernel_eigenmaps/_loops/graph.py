@@ -1,4 +1,4 @@
-"""The neighbour graph W: its edges, its Laplacian, and the two small matrices of a basis on it."""
+"""The neighbour graph W: its edges, its scaling, and the two small matrices of a basis on it."""
 
 import numpy as np
 from scipy import sparse
@@ -13,24 +13,18 @@ def union(indptr: Array, indices: Array, values: Array) -> tuple[Array, Array, A
     return edges.indptr, edges.indices, edges.data
 
 
-def write_laplacian(
+def rescale(
     indptr: Array,
     indices: Array,
     weights: Array,
-    scales: Array,
-    first_row: int,
-    columns: Array,
+    row_scales: Array,
+    column_scales: Array,
     values: Array,
 ) -> None:
-    """Write some rows of I - SWS, for S = diag(scales). Each has its 1 before the entries of W.
-
-    ``indptr`` is the slice of W's that starts at ``first_row``.
-    """
-    rows, entries = first_row + np.arange(len(indptr) - 1), slice(indptr[0], indptr[-1])
-    scaled = -weights[entries] * np.repeat(scales[rows], np.diff(indptr)) * scales[indices[entries]]
-    written = slice(indptr[0] + first_row, indptr[-1] + first_row + len(rows))
-    columns[written] = np.insert(indices[entries], indptr[:-1] - indptr[0], rows)
-    values[written] = np.insert(scaled, indptr[:-1] - indptr[0], 1)
+    """Write the scaled weights of the rows that ``indptr`` spans to their places in ``values``."""
+    entries = slice(indptr[0], indptr[-1])
+    scales = np.repeat(row_scales, np.diff(indptr)) * column_scales[indices[entries]]
+    values[entries] = weights[entries] * scales
 
 
 class SmallMatrices:

@@ -86,16 +86,18 @@ def multiply(
     const int32_t[::1] indices,
     const floating[::1] values,
     const floating[:, ::1] vectors,
+    const floating[:, ::1] own,
     const floating[:, ::1] minus,
     const floating[:] scales,
     const floating[:, ::1] plus,
     floating[:, ::1] out,
 ):
     cdef Py_ssize_t i, j, start, n_rows = out.shape[0], width = vectors.shape[1]
-    cdef bint subtracts = minus is not None, adds = plus is not None
+    cdef bint has_own = own is not None, subtracts = minus is not None, adds = plus is not None
     cdef floating scale
     require(n_rows == indptr.shape[0] - 1 and out.shape[1] == width, "room for the product")
     require(scales.shape[0] == n_rows, "a scale for each row")
+    require(not has_own or (own.shape[0] == n_rows and own.shape[1] == width), "like terms")
     require(not subtracts or (minus.shape[0] == n_rows and minus.shape[1] == width), "like terms")
     require(not adds or (plus.shape[0] == n_rows and plus.shape[1] == width), "like terms")
     cdef Scratch scratch = Scratch.__new__(Scratch)
@@ -107,6 +109,8 @@ def multiply(
             combine_rows(
                 &indices[start], &values[start], indptr[i + 1] - start, &vectors[0, 0], width, sums
             )
+            if has_own:
+                add_multiple(sums, 1, &own[i, 0], width)
             if subtracts:
                 add_multiple(sums, -1, &minus[i, 0], width)
             for j in range(width):

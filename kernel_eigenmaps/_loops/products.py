@@ -11,13 +11,16 @@ def multiply(
     indices: Array,
     values: Array,
     vectors: Array,
+    own: Array | None,
     minus: Array | None,
     scales: Array,
     plus: Array | None,
     out: Array,
 ) -> None:
-    """out = scales * (matrix @ vectors - minus) + plus, with a scale for each row."""
+    """out = scales * (matrix @ vectors + own - minus) + plus, with a scale for each row."""
     product = _matrix(indptr, indices, values, len(vectors)) @ vectors
+    if own is not None:
+        product += own
     np.multiply(product if minus is None else product - minus, scales[:, None], out=out)
     if plus is not None:
         out += plus

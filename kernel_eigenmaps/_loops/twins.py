@@ -1,7 +1,7 @@
 """The loops in NumPy and SciPy: the tests' reference, and what runs where nothing is compiled."""
 
 from .chain import Chain
-from .graph import SmallMatrices, union, write_laplacian
+from .graph import SmallMatrices, rescale, union
 from .kernels import kernel_weights, weighted_offsets, working_rows
 from .nearest import keep_nearest, measure
 from .products import add_transposed_product, multiply, multiply_rows
@@ -17,8 +17,8 @@ __all__ = [
     "measure",
     "multiply",
     "multiply_rows",
+    "rescale",
     "union",
     "weighted_offsets",
     "working_rows",
-    "write_laplacian",
 ]

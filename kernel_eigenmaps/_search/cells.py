@@ -5,8 +5,9 @@ close to it. There are about √N cells.
 """
 
 import numpy as np
+from scipy import sparse
 
-from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_distances, take_rows
+from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_norms, take_rows
 from .._core.runner import Runner
 from .lloyd import lloyd, nearest_center
 from .products import SPARE, Block, ProductIndex, Shortlists, target_blocks
@@ -34,16 +35,20 @@ def cell_search(
     """
     n_points = points.shape[0]
     n_cells = int(np.sqrt(n_points))
-    sample = points[rng.permutation(n_points)[: _ROWS_PER_CELL * n_cells]]
-    centers = lloyd(sample, n_cells, _LLOYD_STEPS, run)[0]
+    sample = rng.permutation(n_points)[: _ROWS_PER_CELL * n_cells]
+    centers = lloyd(points[sample], n_cells, _LLOYD_STEPS, run)[0]
     trial = points[rng.permutation(n_points)[:_TRIAL_ROWS]]
     fewest = max(_MIN_PROBES, min(int(_SLIGHT_WORK / exact_work * n_cells), n_cells // 6))
     reach = _reach(trial, points, centers, k, fewest, run)
     if reach is None:
         return None
 
-    ratios, probed = _ranked_cells(points, centers, reach[1], run)
-    probed[:, fewest:][ratios[:, fewest:] > reach[0]] = _NO_CELL
+    def probes(block: slice) -> Array:
+        ratios, cells = _ranked_cells(points[block], centers, reach[1])
+        cells[:, fewest:][ratios[:, fewest:] > reach[0]] = _NO_CELL
+        return cells
+
+    probed = np.vstack(run.map(probes, row_blocks(n_points, 1024)))
     members, index = group_indices(probed[:, 0], n_cells), ProductIndex(points)
     squared, indices = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
 
@@ -82,19 +87,13 @@ def _search_group(
     return lists
 
 
-def _ranked_cells(points: Matrix, centers: Array, count: int, run: Runner) -> tuple[Array, Array]:
+def _ranked_cells(points: Matrix, centers: Array, count: int) -> tuple[Array, Array]:
     """Each point's nearest cells: their squared distances over the first's, and their numbers."""
-
-    def rank(block: slice) -> tuple[Array, Array]:
-        squared = squared_distances(points[block], centers)
-        cells = np.argsort(squared, axis=1)[:, :count]
-        squared = np.take_along_axis(squared, cells, axis=1)
-        with np.errstate(over="ignore"):
-            ratios = (squared / np.maximum(squared[:, :1], 1e-30)).astype(np.float32)
-        return ratios, cells.astype(np.int32)
-
-    ratios, cells = zip(*run.map(rank, row_blocks(points.shape[0], 1024)), strict=True)
-    return np.vstack(ratios), np.vstack(cells)
+    targets = centers.astype(np.float64 if sparse.issparse(points) else np.float32, copy=False)
+    cells = Block(np.arange(len(targets), dtype=np.int32), targets.T, squared_norms(targets))
+    squared, found = Shortlists.of(points, [cells], min(count, len(centers)))
+    with np.errstate(over="ignore"):
+        return squared.clip(0) / np.maximum(squared[:, :1], 1e-30), found
 
 
 def _reach(
@@ -111,7 +110,7 @@ def _reach(
     )
     neighbors = np.vstack(found)[:, 1:]
     homes = nearest_center(points[neighbors.ravel()], centers, run).reshape(neighbors.shape)
-    ratios, cells = _ranked_cells(trial, centers, len(centers), run)
+    ratios, cells = _ranked_cells(trial, centers, len(centers))
     ranks = np.take_along_axis(np.argsort(cells, axis=1), homes, axis=1)
     needed = np.where(ranks < fewest, 1, np.take_along_axis(ratios, ranks, axis=1))
     ratio = float(np.quantile(needed, _RECALL, method="higher"))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows, scale_rows
+from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
 from .._core.runner import Runner
 from .cholesky import Solver, cholesky_solver, factors_cheaply, plus_diagonal
 from .exact import CoarseSpace, graph_eigenvectors
@@ -50,11 +50,10 @@ def rough_eigenvectors(
         return rough_modes(left, Threaded.of(right, run), count, n_columns)
 
     def on_vertices() -> tuple[Threaded, bool]:
-        entries = scale_rows(Z, np.sqrt(degrees)).data, groups.astype(np.int32)[Z.indices], Z.indptr
-        features = sparse.csr_array(entries, shape=(Z.shape[0], groups.max() + 1))
-        return Threaded.of(features, run, rough_type(len(degrees))), bridged or _has_faint_edges(
-            weights, degrees
-        )
+        merged = sparse.csr_array((Z.data, groups.astype(np.int32)[Z.indices], Z.indptr), Z.shape)
+        scales = np.sqrt(degrees), np.ones(groups.max() + 1)
+        features = Threaded.scaled(merged, *scales, run, rough_type(len(degrees)))
+        return features, bridged or _has_faint_edges(weights, degrees)
 
     (values, modes, solve), (features, is_faint) = run.together(small_problem, on_vertices)
     problem = weights, degrees, labels, count, run

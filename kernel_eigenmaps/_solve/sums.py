@@ -14,6 +14,7 @@ from .._loops import loops
 from .threaded import Threaded
 
 _DENSE_BLOCK_VALUES = 2**19
+_SPARSE_BLOCK_ROWS = 8192
 _SPARSE_BLOCKS = 8
 _SPARSE_BLOCK_VALUES = 2**21  # room for a block of the small matrices, were they full
 
@@ -25,6 +26,7 @@ class Features:
     rows: Callable[[Any], Matrix]
     shape: tuple[int, int]
     stored: Matrix | None = None
+    is_sparse: bool = False  # whether the rows that it computes are
 
     @classmethod
     def of(cls, Z: Matrix) -> "Features":
@@ -32,7 +34,7 @@ class Features:
 
     @property
     def block_rows(self) -> int:
-        return max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
+        return _SPARSE_BLOCK_ROWS if self.is_sparse else max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
 
     def divided_by(self, divisors: Array) -> "Features":
         if self.stored is not None:

@@ -43,23 +43,32 @@ class Threaded:
     values: Array
     n_columns: int
     run: Runner
+    unit_diagonal: bool = False  # whether the identity is added to the stored entries
 
     @classmethod
     def of(cls, matrix: Matrix, run: Runner, dtype: Any = np.float64) -> "Threaded":
         return cls(*csr_arrays(matrix.tocsr(), dtype), matrix.shape[1], run)
 
     @classmethod
-    def laplacian(cls, weights: Matrix, degrees: Array, run: Runner, dtype: Any) -> "Threaded":
-        """I - D^(-1/2) W D^(-1/2)."""
-        (indptr, indices, data), scales, size = csr_arrays(weights), degrees**-0.5, len(degrees)
-        columns, values = np.empty(len(data) + size, np.int32), np.empty(len(data) + size, dtype)
+    def scaled(
+        cls, matrix: Matrix, row_scales: Array, column_scales: Array, run: Runner, dtype: Any
+    ) -> "Threaded":
+        """It shares the matrix's indices."""
+        indptr, indices, data = csr_arrays(matrix)
+        values = np.empty(len(data), dtype)
 
         def write(rows: slice) -> None:
             bounds = indptr[rows.start : rows.stop + 1]
-            loops.write_laplacian(bounds, indices, data, scales, rows.start, columns, values)
+            loops.rescale(bounds, indices, data, row_scales[rows], column_scales, values)
 
-        _by_pieces(write, size, run)
-        return cls(indptr + np.arange(size + 1), columns, values, size, run)
+        _by_pieces(write, len(row_scales), run)
+        return cls(indptr, indices, values, len(column_scales), run)
+
+    @classmethod
+    def laplacian(cls, weights: Matrix, degrees: Array, run: Runner, dtype: Any) -> "Threaded":
+        """I - D^(-1/2) W D^(-1/2)."""
+        scales = degrees**-0.5
+        return replace(cls.scaled(weights, -scales, scales, run, dtype), unit_diagonal=True)
 
     @property
     def dtype(self) -> Any:
@@ -71,7 +80,8 @@ class Threaded:
     def tocsr(self) -> Matrix:
         shape = len(self.indptr) - 1, self.n_columns
         narrow = self.indptr.astype(np.int32) if len(self.values) < 2**31 else self.indptr
-        return sparse.csr_array((self.values, self.indices, narrow), shape=shape)
+        stored = sparse.csr_array((self.values, self.indices, narrow), shape=shape)
+        return stored + sparse.eye_array(shape[0], format="csr") if self.unit_diagonal else stored
 
     def __matmul__(self, vectors: Array) -> Array:
         return self.times(vectors)
@@ -89,13 +99,16 @@ class Threaded:
         by_row = np.broadcast_to(np.asarray(scales, self.dtype), len(result))
 
         def write(rows: slice) -> None:
+            own = vectors[rows] if self.unit_diagonal else None
             less, more = (None if term is None else term[rows] for term in (minus, plus))
-            loops.multiply(*self._rows(rows), vectors, less, by_row[rows], more, result[rows])
+            loops.multiply(*self._rows(rows), vectors, own, less, by_row[rows], more, result[rows])
 
         _by_pieces(write, len(result), self.run)
         return result
 
     def transposed_times(self, vectors: Array) -> Array:
+        assert not self.unit_diagonal
+
         def share(rows: slice) -> Array:
             out = np.zeros((self.n_columns, vectors.shape[1]), self.dtype)
             part = np.ascontiguousarray(vectors[rows], self.dtype)

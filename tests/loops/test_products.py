@@ -32,11 +32,11 @@ def assembled(indptr, indices, values, shape):
 def test_products_match_dense_ones(loops, shape, width, dtype):
     rng, A = np.random.default_rng(0), random_sparse(shape)
     V = rng.random((shape[1], width)).astype(dtype)
-    minus, plus, out = rng.random((3, shape[0], width)).astype(dtype)
+    own, minus, plus, out = rng.random((4, shape[0], width)).astype(dtype)
     scales = rng.random(2 * shape[0]).astype(dtype)[::2]
-    loops.multiply(*parts(A, dtype), V, minus, scales, plus, out)
-    assert_allclose(out, scales[:, None] * (A @ V - minus) + plus, atol=1e-5)
-    loops.multiply(*parts(A, dtype), V, None, scales, None, out)
+    loops.multiply(*parts(A, dtype), V, own, minus, scales, plus, out)
+    assert_allclose(out, scales[:, None] * (A @ V + own - minus) + plus, atol=1e-5)
+    loops.multiply(*parts(A, dtype), V, None, None, scales, None, out)
     assert_allclose(out, scales[:, None] * (A @ V), atol=1e-5)
     expected = V + A.T @ plus
     loops.add_transposed_product(*parts(A, dtype), plus, V)
@@ -62,15 +62,15 @@ def test_the_union_keeps_the_longer_of_two_ways(loops, size):
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_the_laplacian_is_written_in_pieces(loops, dtype):
-    W, scales = random_sparse((23, 23)), np.linspace(1, 2, 23)
+def test_a_matrix_is_rescaled_in_pieces(loops, dtype):
+    W, by_row, by_column = random_sparse((23, 7)), np.linspace(1, 2, 23), np.arange(7.0)
     indptr, indices, weights = parts(W)
-    columns, values = np.empty(len(weights) + 23, "i4"), np.empty(len(weights) + 23, dtype)
+    values = np.empty(len(weights), dtype)
     for start, stop in [(9, 23), (9, 9), (0, 9)]:
         piece = indptr[start : stop + 1]
-        loops.write_laplacian(piece, indices, weights, scales, start, columns, values)
-    written = assembled(indptr + np.arange(24), columns, values, W.shape)
-    assert_allclose(written, np.eye(23) - scales[:, None] * W * scales, atol=1e-6)
+        loops.rescale(piece, indices, weights, by_row[start:stop], by_column, values)
+    expected = by_row[:, None] * W * by_column
+    assert_allclose(assembled(indptr, indices, values, W.shape), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:])
@@ -103,10 +103,10 @@ def test_a_damaged_matrix_is_refused_by_every_loop(compiled, indptr, indices):
     good, bad = sparse.csr_array(V), sparse.csr_array(V)
     bad.indptr, bad.indices, bad.data = A
     for call in (
-        lambda: compiled.multiply(*A, V, None, ones, None, V.copy()),
+        lambda: compiled.multiply(*A, V, None, None, ones, None, V.copy()),
         lambda: compiled.add_transposed_product(*A, V, V.copy()),
         lambda: compiled.union(*A),
-        lambda: compiled.write_laplacian(*A, ones, 0, np.empty(4, "i4"), np.empty(4)),
+        lambda: compiled.rescale(*A, ones, ones, np.empty(2)),
         lambda: compiled.SmallMatrices(bad, good, good),
         lambda: compiled.SmallMatrices(good, bad, good),
         lambda: compiled.SmallMatrices(good, good, bad),
@@ -118,17 +118,18 @@ def test_a_damaged_matrix_is_refused_by_every_loop(compiled, indptr, indices):
 def test_arrays_of_the_wrong_size_are_refused(compiled):
     A, V, ones, short = parts(np.eye(3)), np.eye(3), np.ones(3), np.eye(2, 3)
     for call in (
-        lambda: compiled.multiply(*A, short, None, ones, None, V.copy()),
-        lambda: compiled.multiply(*A, V, short, ones, None, V.copy()),
-        lambda: compiled.multiply(*A, V, None, ones[:2], None, V.copy()),
-        lambda: compiled.multiply(*A, V, None, ones, short, V.copy()),
-        lambda: compiled.multiply(*A, V, None, ones, None, short),
+        lambda: compiled.multiply(*A, short, None, None, ones, None, V.copy()),
+        lambda: compiled.multiply(*A, V, short, None, ones, None, V.copy()),
+        lambda: compiled.multiply(*A, V, None, short, ones, None, V.copy()),
+        lambda: compiled.multiply(*A, V, None, None, ones[:2], None, V.copy()),
+        lambda: compiled.multiply(*A, V, None, None, ones, short, V.copy()),
+        lambda: compiled.multiply(*A, V, None, None, ones, None, short),
         lambda: compiled.add_transposed_product(*A, short, V.copy()),
         lambda: compiled.add_transposed_product(*A, V, short),
         lambda: compiled.multiply_rows(np.full((3, 3), 2, "i4"), V, short),
         lambda: compiled.multiply_rows(np.zeros((2, 3), "i4"), V, V),
-        lambda: compiled.write_laplacian(*A, ones, 1, np.empty(6, "i4"), np.empty(6)),
-        lambda: compiled.write_laplacian(*A, ones, 0, np.empty(5, "i4"), np.empty(5)),
+        lambda: compiled.rescale(*A, ones[:2], ones, np.empty(3)),
+        lambda: compiled.rescale(*A, ones, ones, np.empty(2)),
         lambda: compiled.SmallMatrices(*[sparse.csr_array(V)] * 3).rows(0, 4),
     ):
         with pytest.raises(ValueError, match="A compiled loop needs"):
