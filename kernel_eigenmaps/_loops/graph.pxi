@@ -66,24 +66,33 @@ cdef struct Csr:
     const double* values
 
 
-cdef struct Tally:  # sums over a few of many places, and the list of those places
+cdef struct Tally:  # sums over a few of many places
     double* sums  # two for each place
-    unsigned char* is_listed
-    int32_t* listed  # with a spare slot
+    unsigned char* is_used  # padded to whole words
+    int32_t* listed  # the places that are used, with a spare slot
     Py_ssize_t count
 
 
-cdef inline void add_to(Tally* tally, int32_t place, double first, double second) noexcept nogil:
+cdef inline void enlist(Tally* tally, int32_t place) noexcept nogil:
+    """As it is used, where the places are too many for `list_used` to look through."""
     tally.listed[tally.count] = place
-    tally.count += not tally.is_listed[place]
-    tally.is_listed[place] = True
-    tally.sums[2 * <Py_ssize_t>place] += first
-    tally.sums[2 * <Py_ssize_t>place + 1] += second
+    tally.count += not tally.is_used[place]
+    tally.is_used[place] = True
+
+
+cdef inline void list_used(Tally* tally, Py_ssize_t n_places) noexcept nogil:
+    cdef Py_ssize_t first, place
+    cdef uint64_t word
+    for first in range(0, n_places, 8):
+        memcpy(&word, tally.is_used + first, 8)
+        for place in range(first, first + 8 if word else first):
+            tally.listed[tally.count] = place
+            tally.count += tally.is_used[place]
 
 
 cdef inline void take_from(Tally* tally, Py_ssize_t place, double* pair) noexcept nogil:
     pair[0], pair[1] = tally.sums[2 * place], tally.sums[2 * place + 1]
-    tally.sums[2 * place] = tally.sums[2 * place + 1] = tally.is_listed[place] = 0
+    tally.sums[2 * place] = tally.sums[2 * place + 1] = tally.is_used[place] = 0
 
 
 @cython.final
@@ -99,25 +108,25 @@ cdef class SmallMatrices:
         self.by_function = self.checked(transposed, self.n_functions, self.n_rows)
         self.graph = self.checked(weights, self.n_rows, self.n_rows)
 
-    def rows(self, Py_ssize_t start, Py_ssize_t stop):
-        require(0 <= start <= stop <= self.n_functions, "functions that exist")
+    def rows(self, const int32_t[::1] chosen):
+        require_indices(&chosen[0], chosen.shape[0], self.n_functions)
         cdef Scratch vertex_memory = Scratch(), function_memory = Scratch()
         cdef Tally vertices = new_tally(vertex_memory, self.n_rows)
         cdef Tally functions = new_tally(function_memory, self.n_functions)
-        cdef Py_ssize_t function, i, count = 0, room = (stop - start) * self.n_functions
-        results = np.zeros(stop - start + 1, np.intp), np.empty(room, np.int32), np.empty((room, 2))
+        cdef Py_ssize_t row, i, count = 0, room = len(chosen) * self.n_functions
+        results = np.zeros(len(chosen) + 1, np.intp), np.empty(room, np.int32), np.empty((room, 2))
         cdef Py_ssize_t[::1] indptr = results[0]
         cdef int32_t[::1] indices = results[1]
         cdef double[:, ::1] values = results[2]
         with nogil:
-            for function in range(start, stop):
-                vertices = self.spread(function, vertices)
+            for row in range(chosen.shape[0]):
+                vertices = self.spread(chosen[row], vertices)
                 functions = self.collect(vertices, functions)
                 for i in range(functions.count):
                     indices[count] = functions.listed[i]
                     take_from(&functions, functions.listed[i], &values[count, 0])
                     count += 1
-                indptr[function - start + 1] = count
+                indptr[row + 1] = count
                 vertices.count = functions.count = 0
         return results[0], results[1][:count].copy(), *results[2][:count].T.copy()
 
@@ -129,23 +138,29 @@ cdef class SmallMatrices:
         for entry in range(Z.indptr[function], Z.indptr[function + 1]):
             vertex, value, degree = Z.indices[entry], Z.values[entry], 0
             for edge in range(W.indptr[vertex], W.indptr[vertex + 1]):
-                add_to(&vertices, W.indices[edge], -W.values[edge] * value, 0)
+                enlist(&vertices, W.indices[edge])
+                vertices.sums[2 * <Py_ssize_t>W.indices[edge]] -= W.values[edge] * value
                 degree += W.values[edge]
-            add_to(&vertices, vertex, degree * value, degree * value)
+            enlist(&vertices, vertex)
+            vertices.sums[2 * vertex] += degree * value
+            vertices.sums[2 * vertex + 1] += degree * value
         return vertices
 
     cdef Tally collect(self, Tally vertices, Tally functions) noexcept nogil:
         """The products of those two with every function. The vertices' sums are left zero."""
         cdef Csr Z = self.by_row
-        cdef Py_ssize_t i, entry, vertex
+        cdef Py_ssize_t i, entry, vertex, function
         cdef double value
         cdef double pair[2]
         for i in range(vertices.count):
             vertex = vertices.listed[i]
             take_from(&vertices, vertex, pair)
             for entry in range(Z.indptr[vertex], Z.indptr[vertex + 1]):
-                value = Z.values[entry]
-                add_to(&functions, Z.indices[entry], value * pair[0], value * pair[1])
+                function, value = Z.indices[entry], Z.values[entry]
+                functions.is_used[function] = True
+                functions.sums[2 * function] += value * pair[0]
+                functions.sums[2 * function + 1] += value * pair[1]
+        list_used(&functions, self.n_functions)
         return functions
 
     cdef Csr checked(self, matrix, Py_ssize_t n_rows, Py_ssize_t n_columns) except *:
@@ -161,7 +176,7 @@ cdef class SmallMatrices:
 cdef Tally new_tally(Scratch scratch, Py_ssize_t size) except *:
     return Tally(
         <double*>scratch.zeros(2 * size * sizeof(double)),
-        <unsigned char*>scratch.zeros(size),
+        <unsigned char*>scratch.zeros(size + 8),
         <int32_t*>scratch.take((size + 1) * sizeof(int32_t)),
         0,
     )

@@ -34,9 +34,9 @@ class SmallMatrices:
         self._features, self._transposed, self._weights = features, transposed, weights
         self._degrees = sparse.diags_array(weights.sum(axis=1)).tocsr()
 
-    def rows(self, start: int, stop: int) -> tuple[Array, Array, Array, Array]:
+    def rows(self, chosen: Array) -> tuple[Array, Array, Array, Array]:
         """Some rows of both: the ``indptr`` and ``indices`` that they share, and their values."""
-        functions = self._transposed[start:stop]
+        functions = self._transposed[chosen]
         weighted = functions @ self._degrees
         # As the real and imaginary parts of one matrix, they get the same entries.
         both = (weighted * (1 + 1j) - functions @ self._weights) @ self._features

@@ -15,9 +15,12 @@ from .._core.arrays import (
     take_rows,
 )
 from .._core.runner import Runner
+from .index import query_all, suits_tree
+from .tree import TreeIndex
 
 _REGION_CENTERS, _MOST_REGIONS = 256, 16
 _ROWS_PER_STEP = 7  # for each centre. One with fewer rows than this is settled by its first step
+_TREE_CENTERS = 1024  # among fewer, a product is as quick as a tree
 _TILE_SCORES = 2**18
 
 
@@ -69,6 +72,8 @@ def regional_lloyd(
 
 def nearest_center(points: Matrix, centers: Array, run: Runner) -> Array:
     """For each point the nearest centre, or one that is as near but for float32's rounding."""
+    if len(centers) > _TREE_CENTERS and suits_tree(points, None):
+        return query_all(TreeIndex(centers), points, 1, run)[1][:, 0]
     if sparse.issparse(points):
         transposed, lengths = np.ascontiguousarray(-2 * centers.T), squared_norms(centers)
 

@@ -106,13 +106,16 @@ def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matri
     transposed, degrees = run.together(lambda: Z.T.tocsr(), lambda: weights.sum(axis=1))
     matrices, size = loops.SmallMatrices(Z, transposed, weights), Z.shape[1]
     blocks = row_blocks(size, min(-(-size // _SPARSE_BLOCKS), _SPARSE_BLOCK_VALUES // size))
-    parts = run.map(lambda block: matrices.rows(block.start, block.stop), blocks)
+    # Functions that lie on the same vertices follow each other, and so find those in cache.
+    middles = (transposed.indptr[:-1] + np.diff(transposed.indptr) // 2)
+    order = np.argsort(transposed.indices.take(middles, mode="clip") if Z.nnz else middles)
+    parts = run.map(lambda block: matrices.rows(order[block].astype(np.int32)), blocks)
     indptrs, indices, *sides = zip(*parts, strict=True)
     indptr = np.cumsum(np.concatenate([[0], *map(np.diff, indptrs)]))
 
     def joined(values: tuple[Array, ...]) -> Matrix:
-        entries = np.concatenate(values), np.concatenate(indices), indptr.copy()
-        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))
+        entries = np.concatenate(values), np.concatenate(indices), indptr
+        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))[np.argsort(order)]
         matrix.eliminate_zeros()
         return matrix
 

@@ -79,7 +79,7 @@ def test_the_small_matrices_match_their_definition(loops, shape):
     W, start = W + W.T, shape[1] // 3
     D, size = np.diag(W.sum(axis=1)), (shape[1] - start, shape[1])
     matrices = loops.SmallMatrices(*map(sparse.csr_array, (Z, Z.T, W)))
-    indptr, indices, laplacian, mass = matrices.rows(start, shape[1])
+    indptr, indices, laplacian, mass = matrices.rows(np.arange(start, shape[1], dtype="i4"))
     expected = (Z.T @ (D - W) @ Z)[start:]
     assert_allclose(assembled(indptr, indices, laplacian, size), expected, atol=1e-12)
     assert_allclose(assembled(indptr, indices, mass, size), (Z.T @ D @ Z)[start:], atol=1e-12)
@@ -130,7 +130,7 @@ def test_arrays_of_the_wrong_size_are_refused(compiled):
         lambda: compiled.multiply_rows(np.zeros((2, 3), "i4"), V, V),
         lambda: compiled.rescale(*A, ones[:2], ones, np.empty(3)),
         lambda: compiled.rescale(*A, ones, ones, np.empty(2)),
-        lambda: compiled.SmallMatrices(*[sparse.csr_array(V)] * 3).rows(0, 4),
+        lambda: compiled.SmallMatrices(*[sparse.csr_array(V)] * 3).rows(np.arange(4, dtype="i4")),
     ):
         with pytest.raises(ValueError, match="A compiled loop needs"):
             call()
