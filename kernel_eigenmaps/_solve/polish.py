@@ -19,7 +19,7 @@ _MOST_EXTRA = 14
 _FAINT = 1e-4
 _STRONG = 0.1  # of a function's strongest coupling, which is mostly that to itself
 _ROWS_PER_FUNCTION = 10
-_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 1024
+_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800
 
 
 def rough_eigenvectors(
