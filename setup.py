@@ -4,6 +4,7 @@ The same source is built twice: for any processor, and on x86-64 for those with 
 Both are optional, so that the package installs where there is no compiler.
 """
 
+import os
 import platform
 import sys
 from pathlib import Path
@@ -12,6 +13,10 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 FOLDER = Path("kernel_eigenmaps", "_loops")
+# Lower levels do not keep sums in vectors, but a sanitized build would take minutes at this one.
+OPTIMIZATION = ["-fno-math-errno"] + (
+    [] if "-fsanitize" in os.environ.get("CFLAGS", "") else ["-O3"]
+)
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -28,7 +33,7 @@ def extension(name: str, flags: list[str]) -> Extension:
         [(FOLDER / f"{name}.pyx").as_posix()],
         depends=[(FOLDER / "lanes.h").as_posix()],
         include_dirs=[FOLDER.as_posix()],
-        extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-fno-math-errno", *flags],
+        extra_compile_args=[] if sys.platform == "win32" else [*OPTIMIZATION, *flags],
     )
 
 

@@ -31,6 +31,9 @@ def run(settings: Settings) -> Report:
     batches = _batches(2000 if settings.quick else 10_000)
     roll = problems.roll(250_000 // shrink)
     sorted_rows = [_sorted("roll, by its parameter", roll, roll.parameter)]
+    if not settings.quick:
+        fashion = problems.fashion(settings.output)
+        sorted_rows.append(_sorted("Fashion-MNIST, by label", fashion, fashion.labels))
     tables = {
         "batches": batches,
         "sorted": sorted_rows,

@@ -62,7 +62,11 @@ def place_kernels(
     has_trial = size.chooses_active or role == "follow"
     n_trial = max(min(len(usual) // 10, _TRIAL_ROWS, len(usual) - n_usual), 0) if has_trial else 0
     moving = usual[: min(_LLOYD_ROWS_PER_KERNEL * n_usual, len(usual) - n_trial)]
-    chart = principal_flat(X, usual[:-n_fresh], space, rng, run) if size.form == "flat" else Chart(space)
+    chart = (
+        principal_flat(X, usual[:-n_fresh], space, rng, run)
+        if size.form == "flat"
+        else Chart(space)
+    )
     centers = _centers(rows, moving, n_usual, chart, size, options, rng, run)
     if n_stray:
         centers = centers.joined(_centers(rows, strays, n_stray, chart, size, options, rng, run))

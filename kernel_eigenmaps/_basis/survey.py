@@ -11,6 +11,7 @@ from .gaussian import Basis
 _SKETCH_KERNELS, _THIN_SKETCH_KERNELS = 4, 3
 _SKETCH_WIDENING = 2  # wider suits even data, and narrower suits clumps
 
+
 @dataclass(frozen=True)
 class Survey:
     squared: Array  # (n, k) distances to the nearest centres, nearest first
@@ -56,4 +57,6 @@ class Survey:
         """Z for the same kernels without slopes and with very few active: quick to sum."""
         few = min(_THIN_SKETCH_KERNELS if basis.is_thin else _SKETCH_KERNELS, basis.n_active)
         width = _SKETCH_WIDENING * basis.width
-        return self.features(replace(basis, local_dim=0, frames=None, n_active=few, width=width), run)
+        return self.features(
+            replace(basis, local_dim=0, frames=None, n_active=few, width=width), run
+        )

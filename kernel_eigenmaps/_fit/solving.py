@@ -98,7 +98,9 @@ def _fit_lean_basis(
     ridge = slope_penalty(basis, features, rows, degrees, spacing, options.solve.ridge, run)
     V = regress(features.stored, basis.local_dim + 1, targets[sample], degrees, ridge, run)
     if len(degrees) < len(targets):
-        features = Features(partial(survey.evaluate, basis), (len(targets), basis.size), is_sparse=True)
+        features = Features(
+            partial(survey.evaluate, basis), (len(targets), basis.size), is_sparse=True
+        )
     return basis, features, Readout.linear(V)
 
 

@@ -80,7 +80,13 @@ def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:
 
 
 def slope_penalty(
-    basis: Basis, features: Features, rows: Rows, degrees: Array, spacing: Array, ridge: float, run: Runner
+    basis: Basis,
+    features: Features,
+    rows: Rows,
+    degrees: Array,
+    spacing: Array,
+    ridge: float,
+    run: Runner,
 ) -> Array:
     """P: on each kernel's slopes, ``ridge`` times the distortion of one of its rows at slope 1."""
     if not basis.local_dim or not ridge:

@@ -54,7 +54,7 @@ class Shortlists(NamedTuple):
 
     @classmethod
     def empty(cls, n_queries: int, length: int, like: Matrix) -> "Shortlists":
-        squared = np.full((n_queries, length), np.inf, _screen_type(like))
+        squared: Array = np.full((n_queries, length), np.inf, _screen_type(like))
         return cls(squared, np.zeros((n_queries, length), np.int32))
 
     @classmethod

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._core.arrays import Array, Matrix, dense
+from .._core.runner import Runner
 from .cholesky import (
     TOLERANCE,
     Solver,
@@ -94,6 +95,9 @@ def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> t
     left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
     solve = cholesky_solver(left + SHIFT * right)
     start = np.random.default_rng(0).standard_normal((mass.shape[0], block_size(count) + 2))
+    left, right = (
+        Threaded.of(side, Runner(1)) for side in (left, right)
+    )  # BLAS has the other cores
     pairs = lowest_eigenpairs(left, right, solve, start, excluded, count, _ITERATION_TOLERANCE)
     warn_unless_converged(pairs, _ITERATION_TOLERANCE, "Lower n_kernels or raise ridge.")
     vectors = pairs.vectors[:, :count]

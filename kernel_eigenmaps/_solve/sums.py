@@ -34,7 +34,9 @@ class Features:
 
     @property
     def block_rows(self) -> int:
-        return _SPARSE_BLOCK_ROWS if self.is_sparse else max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
+        return (
+            _SPARSE_BLOCK_ROWS if self.is_sparse else max(_DENSE_BLOCK_VALUES // self.shape[1], 64)
+        )
 
     def divided_by(self, divisors: Array) -> "Features":
         if self.stored is not None:
@@ -107,7 +109,7 @@ def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matri
     matrices, size = loops.SmallMatrices(Z, transposed, weights), Z.shape[1]
     blocks = row_blocks(size, min(-(-size // _SPARSE_BLOCKS), _SPARSE_BLOCK_VALUES // size))
     # Functions that lie on the same vertices follow each other, and so find those in cache.
-    middles = (transposed.indptr[:-1] + np.diff(transposed.indptr) // 2)
+    middles = transposed.indptr[:-1] + np.diff(transposed.indptr) // 2
     order = np.argsort(transposed.indices.take(middles, mode="clip") if Z.nnz else middles)
     parts = run.map(lambda block: matrices.rows(order[block].astype(np.int32)), blocks)
     indptrs, indices, *sides = zip(*parts, strict=True)
@@ -115,7 +117,9 @@ def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matri
 
     def joined(values: tuple[Array, ...]) -> Matrix:
         entries = np.concatenate(values), np.concatenate(indices), indptr
-        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))[np.argsort(order)]
+        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))[
+            np.argsort(order)
+        ]
         matrix.eliminate_zeros()
         return matrix
 

@@ -126,3 +126,10 @@ def test_a_large_batch_equals_its_pieces():
     many = gallery.roll(40_000, seed=2)
     pieces = np.vstack([model.transform(piece) for piece in np.split(many, 10)])
     assert_allclose(model.transform(many), pieces, atol=1e-10)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_given_centers_are_held_by_rows_so_that_no_query_copies_them_all(order):
+    rows = gallery.sheet(300, 300)
+    model = KernelEigenmap(centers=np.array(rows[:50], order=order)).partial_fit(rows)
+    assert model._model.basis.index.points.flags.c_contiguous

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
-from scipy.spatial import cKDTree
 
 from kernel_eigenmaps import LaplacianEigenmap
 

@@ -8,8 +8,10 @@ import json
 import os
 import stat
 import tracemalloc
+import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +72,25 @@ def test_every_mutant_is_refused_or_gives_the_same_output(source, tmp_path):
         for key, values in ({} if model is None else outputs(model, queries)).items():
             assert_array_equal(values, expected[key])
     assert n_refused > N_MUTANTS / 2
+
+
+@each_archive
+def test_crafted_numbers_are_refused_or_mapped_within_bounds(source, tmp_path):
+    """They have valid checksums, and so reach the loops. What is mapped may be nonsense."""
+    path, queries = tmp_path / "mutant.npz", np.load(source.with_suffix(".expected.npz"))["queries"]
+    (header, arrays), rng = contents(source), np.random.default_rng(0)
+    names = [name for name, array in arrays.items() if array.size and array.dtype.kind in "fiu"]
+    expected = outputs(load(source), queries)
+    for name in rng.choice(names, N_MUTANTS // 5):
+        array = arrays[name].copy()
+        limits = (np.finfo if array.dtype.kind == "f" else np.iinfo)(array.dtype)
+        odd = np.array([limits.min, limits.max, 0, 1], array.dtype)
+        array.flat[rng.integers(array.size, size=3)] = rng.choice(odd, 3)
+        rewrite(path, header, arrays | {name: array})
+        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+            found = outputs(model := load(path), queries, expected.get("transform"))
+            assert found.keys() == expected.keys()
+            outputs(model, queries[:1])
 
 
 def places(node):

@@ -66,7 +66,9 @@ def test_every_form_gives_the_same_output_in_a_new_process(tmp_path):
 def test_models_of_every_format_still_give_their_outputs(path, suffix, read):
     with np.load(path.with_suffix(".expected.npz")) as stored:
         expected = dict(stored)
-    found = outputs(read(path.with_suffix(suffix)), expected.pop("queries"), expected.get("transform"))
+    found = outputs(
+        read(path.with_suffix(suffix)), expected.pop("queries"), expected.get("transform")
+    )
     for key, values in expected.items():
         assert_allclose(found[key], values, rtol=1e-9, atol=1e-10, err_msg=key)
 
