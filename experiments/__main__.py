@@ -80,7 +80,7 @@ def _run(name: str, settings: Settings) -> bool:
         print(f"error: {error}", file=sys.stderr)
         return False
     except ModuleNotFoundError as error:
-        print(f'error: {error}. Run: pip install ".[experiments,dask,peers]"', file=sys.stderr)
+        print(f'error: {error}. Run: pip install -e ".[experiments,dask,peers]"', file=sys.stderr)
         return False
     return True
 

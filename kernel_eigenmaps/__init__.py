@@ -15,7 +15,7 @@ from ._api.to_onnx import to_onnx
 from ._api.transformational import transformational_embedding
 from ._saving import load, unpickle
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "KernelEigenmap",

@@ -6,8 +6,8 @@ import numpy as np
 
 from ._api.given_graph import read_edges
 from ._api.inputs import read_finite
+from ._core import measures
 from ._core.arrays import Array, Matrix, dense
-from ._solve import measures
 
 __all__ = ["distortion", "edge_distortion", "embedding_error"]
 

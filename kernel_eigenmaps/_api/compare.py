@@ -11,12 +11,12 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from .._core.arrays import Array, Matrix
 from .._core.errors import warn
+from .._core.measures import distortion, embedding_error
 from .._core.metric import Metric
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._fit.rules import check_parameters
-from .._solve.measures import distortion, embedding_error
 from .comparison import Comparison
 from .contenders import Contender, contenders
 from .given_graph import read_edges

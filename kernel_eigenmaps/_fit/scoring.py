@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core import measures
 from .._core.arrays import Array, Matrix, row_blocks
 from .._core.errors import require_memory
 from .._core.rows import require_rows
@@ -11,7 +12,6 @@ from .._core.runner import Runner
 from .._graph import build_graph
 from .._maps import KernelMap
 from .._search import ordered_rows
-from .._solve import measures
 from .summing import basis_features
 
 _WAYPOINTS = 8

@@ -14,15 +14,14 @@ from scipy.sparse import csgraph
 from .._core.arrays import Array, Matrix, entry_rows
 from .._core.errors import require_memory
 from .._core.runner import Runner
+from .._core.threaded import Threaded, rough_type
 from .cholesky import Solver, cholesky_solver, plus_diagonal
 from .iteration import MAX_STEPS, SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
 from .multigrid import multigrid_solver, two_level_cycle
-from .threaded import Threaded, rough_type
 
 _DENSE_UP_TO = 500
 _SINGLE_EIGENVALUE = 5e-8
 _FILTER_DEGREE, _FILTER_FROM = 8, 0.15
-_BLOCK_ROWS = 2**14
 _COARSE_STEPS = 20
 _MULTIGRID_STEPS = 80
 # Together these damp the Laplacian's spectrum from 0.3 to 1.7, and amplify none up to its end at 2.
@@ -89,8 +88,7 @@ def graph_eigenvectors(
     kept = slice(None if with_spares else n_wanted)
     values = np.concatenate([np.zeros(n_zeros), np.maximum(values[kept], 0)])
     vectors = np.hstack([null[:, 1:], vectors[:, kept]]) if n_zeros else vectors[:, kept]
-    shape = vectors.shape
-    return values, run.fill(lambda b: vectors[b] / roots[b, None], shape, _BLOCK_ROWS, np.float64)
+    return values, vectors / roots[:, None]
 
 
 def _smoothed_guess(laplacian: Threaded, coarse: CoarseSpace, n_zeros: int) -> Array:

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._core.arrays import Array, Matrix
 from .._core.errors import warn
 from .._core.runner import Runner
-from .threaded import combination, inner_products
+from .._core.threaded import combination, inner_products
 
 SHIFT = 1e-9  # makes a Laplacian definite; eigenvalues below it all count as zero
 MAX_STEPS = 300
@@ -112,14 +112,9 @@ def lowest_eigenpairs(
         # A poor preconditioner underrates the error, and shows itself by slow progress.
         rate = error / max(before, 1e-290) if step else _USUAL_RATE
         remaining = error / (1 - min(rate, _SLOWEST_RATE))
-        new = orthonormal(corrections[:, _moving(errors, tolerance)], basis)
+        moving = errors > tolerance / 10
+        new = orthonormal(corrections if moving.all() else corrections.compress(moving, 1), basis)
     return Eigenpairs(values, vectors, error)
-
-
-def _moving(errors: Array, tolerance: float) -> Array | slice:
-    """The columns that are still worth correcting."""
-    moving = errors > tolerance / 10
-    return slice(None) if moving.all() else moving
 
 
 def _crowding(values: Array, n_wanted: int) -> float:

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows, scale_rows
 from .._core.runner import Runner
+from .._core.threaded import Threaded
 from .cholesky import Solver, cholesky_solver, unit_scales
-from .threaded import Threaded
 
 _COARSEST = 800
 _STRONG = 0.1  # of the strongest edge at a vertex

@@ -5,12 +5,12 @@ from scipy import sparse
 
 from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
 from .._core.runner import Runner
+from .._core.threaded import Threaded, rough_type
 from .cholesky import Solver, cholesky_solver, factors_cheaply, plus_diagonal
 from .exact import CoarseSpace, graph_eigenvectors
 from .iteration import block_size, whole_lanes
 from .small import rough_modes
 from .sums import Features, Sums
-from .threaded import Threaded, rough_type
 from .variants import Readout
 
 ROUGH = 0.08  # as near as a sample's graph is to another sample's, with room to spare

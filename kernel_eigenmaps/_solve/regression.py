@@ -4,8 +4,8 @@ import numpy as np
 
 from .._core.arrays import Array, Matrix, row_blocks, squared_norms
 from .._core.runner import Runner
+from .._core.threaded import Threaded, rough_type
 from .._loops import loops
-from .threaded import Threaded, rough_type
 
 _STEPS = 3  # more would only fit the noise of single rows
 _BLOCK_ROWS = 2**13

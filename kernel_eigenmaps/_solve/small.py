@@ -5,6 +5,7 @@ from scipy import linalg, sparse
 
 from .._core.arrays import Array, Matrix, dense
 from .._core.runner import Runner
+from .._core.threaded import Threaded
 from .cholesky import (
     TOLERANCE,
     Solver,
@@ -16,7 +17,6 @@ from .cholesky import (
 )
 from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged, whitener
 from .sums import Sums
-from .threaded import Threaded
 
 _DENSE_UP_TO = 600
 _ITERATION_TOLERANCE = 1e-6

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows, with_narrow_indices
 from .._core.runner import Runner
+from .._core.threaded import Threaded
 from .._loops import loops
-from .threaded import Threaded
 
 _DENSE_BLOCK_VALUES = 2**19
 _SPARSE_BLOCK_ROWS = 8192

@@ -8,9 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._core.threaded import Threaded
 from kernel_eigenmaps._solve import exact, regress
 from kernel_eigenmaps._solve.iteration import lowest_eigenpairs
-from kernel_eigenmaps._solve.threaded import Threaded
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 

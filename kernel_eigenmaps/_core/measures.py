@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, entry_rows, row_blocks
+from .arrays import Array, Matrix, entry_rows, row_blocks
 
 _WORST_EIGENVALUE = 2.0
 _COLLAPSED = 1e-12

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, csr_arrays, row_blocks
-from .._core.runner import Runner
 from .._loops import loops
+from .arrays import Array, Matrix, csr_arrays, row_blocks
+from .runner import Runner
 
 _SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
 _SHARED_ABOVE = 4096  # rows; half of fewer does not repay the waking of a thread
