@@ -90,7 +90,7 @@ def markdown(rows: Sequence[Row]) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         digits = 5 if 0.99 < value < 1.01 else 3
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{digits}g}"
+        return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{digits}g}"
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 

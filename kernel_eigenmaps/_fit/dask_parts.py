@@ -39,6 +39,8 @@ PART_ROWS = 2**17
 _PART_VALUES = 2**25
 _BLOCK_VALUES = 2**22
 _FAN_IN = 4
+_MEMORY_SHARE = 0.25  # of a cluster's, for the rows that are dealt in one pass
+_MOST_PASSES = 8
 
 
 def with_known_rows(X: da.Array) -> da.Array:
@@ -71,7 +73,7 @@ def fit_on_dask(
     warn_if_density_is_unseen(options.graph, len(sample.source))
     kernels = placed_kernels(sample, options, "solve", streams.map, run)
     with run.progress.stage("summing parts"):
-        sums = _summed(_dealt(X, n_parts, seed), kernels.basis, options, seed, run)
+        sums = _summed(X, n_parts, kernels.basis, options, seed, run)
     fit = solved_map(kernels, sums, sample, options, run)
     return replace(fit, model=replace(fit.model, sums=None))  # most of its size, and of no use
 
@@ -133,17 +135,30 @@ def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:
     return np.asarray(block)[rows]
 
 
-def _dealt(X: da.Array, n_parts: int, seed: int) -> list[Any]:
-    """Deal each block into one hand a part, and let Dask's rechunk bring the hands together."""
+def _passes(X: da.Array, n_parts: int) -> list[range]:
+    """The parts that are dealt in each pass over X. More passes keep small workers from filling."""
+    client, n_passes = _client(), 1
+    if client is not None:
+        limits = [w["memory_limit"] or np.inf for w in client.scheduler_info()["workers"].values()]
+        room = _MEMORY_SHARE * min(limits, default=np.inf) * max(len(client.nthreads()), 1)
+        n_bytes = X.size * np.dtype(output_dtype(X)).itemsize
+        n_passes = int(np.clip(np.ceil(n_bytes / room), 1, _MOST_PASSES))
+    return [range(n_parts)[block] for block in row_blocks(n_parts, -(-n_parts // n_passes))]
+
+
+def _dealt(X: da.Array, n_parts: int, chosen: range, seed: int) -> list[Any]:
+    """Deal each block into a hand for each chosen part, and let Dask's rechunk join the hands."""
     ends = np.cumsum(X.chunks[0])
     n_rounds = -(-ends // n_parts) - (ends - X.chunks[0]) // n_parts
     hands = da.map_blocks(
         _deal,
         X,
         n_parts,
+        chosen.start,
+        chosen.stop,
         seed,
         new_axis=0,
-        chunks=((n_parts,), tuple(n_rounds.tolist()), X.chunks[1]),
+        chunks=((len(chosen),), tuple(n_rounds.tolist()), X.chunks[1]),
         meta=np.empty((0, 0, 0), output_dtype(X)),
     )
     # Tasks spill to disk under a worker's memory limit. The peer-to-peer method needs far fewer
@@ -152,8 +167,10 @@ def _dealt(X: da.Array, n_parts: int, seed: int) -> list[Any]:
     return list(hands.rechunk((1, -1, -1), method=method).to_delayed().ravel())
 
 
-def _deal(block: Array, n_parts: int, seed: int, block_info: Any = None) -> Array:
-    """Shape (parts, rounds, features), with rows of NaN where the block cuts a round short.
+def _deal(
+    block: Array, n_parts: int, first: int, stop: int, seed: int, block_info: Any = None
+) -> Array:
+    """Shape (stop - first, rounds, features), with rows of NaN where the block cuts a round short.
 
     Each round of consecutive rows gives one to every part, starting from a random part. So a
     row's part depends on its number alone, and not on the chunks.
@@ -162,25 +179,33 @@ def _deal(block: Array, n_parts: int, seed: int, block_info: Any = None) -> Arra
     stream = np.random.PCG64(seed).advance(int(rounds[0]))
     rounds -= rounds[0]
     starts = (stream.random_raw(rounds[-1] + 1) % np.uint64(n_parts)).astype(np.intp)
-    hands = np.full((n_parts, len(starts), block.shape[1]), np.nan, output_dtype(block))
-    hands[(seats + starts[rounds]) % n_parts, rounds] = block
+    parts = (seats + starts[rounds]) % n_parts
+    kept = np.flatnonzero((first <= parts) & (parts < stop))
+    hands = np.full((stop - first, len(starts), block.shape[1]), np.nan, output_dtype(block))
+    hands[parts[kept] - first, rounds[kept]] = block[kept]
     return hands
 
 
-def _summed(parts: list[Any], basis: Basis, options: KernelOptions, seed: int, run: Runner) -> Sums:
+def _summed(
+    X: da.Array, n_parts: int, basis: Basis, options: KernelOptions, seed: int, run: Runner
+) -> Sums:
     job = shared((basis, options.graph, options.solve.ridge, run.n_jobs or 1))
-    results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in enumerate(parts)]
-    sums = [result[0] for result in results]
-    with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
-        notes = [result[1] for result in results]
-    while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
-        sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
-    total, *notes = _compute([*sums, *notes], run)
+    total, notes = None, []
+    for chosen in _passes(X, n_parts):
+        parts = zip(chosen, _dealt(X, n_parts, chosen, seed), strict=True)
+        results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
+        sums = [result[0] for result in results]
+        with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
+            notices = [result[1] for result in results]
+        while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
+            sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
+        term, *notices = _compute([*sums, *notices], run)
+        total, notes = _total(total, term), notes + notices
     if total is None:
         raise ValueError("No part of X has two distinct rows. Drop the repeated rows first.")
     if any(notes):
         n_bridged = sum(map(bool, notes))
-        warn(f"{next(filter(None, notes))} (In {n_bridged} of the {len(parts)} random parts of X.)")
+        warn(f"{next(filter(None, notes))} (In {n_bridged} of the {n_parts} random parts of X.)")
     return total
 
 
@@ -202,12 +227,17 @@ def _total(*terms: Sums | None) -> Sums | None:
     return reduce(operator.add, present) if present else None
 
 
+def _client() -> Any:
+    """The client of the active cluster; None under a local scheduler."""
+    client = getattr(get_scheduler(), "__self__", None)
+    return client if hasattr(client, "gather") else None
+
+
 def _compute(tasks: list[Any], run: Runner) -> list[Any]:
     """``dask.compute``, with progress from a cluster's futures or a local scheduler's callbacks."""
     if not run.progress.enabled:
         return list(dask.compute(*tasks))
-    client: Any = getattr(get_scheduler(), "__self__", None)
-    if hasattr(client, "gather"):
+    if (client := _client()) is not None:
         from distributed import as_completed
 
         futures = client.compute(tasks)

@@ -73,7 +73,9 @@ def test_the_limits_of_a_whole_fit(monkeypatch):
 
 def test_every_row_reaches_exactly_one_part_and_no_part_holds_them_all():
     rows = da.from_array(gallery.line(1003), chunks=((500, 3, 500), 1))
-    parts = [part[~np.isnan(part)] for part in dask.compute(*dask_parts._dealt(rows, 7, 0))]
+    parts = [
+        part[~np.isnan(part)] for part in dask.compute(*dask_parts._dealt(rows, 7, range(7), 0))
+    ]
     assert sorted(np.concatenate(parts)) == list(range(1003))
     assert all(135 < len(part) < 150 and np.ptp(part) > 900 for part in parts)
 
@@ -194,3 +196,12 @@ def test_a_worker_killed_in_mid_fit_changes_nothing(client, method, tmp_path, mo
     with dask.config.set({"array.rechunk.method": method}):
         assert_allclose(fit(chunked()).transform(NEW), undisturbed, atol=1e-9)
     assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+def test_small_workers_are_dealt_to_in_several_passes_with_the_same_result(
+    expected, client, monkeypatch
+):
+    assert dask_parts._passes(chunked(), 20) == [range(20)]
+    monkeypatch.setattr(dask_parts, "_MEMORY_SHARE", 1e-12)
+    assert dask_parts._passes(chunked(), 20) == [range(i, min(i + 3, 20)) for i in range(0, 20, 3)]
+    assert_allclose(fit(chunked()).transform(NEW), expected, atol=1e-8)
