@@ -190,7 +190,8 @@ def _summed(
     X: da.Array, n_parts: int, basis: Basis, options: KernelOptions, seed: int, run: Runner
 ) -> Sums:
     job = shared((basis, options.graph, options.solve.ridge, run.n_jobs or 1))
-    total, notes = None, []
+    total: Sums | None = None
+    notes: list[str] = []
     for chosen in _passes(X, n_parts):
         parts = zip(chosen, _dealt(X, n_parts, chosen, seed), strict=True)
         results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
