@@ -24,6 +24,7 @@ OTHERS = {
     "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
     "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
+    "metrics": ("metrics", "fingerprints, text and other metrics, beside their peers"),
     "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
     "extension": ("extension", "KernelExtension beside UMAP's and openTSNE's own transform"),
     "export": ("export", "exported maps under ONNX Runtime"),

@@ -62,6 +62,12 @@ def test_accuracy(run):
     assert all(row["÷ Nyström, 2"] < 1.25 for row in run("accuracy")["main"])
 
 
+def test_metrics(run):
+    rows = run("metrics")["sets"]
+    assert len({row["peer"] for row in rows}) == 4
+    assert all(row["error"] < 1.25 * row["error"] / row["÷ Nyström"] + 0.05 for row in rows)
+
+
 def test_clustering(run):
     digits = run("clustering")["sets"][0]
     assert min(digits["Rand"], digits["Rand, scikit-learn"]) > 0.7

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import warnings
+import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.datasets import fetch_openml
 from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import scale
 
 from .report import MissingDataError
@@ -49,6 +51,10 @@ FILES = {  # name: the folder's address, and the file's SHA-256
         "9d4717ce531e414ea0573a45f02c23c3b571b5fc37a52a65be124f0537c070a8",
     ),
     "celltype.rda": (_TRADESEQ, "caddbfd93b3012af784ae54773c373ff64adf735949f8236187ea6ae71761db9"),
+    "HIV.csv": (
+        "DentonJC/virtual_screening/b492ae306f7ac5da0b89281e6978602deb9fe0dc/data",
+        "b72f0cf00cd1f45ae5c415f21aef10e69187e30dd24029ddb345fbca35b0d798",
+    ),
     "Satellite.rda": (_MLBENCH, "7aef7a5a9409c8c5f0ca92547ff99867b1651607fbdef7f513292cbf6d7bead8"),
     "LetterRecognition.rda": (
         _MLBENCH,
@@ -115,6 +121,29 @@ def table(name: str, label: str) -> tuple[Array, Array]:
     frame = read_r(f"{name}.rda")[name]
     X = scale(frame.drop(columns=label).to_numpy(float))
     return X.astype(np.float32), frame[label].to_numpy(str)
+
+
+def molecules() -> Array:
+    """Morgan fingerprints of the 41,120 molecules in the NCI's AIDS screen that RDKit can read."""
+    import pandas as pd
+    from rdkit import Chem, rdBase
+    from rdkit.Chem import rdFingerprintGenerator
+
+    generator = rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=2048)
+    with rdBase.BlockLogs():
+        read = map(Chem.MolFromSmiles, pd.read_csv(fetch("HIV.csv"))["smiles"])
+        return np.array([generator.GetFingerprintAsNumPy(m) for m in read if m], bool)
+
+
+def brown_passages(n_words: int) -> Any:
+    """The Brown corpus in passages of so many words, as a sparse matrix of TF-IDF."""
+    passages = []
+    with zipfile.ZipFile(fetch("brown.zip")) as corpus:
+        for name in sorted(n for n in corpus.namelist() if n[-1].isdigit()):
+            words = [token.rpartition("/")[0] for token in corpus.read(name).decode().split()]
+            starts = range(0, len(words) - n_words + 1, n_words)
+            passages += [" ".join(words[start : start + n_words]) for start in starts]
+    return sparse.csr_array(TfidfVectorizer(min_df=2).fit_transform(passages))
 
 
 def mammoth() -> Array:

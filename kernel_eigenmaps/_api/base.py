@@ -176,16 +176,16 @@ class Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     ) -> Array:
         """Apply ``function`` to blocks of X, checking each as it is read."""
 
-        def checked(block: slice) -> Array:
-            rows = X[block]
+        def checked(rows: Matrix) -> Array:
             if not is_finite(rows) and self._fitted_metric() is None:
                 require_finite(X, columns=getattr(self, "feature_names_in_", None))
             return function(rows)
 
         if X.shape[0] == 1 and self.n_jobs is None:  # too quick to repay managing any threads
-            return saturated(checked(slice(None)), output_dtype(X))
+            return saturated(checked(X), output_dtype(X))
+        shape = X.shape[0], *shape
         with run.progress.stage("mapping rows"):
-            return run.fill(checked, (X.shape[0], *shape), block_rows, output_dtype(X))
+            return run.fill(lambda block: checked(X[block]), shape, block_rows, output_dtype(X))
 
 
 class Embedder(Transformer):

@@ -24,6 +24,8 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
         X = np.ma.filled(X.astype(output_dtype(X)), np.nan)
     if isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
         return np.asarray(X)
+    if sparse.issparse(X) and X.ndim == 2 and all(X.shape) and _is_real(X):
+        return _canonical(X)
     if is_dask(X):
         raise TypeError(
             f"{name} is a Dask collection. Only fit and transform of KernelEigenmap and "
@@ -37,12 +39,18 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
     X = check_array(
         X, accept_sparse=True, dtype=None if _is_real(X) else np.float64, ensure_all_finite=False
     )
-    if not sparse.issparse(X):
-        return X
+    return _canonical(X) if sparse.issparse(X) else X
+
+
+def _canonical(X: Matrix) -> Matrix:
+    """A CSR copy with sorted indices, and without repeated entries or zeros."""
     # Convert before summing repeated entries, or small integers would wrap around.
-    X = sparse.csr_array(X.astype(output_dtype(X), copy=True) if X.dtype.kind != "f" else X.copy())
+    dtype = X.dtype if X.dtype.kind == "f" else output_dtype(X)
+    X = X if X.format == "csr" else X.astype(dtype, copy=False).tocsr()
+    X = sparse.csr_array((X.data.astype(dtype), X.indices.copy(), X.indptr.copy()), X.shape)
     X.sum_duplicates()
-    X.eliminate_zeros()
+    if not X.data.all():
+        X.eliminate_zeros()
     return X
 
 

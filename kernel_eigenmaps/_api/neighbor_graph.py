@@ -59,8 +59,8 @@ def neighbor_graph(
         parameters that choose and weigh edges have no effect.
     neighbor_search : {"auto", "exact"}, default="auto"
         "auto" searches approximately where comparing all pairs would be slow: from about
-        9,000 rows of 784 features, or 31,000 rows of 50. Other metrics than "euclidean" and
-        "cosine" are always searched exactly.
+        9,000 rows of 784 features, or 31,000 rows of 50. That is for dense rows, under the
+        Euclidean distance or one that reduces to it, such as "cosine" and "correlation".
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
         Join the components by a spanning tree of short edges and warn; leave them; or fail.
     random_state : int, RandomState or Generator, default=None

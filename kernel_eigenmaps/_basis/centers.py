@@ -5,11 +5,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks, scale_rows, squared_norms
+from .._core.arrays import (
+    Array,
+    Matrix,
+    dense,
+    entry_rows,
+    row_blocks,
+    scale_rows,
+    sparse_rows,
+    squared_norms,
+    unit_rows,
+)
 from .._core.principal import principal_directions
 from .._core.runner import Runner
-from .._core.space import Space, unit_rows
-from .._search import ProductIndex, group_means, lloyd, query_all, regional_lloyd
+from .._core.space import Space
+from .._search import PostingsIndex, group_means, lloyd, query_all, regional_lloyd
 from .chart import Chart, chart_points
 
 FLAT_DIMS = 128
@@ -75,9 +85,9 @@ def sparse_centers(X: Matrix, rows: Array, space: Space, count: int, run: Runner
     row than that row's true neighbours are. Further steps gain nothing on such rows.
     """
     blocks = row_blocks(len(rows), 1024)
-    parts = run.map(lambda block: space.apply(sparse.csr_array(X[rows[block]])), blocks)
+    parts = run.map(lambda block: space.apply(sparse_rows(X[rows[block]])), blocks)
     points = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    owners = query_all(ProductIndex(points[:count], remeasure=False), points, 1, run)[1][:, 0]
+    owners = query_all(PostingsIndex(points[:count]), points, 1, run)[1][:, 0]
     owners[:count] = np.arange(count)  # so that no centre is left without a row
     means, counts = group_means(points, owners, count)
     # They get the room that a principal flat would take. An entry is saved in 4 bytes, or 6.

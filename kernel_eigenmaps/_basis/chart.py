@@ -1,12 +1,12 @@
 """The coordinates in which the centres are stored."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from .._core.arrays import CACHE_VALUES, FEW_COLUMNS, Array, Matrix, dense, squared_norms, take_rows
+from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .._core.space import Space
 

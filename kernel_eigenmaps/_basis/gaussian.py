@@ -1,7 +1,6 @@
 """Evaluating z(x) and its derivative."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +17,17 @@ from .._core.arrays import (
     dense,
     doubles,
     gather,
+    sparse_rows,
     squared_distances,
     values_per_row,
 )
-from .._core.metric import Metric
+from .._core.errors import require_memory
+from .._core.lazy import cached_property
+from .._core.metric import BOOLEAN_NAMES, Metric
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
 from .._loops import loops
-from .._search import Index, MetricIndex, ProductIndex, is_thin, make_index
+from .._search import Index, MetricIndex, ReducedIndex, SavedTies, is_thin, make_index
 from .chart import Chart
 
 
@@ -103,13 +105,13 @@ class Basis:
 
     @cached_property
     def index(self) -> Index:
-        if sparse.issparse(self.anchors) and self.metric is None:
-            return ProductIndex(self.anchors, remeasure=False)
         return make_index(self.anchors, self.metric, turned=self.chart.directions is not None)
 
     @cached_property
     def is_thin(self) -> bool:
         """Whether the centres lie on a sheet of few dimensions."""
+        if isinstance(self.index, ReducedIndex):
+            return is_thin(self.index.inner.points)
         return self.metric is None and is_thin(self.anchors)
 
     @cached_property
@@ -127,8 +129,12 @@ class Basis:
 
     def input_centers(self) -> Array:
         """The centres in input space, (K, D); or the numbers of their rows, (K,)."""
+        shape = self.n_kernels, 1 if self.is_pairwise else self.chart.space.n_features
+        what = "centers_, a dense array of {:,} kernels in {:,} features,".format(*shape)
+        require_memory(24 * shape[0] * shape[1], what, "Lower n_kernels, or do without it.")
         if self.metric is not None:
-            return np.array(self.centers[:, 0] if self.is_pairwise else dense(self.centers))
+            centers = self.centers[:, 0] if self.is_pairwise else dense(self.centers)
+            return np.array(centers, bool if self.metric.name in BOOLEAN_NAMES else None)
         centers = self.chart.lift(dense(self.anchors))
         if self._in_input_units:
             centers[:, self.chart.space.varying] = self.centers
@@ -139,7 +145,7 @@ class Basis:
         if self.metric is not None:
             return X
         if sparse.issparse(self.centers):
-            return self.chart.space.apply(sparse.csr_array(X))
+            return self.chart.space.apply(sparse_rows(X))
         return self.chart.apply(X, single)
 
     def activate(self, X: Matrix, single: bool = False) -> Activation:
@@ -149,7 +155,7 @@ class Basis:
     def activate_at(self, points: Matrix, heights: Array | None = None) -> Activation:
         """The active kernels at points of the chart, at these squared heights above it."""
         if self.is_sparse:
-            return self.weigh(points, *self.index.query(points, self.n_active + 1), heights)
+            return self.weigh(points, *self._nearest.query(points, self.n_active + 1), heights)
         if isinstance(self.index, MetricIndex):
             squared = np.square(self.index.table(points))
         elif self.chart.n_dims <= FEW_COLUMNS:
@@ -234,6 +240,10 @@ class Basis:
     @property
     def _in_input_units(self) -> bool:
         return self.chart.directions is None and not sparse.issparse(self.centers)
+
+    @cached_property
+    def _nearest(self) -> Index:
+        return self.index if self.metric is None else SavedTies(self.index, all_tie=True)
 
     @cached_property
     def _columns(self) -> Array:

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather
+from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather, sparse_rows
+from .._core.lazy import cached_property
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
-from .._search import Index, index_with_saved_ties, make_index, query_all
+from .._search import Index, SavedTies, make_index, query_all
 from .chart import Chart, chart_points
 from .frames import neighborhoods
 from .gaussian import Basis
@@ -24,7 +24,7 @@ class _Posterior(Basis):
 
     @cached_property
     def index(self) -> Index:
-        return index_with_saved_ties(self.anchors, None)
+        return SavedTies(make_index(self.anchors))
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def images_of(
     basis: Basis, readout: Callable[[Matrix], Array], points: Matrix, run: Runner
 ) -> Array:
     """G at points of the chart."""
-    form = sparse.csr_array if sparse.issparse(basis.centers) else dense
+    form = sparse_rows if sparse.issparse(basis.centers) else dense
     parts = run.map(
         lambda block: readout(basis.expand(basis.activate_at(form(points[block])))),
         shared_blocks(points.shape[0], basis.block_rows),

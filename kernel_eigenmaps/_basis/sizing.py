@@ -93,16 +93,12 @@ def resolve_size(
     if role == "follow":
         n_active = min(n_active, _MOST_FOLLOWING) if options.n_active == "auto" else n_active
         lean = n_active < n_kernels
-        require_memory(
-            48 * n_rows * n_active * (local_dim + 1),
-            f"Fitting {n_rows:,} rows with {n_active:,} active kernels",
-            "Lower n_active.",
-        )
     n_dims = space.n_dims if form == "plain" else FLAT_DIMS
     if space.metric is not None:  # the centres take no more room than the rows that they are
         n_dims = min(n_dims, FLAT_DIMS)
-    _check_size(n_rows, n_kernels, n_dims, local_dim, n_active, n_components)
-    return space, Size(n_kernels, local_dim, n_active, form, lean, chooses_active)
+    size = Size(n_kernels, local_dim, n_active, form, lean, chooses_active)
+    _check_size(size, n_rows, n_dims, n_components)
+    return space, size
 
 
 def _local_dim(space: Space, options: BasisOptions) -> tuple[Space, int]:
@@ -190,23 +186,25 @@ def _fills_a_volume(X: Matrix, shuffled: Array, space: Space) -> bool:
     return local_dimension(points, 8) > _SOLID_DIMENSION
 
 
-def _check_size(
-    n_rows: int, n_kernels: int, n_dims: int, local_dim: int, n_active: int, n_components: int
-) -> None:
-    block = local_dim + 1
-    size = n_kernels * block
-    if n_components >= size:
+def _check_size(size: Size, n_rows: int, n_dims: int, n_components: int) -> None:
+    block = size.local_dim + 1
+    n_functions = size.n_kernels * block
+    if n_components >= n_functions:
         raise ValueError(
-            f"n_components={n_components} exceeds the limit of {size - 1} that a basis of {size} "
-            "functions allows. Lower n_components, or raise n_kernels or local_dim."
+            f"n_components={n_components} exceeds the limit of {n_functions - 1} that a basis of "
+            f"{n_functions} functions allows. Lower n_components, or raise n_kernels or local_dim."
         )
-    stored = n_active < n_kernels
-    coupled = min(size, 40 * n_active * block) if n_dims <= FEW_FEATURES else size
-    frames = local_dim if local_dim < n_dims else 0
+    n_entries, n_frames = n_rows * size.n_active * block, size.local_dim * (size.local_dim < n_dims)
+    if size.lean:
+        n_bytes = 48 * (n_entries + size.n_kernels * block**2)
+    elif size.n_active == size.n_kernels or n_functions <= 10 * n_components:
+        n_bytes = 64 * n_functions**2  # the small problem is dense, and is solved whole
+    else:
+        n_coupled = 40 * size.n_active * block if n_dims <= FEW_FEATURES else n_functions
+        n_bytes = 24 * n_functions * min(n_coupled, n_functions) + 24 * n_entries
     require_memory(
-        (24 if stored else 48) * size * coupled
-        + 12 * n_rows * n_active * block * stored
-        + 8 * n_kernels * n_dims * (3 + frames),
-        f"A basis of {n_kernels:,} kernels with local_dim={local_dim} ({size:,} functions)",
-        "Lower n_kernels, local_dim or n_active.",
+        n_bytes + 8 * size.n_kernels * n_dims * (3 + n_frames),
+        f"A basis of {size.n_kernels:,} kernels with local_dim={size.local_dim} "
+        f"({n_functions:,} functions)",
+        "Lower n_kernels, local_dim, n_active or n_components.",
     )

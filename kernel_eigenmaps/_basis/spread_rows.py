@@ -8,6 +8,7 @@ from .._core.runner import Runner
 from .._search import make_index, query_all
 
 _ROUNDS = 4
+_CANDIDATES = 5  # for each centre. Each costs a search, and fewer leave sparse regions bare
 
 
 def spread_rows(
@@ -24,7 +25,7 @@ def spread_rows(
     grows with its squared distance from those chosen so far.
     """
     n_first = -(-count // 2)
-    chosen, waiting = [shuffled[:n_first]], shuffled[n_first:]
+    chosen, waiting = [shuffled[:n_first]], shuffled[n_first : _CANDIDATES * count]
     squared = np.full(len(waiting), np.inf)
     for block in row_blocks(count - n_first, -(-(count - n_first) // _ROUNDS)):
         index = make_index(points[chosen[-1]], metric)

@@ -5,7 +5,7 @@ import numpy as np
 from .._core.arrays import Array, far_length
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import Index, make_index, query_all, tree_of
+from .._search import Index, index_of, make_index, query_all
 
 _LANDMARKS = 128
 _SCREENED = 1024  # if none of so many rows is suspect, junk is too rare to set any scale
@@ -43,7 +43,7 @@ def find_strays(rows: Rows, shuffled: Array, run: Runner) -> Array:
     suspects = np.flatnonzero(spacing(everyone, landmarks, 1)[shuffled] > limit)
     if not len(suspects):
         return strays
-    reference = tree_of(rows) or among(
+    reference = index_of(rows) or among(
         np.union1d(shuffled[:_REFERENCE_ROWS], shuffled[suspects[:_REFERENCE_ROWS]])
     )
     usual = spacing(shuffled[: 2 * _LANDMARKS], reference)

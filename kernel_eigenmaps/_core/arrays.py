@@ -15,6 +15,7 @@ Value = TypeVar("Value")
 FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
 _FAR_FACTOR = 5
+_ORIGIN_ROWS = 63
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
@@ -35,6 +36,25 @@ def doubles(X: Matrix) -> Array:
     """X as the compiled loops take it: dense, contiguous and aligned float64."""
     X = np.ascontiguousarray(X if type(X) is np.ndarray else dense(X), np.float64)
     return X if X.flags.aligned else X.copy()
+
+
+def sparse_rows(X: Matrix) -> Matrix:
+    """X as a CSR array. SciPy's own way from a dense one takes ten times as long."""
+    if sparse.issparse(X):
+        return X
+    return csr_of(*nonzero_entries(X), X.shape[1])
+
+
+def nonzero_entries(X: Array) -> tuple[Array, Array, Array]:
+    """As `csr_arrays`, for a dense array and in its own dtype."""
+    places = np.flatnonzero(X if X.dtype == bool else X != 0)
+    indptr = places.searchsorted(np.arange(0, X.size + 1, X.shape[1]))
+    return indptr, (places % X.shape[1]).astype(np.int32), X.ravel()[places]
+
+
+def like(X: Matrix, other: Matrix) -> Matrix:
+    """X, sparse if the other is, and else dense."""
+    return sparse_rows(X) if sparse.issparse(other) else dense(X)
 
 
 def floats(X: Array) -> Array:
@@ -77,8 +97,34 @@ def shortened(values: Array) -> Array:
 
 def squared_norms(X: Matrix) -> Array:
     if sparse.issparse(X):
-        return np.asarray(X.multiply(X).sum(axis=1)).ravel()
+        return reduce_rows(np.add, np.square(X.data), X.indptr, 0)
     return np.asarray(np.einsum("...j,...j->...", X, X))
+
+
+def largest_magnitudes(X: Matrix) -> Array:
+    if sparse.issparse(X):
+        return reduce_rows(np.maximum, np.abs(X.data), X.indptr, 0)
+    return np.asarray(np.abs(X).max(axis=1, initial=0))
+
+
+def unit_rows(X: Matrix) -> Matrix:
+    """Rows scaled to length 1 in float64, at any magnitude; a zero row stays zero."""
+    if sparse.issparse(X):
+        indptr, indices, values = csr_arrays(X)
+        return csr_of(indptr, indices, unit_entries(values, indptr), X.shape[1])
+    X = X.astype(np.float64)
+    for measure in (largest_magnitudes, lambda rows: np.sqrt(squared_norms(rows))):
+        sizes = measure(X)
+        X /= np.where(sizes == 0, 1, sizes)[:, None]
+    return X
+
+
+def unit_entries(values: Array, indptr: Array) -> Array:
+    """The entries of `unit_rows`, from those of a CSR array that stores no zeros."""
+    counts = indptr[1:] - indptr[:-1]
+    starts, counts = indptr[:-1][counts > 0], counts[counts > 0]
+    values = values / np.maximum.reduceat(np.abs(values), starts).repeat(counts)
+    return np.asarray(values / np.sqrt(np.add.reduceat(values * values, starts)).repeat(counts))
 
 
 def scale_rows(X: Matrix, factors: Array) -> Matrix:
@@ -95,7 +141,7 @@ def entry_rows(X: Matrix) -> Array:
 
 def reduce_rows(operation: np.ufunc, values: Array, indptr: Array, empty: float) -> Array:
     """Reduce one value per CSR entry to one per row; rows without entries get ``empty``."""
-    filled = np.diff(indptr) > 0
+    filled = indptr[1:] > indptr[:-1]
     result = np.full(len(filled), empty, dtype=values.dtype)
     result[filled] = operation.reduceat(values, indptr[:-1][filled])
     return result
@@ -110,6 +156,12 @@ def csr_from_rows(values: Array, columns: Array, n_columns: int) -> Matrix:
     return sparse.csr_array((values.ravel(), indices, indptr), shape=(n_rows, n_columns))
 
 
+def csr_of(indptr: Array, indices: Array, values: Array, n_columns: int) -> Matrix:
+    """The way back from `csr_arrays`."""
+    indptr = indptr.astype(np.int32) if len(values) < 2**31 else indptr
+    return sparse.csr_array((values, indices, indptr), shape=(len(indptr) - 1, n_columns))
+
+
 def with_narrow_indices(X: Matrix) -> Matrix:
     """A CSR array with 32-bit indices if they fit: some routines of SciPy and others need them."""
     if not sparse.issparse(X) or max(X.nnz, *X.shape) >= 2**31:
@@ -120,9 +172,8 @@ def with_narrow_indices(X: Matrix) -> Matrix:
 
 def csr_arrays(X: Matrix, dtype: Any = np.float64) -> tuple[Array, Array, Array]:
     """The ``indptr``, ``indices`` and ``data`` of a CSR array, as the compiled loops take them."""
-    types = (X.indptr, np.intp), (X.indices, np.int32), (X.data, dtype)
-    indptr, indices, data = (np.ascontiguousarray(*pair) for pair in types)
-    return indptr, indices, data
+    indptr, indices = np.ascontiguousarray(X.indptr, np.intp), X.indices
+    return indptr, np.ascontiguousarray(indices, np.int32), np.ascontiguousarray(X.data, dtype)
 
 
 class SparseRows(NamedTuple):
@@ -142,6 +193,12 @@ def group_indices(labels: Array, n_labels: int) -> list[Array]:
     ends = np.cumsum(np.bincount(labels, minlength=n_labels))
     keys = labels.astype(np.uint16) if n_labels <= 2**16 else labels  # these get a radix sort
     return np.split(np.argsort(keys, kind="stable"), ends[:-1])
+
+
+def median_of_few(X: Array) -> Array:
+    """An origin from which the rows keep most digits. Each entry is one of X's own."""
+    few = X[:: len(X) // _ORIGIN_ROWS + 1]
+    return np.asarray(np.sort(few, axis=0)[len(few) // 2], np.float64)
 
 
 def clipped_mean(values: Array) -> float:

@@ -13,6 +13,8 @@ def is_finite(X: Matrix) -> bool:
 
 
 def require_finite(X: Matrix, name: str = "X", columns: Any = None, first_row: int = 0) -> None:
+    if (sparse.issparse(X) or X.shape[0] == 1) and is_finite(X):
+        return
     for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
         part = X[block]
         if is_finite(part):

@@ -1,20 +1,26 @@
 """Distances other than the Euclidean and the cosine: by name, by function, or from a table."""
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
-from sklearn.metrics import pairwise_distances
 
-from .arrays import Array, Matrix, dense, plain, with_narrow_indices
+from . import tables
+from .arrays import (
+    FEW_COLUMNS,
+    Array,
+    Matrix,
+    dense,
+    like,
+    plain,
+    row_blocks,
+    sparse_rows,
+)
 from .errors import require_memory
-from .product_metrics import PRODUCT_NAMES, factors, product_distances
-from .threads import openmp_limit
+from .lazy import cached_property
 
 MetricName: TypeAlias = str | Callable[..., float]
 
@@ -35,18 +41,10 @@ NAMES = (
 )
 _KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")  # that any of the names takes
 _ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}  # and how many axes each has
-_NOT_IN_SCIPY = ("haversine", "l2", "nan_euclidean")
 _SCIPY_NAMES = {"manhattan": "cityblock", "l1": "cityblock", "matching": "hamming"}
 _INCOMPARABLE = 1e30  # stands for the distance of rows that have no observed column in common
 _ROUNDING = 1e-6
-_turn = threading.RLock()
-
-
-@contextmanager
-def calling_sklearn() -> Iterator[None]:
-    """One thread at a time: its input checks swap the process's warning filters."""
-    with _turn, openmp_limit(1):
-        yield
+_SPARSE_SHARE = 1 / 8  # of the bits; with fewer set, a CSR array is the smaller
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +81,10 @@ class Metric:
         if not callable(self.name):  # copies, for the caller may go on to change its own
             params = {k: np.array(v) if np.ndim(v) else plain(v) for k, v in params.items()}
         if self.name == "seuclidean" and params.get("V") is None:
-            variances = self.prepared(X).var(axis=0, ddof=ddof)
+            variances = _column_variances(self.prepared(X), ddof)
             params["V"] = np.where(variances > 0, variances, 1e300)  # a constant counts for nothing
         if self.name == "mahalanobis" and params.get("VI") is None:
-            covariance = np.atleast_2d(np.cov(self.prepared(X), rowvar=False, ddof=ddof))
+            covariance = _covariance(X, ddof)
             sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
             scales = np.outer(sizes, sizes)
             params["VI"] = np.linalg.pinv(covariance / scales, 1e-12, hermitian=True) / scales
@@ -119,48 +117,61 @@ class Metric:
                     f"metric_params {sorted(self.params)}: {str(error).splitlines()[0]}"
                 ) from error
 
-    def points_of(self, X: Matrix, rows: Array) -> Matrix:
-        """These rows of the training data as points, in the least room that loses nothing."""
+    def divisor_among(self, rows: Matrix) -> tuple[float, float, float] | None:
+        """If these rows are sets to the metric, the divisor of their `set_distances`."""
+        if self.params:
+            return None
+        if self.name in ("hamming", "matching"):
+            return (0, 0, rows.shape[1]) if _are_bits(rows) else None
+        return (1, -1, 0) if self.name == "jaccard" else (1, 0, 0) if self.name == "dice" else None
+
+    @cached_property
+    def whitening(self) -> Array | None:
+        """The L with L Lᵀ = VI, under "mahalanobis". None if that has a negative eigenvalue."""
+        inverse = np.asarray(self.params["VI"], np.float64)
+        sizes = np.sqrt(np.where(inverse.diagonal() > 0, inverse.diagonal(), 1))
+        values, vectors = np.linalg.eigh((inverse + inverse.T) / 2 / np.outer(sizes, sizes))
+        if values[0] < -1e-12 * abs(values[-1]):
+            return None
+        return np.asarray(sizes[:, None] * vectors * np.sqrt(values.clip(0)))
+
+    def points_of(self, X: Matrix) -> Matrix:
+        """The training rows as points of their own, in the least room that loses nothing."""
         if self.is_pairwise:
-            return rows[:, None].astype(np.int64)
-        points = X[rows]
-        if self.name in BOOLEAN_NAMES and not sparse.issparse(points):
-            return points != 0
+            return np.arange(X.shape[0], dtype=np.int64)[:, None]
+        points = X.astype(bool, copy=False) if self.name in BOOLEAN_NAMES else X
+        are_sets = self.divisor_among(points) is not None and not sparse.issparse(X)
+        if are_sets and np.count_nonzero(points) < _SPARSE_SHARE * points.size:
+            points = sparse_rows(points)
+        if points.dtype == bool and sparse.issparse(points):  # the format saves those as floats
+            return points.astype(np.float32)
         is_compact = points.dtype in (np.float32, bool)
-        return points if is_compact else points.astype(np.float64, copy=False)
+        return points.astype(points.dtype if is_compact else np.float64)
 
     def prepared(self, points: Matrix) -> Matrix:
         """Points in the form that `distances` takes."""
         if self.is_pairwise:
             return points
-        takes_sparse = callable(self.name) or self.name in (*MANHATTAN_NAMES, "l2")
-        dtype = np.dtype(bool if self.name in BOOLEAN_NAMES else np.float64)
-        if sparse.issparse(points) and not takes_sparse:
-            require_memory(
-                dtype.itemsize * np.prod(points.shape, dtype=float),
-                f"{self.label} takes no sparse rows, and {points.shape[0]:,} dense ones",
-                "Use metric='cosine' or 'manhattan', or reduce the features of X.",
-            )
-            points = dense(points.astype(dtype))
-        points = points.astype(dtype, copy=False)
-        return factors(str(self.name), points) if self._is_a_product else points
+        if points.shape[1] <= FEW_COLUMNS and not callable(self.name):
+            points = dense(points)
+        if self.name == "correlation" and not self.params:
+            return tables.standardized(points)
+        if self.name not in BOOLEAN_NAMES:
+            return points.astype(np.float64, copy=False)
+        bits = points.astype(bool, copy=False)
+        return bits.astype(np.float32) if self.divisor_among(bits) else bits  # counts stay exact
 
     def distances(self, queries: Matrix, points: Matrix) -> Matrix:
         """From each query to each of the `prepared` points: sparse if only some are known."""
         if self.is_pairwise:
             return self._looked_up(queries, points[:, 0])
-        queries = self.prepared(queries)
-        queries = sparse.csr_array(queries) if sparse.issparse(points) else dense(queries)
+        queries = self.prepared(like(queries, points))
         table = self._measured(queries, points)
         if not np.isfinite(table).all():
             self._settle_undefined(table, queries, points)
         if table.min() < -_ROUNDING * max(table.max(), 1):
             raise ValueError(f"{self.label} gave the negative distance {table.min():.3g}.")
         return np.maximum(table, 0, out=table)
-
-    @property
-    def _is_a_product(self) -> bool:
-        return self.name in PRODUCT_NAMES and not self.params
 
     def _looked_up(self, queries: Matrix, columns: Array) -> Matrix:
         rows = queries if self.table is None else self.table[queries[:, 0]]
@@ -171,16 +182,21 @@ class Metric:
         return chosen
 
     def _measured(self, queries: Matrix, points: Matrix) -> Array:
-        name = self.name
-        if self._is_a_product:
-            return product_distances(str(name), queries, points)
-        if callable(name) or name in _NOT_IN_SCIPY or sparse.issparse(points):
-            queries, points = with_narrow_indices(queries), with_narrow_indices(points)
-            with calling_sklearn():
-                table = pairwise_distances(queries, points, metric=name, **self.params)
-            return np.asarray(table, dtype=np.float64)
-        # scikit-learn would pass these on to SciPy, which needs no turn.
-        return np.asarray(cdist(queries, points, _SCIPY_NAMES.get(name, name), **self.params))
+        name, params = self.name, self.params
+        if callable(name):
+            return tables.by_function(name, queries, points, **params)
+        if (divisor := self.divisor_among(queries)) and self.divisor_among(points):
+            return tables.between_sets(queries, points, divisor)
+        if name == "correlation" and not params:
+            return tables.correlation(queries, points)
+        if name == "l2":
+            return tables.l2(queries, points, **params)
+        if name == "nan_euclidean":
+            return tables.in_dense_tiles(partial(tables.nan_euclidean, **params), queries, points)
+        stays_sparse = name in (*MANHATTAN_NAMES, "chebyshev") and sparse.issparse(points)
+        if name == "haversine" or (stays_sparse and not params):
+            return tables.by_sklearn(name, queries, points, **params)
+        return tables.by_scipy(_SCIPY_NAMES.get(name, name), queries, points, **params)
 
     def _settle_undefined(self, table: Array, queries: Matrix, points: Matrix) -> None:
         if self.name == "nan_euclidean":
@@ -200,6 +216,33 @@ class Metric:
                     f"{second}. Drop such rows, or choose another metric."
                 )
             table[row, columns] = 0  # such as 0/0 between two empty rows
+
+
+def _are_bits(X: Matrix) -> bool:
+    if X.dtype == bool:
+        return True
+    values = X.data if sparse.issparse(X) else X
+    blocks = row_blocks(len(values), 2**18 * len(values) // max(values.size, 1))
+    return all(((values[b] == 0) | (values[b] == 1)).all() for b in blocks)
+
+
+def _column_variances(X: Matrix, ddof: int) -> Array:
+    if not sparse.issparse(X):
+        return np.asarray(X.var(axis=0, ddof=ddof))
+    n_rows, n_columns = X.shape
+    means, n_zeros = X.mean(axis=0), n_rows - np.bincount(X.indices, minlength=n_columns)
+    squares = np.bincount(X.indices, np.square(X.data - means[X.indices]), n_columns)
+    return np.asarray((squares + n_zeros * means**2) / (n_rows - ddof))
+
+
+def _covariance(X: Matrix, ddof: int) -> Array:
+    n_rows, n_columns = X.shape
+    require_memory(
+        8 * n_columns * (7 * n_columns + 3 * n_rows),
+        f"metric='mahalanobis' on {n_rows:,} rows of {n_columns:,} features, which it makes dense,",
+        "Use metric='seuclidean', or reduce the features of X.",
+    )
+    return np.atleast_2d(np.cov(dense(X).astype(np.float64), rowvar=False, ddof=ddof))
 
 
 def _is_finite_array(given: Any, shape: tuple[int, ...]) -> bool:

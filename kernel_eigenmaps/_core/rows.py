@@ -1,7 +1,7 @@
 """The distinct rows of the data, which are the vertices of its graph."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from .arrays import (
     row_blocks,
     values_per_row,
 )
+from .lazy import cached_property
 from .metric import Metric
 from .runner import Runner
 from .space import Space
@@ -45,7 +46,7 @@ class Rows:
             points = _working_copy(X, space, run)
             first = _first_copies(points, space.cosine, run)
         else:
-            points = space.metric.points_of(X, everyone)
+            points = space.metric.points_of(X)
             first = _first_copies_under(space.metric, X, points, run)
         source = distinct = everyone[first == everyone]
         if not merge:
@@ -115,7 +116,8 @@ def _first_copies_under(metric: Metric, X: Matrix, points: Matrix, run: Runner) 
     if metric.name == "affinity" or (metric.is_pairwise and sparse.issparse(X)):
         return np.arange(X.shape[0])
     if metric.name == "nan_euclidean":
-        points = np.where(np.isnan(dense(points)), np.inf, dense(points))
+        points = points.copy()
+        np.nan_to_num(points.data if sparse.issparse(points) else points, copy=False, nan=np.inf)
     return _first_copies(X if metric.is_pairwise else points, False, run)
 
 

@@ -3,13 +3,14 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Array, row_blocks
 from .crew import Crew, Job
+from .lazy import cached_property
 from .progress import Progress
 from .threads import allowed_threads, blas
 

@@ -1,7 +1,6 @@
 """Working coordinates: the metric applied, centred, of size near 1, constant columns gone."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +10,19 @@ from .arrays import (
     CACHE_VALUES,
     Array,
     Matrix,
+    csr_arrays,
+    csr_of,
     dense,
     doubles,
-    entry_rows,
     floats,
-    reduce_rows,
+    largest_magnitudes,
     row_blocks,
     squared_norms,
+    unit_entries,
+    unit_rows,
     values_per_row,
 )
+from .lazy import cached_property
 from .metric import Metric
 
 FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
@@ -59,7 +62,7 @@ class Space:
         varying[0] |= not varying.any()  # a given graph can be embedded whatever X holds
 
         origin = _column_medians(sample)
-        sizes = _largest_entries(_subtract(sample / 2, origin / 2)[:, varying])
+        sizes = largest_magnitudes(_subtract(sample / 2, origin / 2)[:, varying])
         sizes = sizes[sizes > 0]
         size = np.median(sizes) if len(sizes) else np.max(high / 2 - low / 2)
         exponent = int(np.clip(np.frexp(size)[1] + 1, -1000, 1000))
@@ -86,6 +89,18 @@ class Space:
         if self.metric is not None:
             return X
         return self._centered(X, self._varying_columns)
+
+    def apply_as_saved(self, X: Matrix) -> Matrix:
+        """As `apply`, with sparse entries in the order that SciPy's subtraction leaves them.
+
+        That order decides how their sums round, and so which of two tied rows a saved model takes.
+        """
+        if self.metric is not None or not sparse.issparse(X):
+            return self.apply(X)
+        with np.errstate(over="ignore", under="ignore"):
+            U = _subtract(unit_rows(X) if self.cosine else X, self.origin)
+            U.data = (U.data / self.scale).clip(-FAR, FAR)
+        return U if self.n_dims == self.n_features else U[:, self._varying_columns]
 
     def departures(self, X: Matrix) -> Matrix:
         """Working coordinates on the columns that were constant."""
@@ -129,40 +144,44 @@ class Space:
     def _centered(self, X: Matrix, columns: Array) -> Matrix:
         if isinstance(X, np.ndarray):
             return loops.working_rows(floats(X), columns, *self.loop_arguments[1:])
-        with np.errstate(over="ignore", under="ignore"):
-            U = _subtract(unit_rows(X) if self.cosine else X, self.origin)
-            U.data *= 1 / self.scale
-        U.data.clip(-FAR, FAR, out=U.data)
-        return U if len(columns) == self.n_features else U[:, columns]
+        indptr, indices, values = csr_arrays(X)
+        values = unit_entries(values, indptr) if self.cosine else values
+        places = self._places if columns is self._varying_columns else self._places_of(columns)
+        entries = loops.working_sparse_rows(
+            indptr, indices, values, places, self._moved_columns, self._origin, self.scale, FAR
+        )
+        return csr_of(*entries, len(columns))
 
+    @cached_property
+    def _moved_columns(self) -> Array:
+        return np.flatnonzero(self.origin).astype(np.int32)
 
-def unit_rows(X: Matrix) -> Matrix:
-    """Rows scaled to length 1 in float64, at any magnitude; a zero row stays zero."""
-    X = X.astype(np.float64)
-    for measure in (_largest_entries, lambda rows: np.sqrt(squared_norms(rows))):
-        sizes = measure(X)
-        sizes[sizes == 0] = 1
-        if sparse.issparse(X):
-            X.data /= sizes[entry_rows(X)]
-        else:
-            X /= sizes[:, None]
-    return X
+    @cached_property
+    def _places(self) -> Array:
+        return self._places_of(self._varying_columns)
+
+    def _places_of(self, columns: Array) -> Array:
+        """For each column its place among these, or -1."""
+        places = np.full(self.n_features, -1, np.int32)
+        places[columns] = np.arange(len(columns))
+        return places
 
 
 def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:
     """The least and the greatest value of each column."""
     low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
+    if sparse.issparse(X):
+        values = unit_rows(X).data if cosine else X.data.astype(np.float64, copy=False)
+        has_zero = np.bincount(X.indices, minlength=X.shape[1]) < X.shape[0]
+        low[has_zero] = high[has_zero] = 0
+        np.minimum.at(low, X.indices, values)
+        np.maximum.at(high, X.indices, values)
+        return low, high
     for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
         rows = unit_rows(X[block]) if cosine else X[block]
-        low = np.minimum(low, dense(rows.min(axis=0)).ravel())
-        high = np.maximum(high, dense(rows.max(axis=0)).ravel())
+        low = np.minimum(low, rows.min(axis=0))
+        high = np.maximum(high, rows.max(axis=0))
     return low, high
-
-
-def _largest_entries(X: Matrix) -> Array:
-    if sparse.issparse(X):
-        return reduce_rows(np.maximum, np.abs(X.data), X.indptr, 0)
-    return np.asarray(np.abs(X).max(axis=1, initial=0))
 
 
 def _subtract(X: Matrix, origin: Array) -> Matrix:

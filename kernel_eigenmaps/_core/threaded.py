@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._loops import loops
-from .arrays import Array, Matrix, csr_arrays, row_blocks
+from .arrays import Array, Matrix, csr_arrays, csr_of, row_blocks
 from .runner import Runner
 
 _SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
@@ -78,10 +78,8 @@ class Threaded:
         return replace(self, values=self.values.astype(dtype, copy=False))
 
     def tocsr(self) -> Matrix:
-        shape = len(self.indptr) - 1, self.n_columns
-        narrow = self.indptr.astype(np.int32) if len(self.values) < 2**31 else self.indptr
-        stored = sparse.csr_array((self.values, self.indices, narrow), shape=shape)
-        return stored + sparse.eye_array(shape[0], format="csr") if self.unit_diagonal else stored
+        stored = csr_of(self.indptr, self.indices, self.values, self.n_columns)
+        return stored + sparse.eye_array(self.n_columns) if self.unit_diagonal else stored
 
     def __matmul__(self, vectors: Array) -> Array:
         return self.times(vectors)

@@ -47,7 +47,8 @@ class _BlasLimit:
     @contextmanager
     def at_most(self, n_threads: int, wait: bool = False) -> Iterator[None]:
         """``wait`` is for code that sets limits of its own, and so must have the turn."""
-        if not self._turn.acquire(blocking=wait):
+        turn = self._turn
+        if not turn.acquire(blocking=wait):
             yield
             return
         outer, outer_openmp = self._callers_sizes, getattr(self._holder, "openmp_sizes", None)
@@ -62,16 +63,21 @@ class _BlasLimit:
                     yield
         finally:
             self._callers_sizes, self._holder.openmp_sizes = outer, outer_openmp
-            self._turn.release()
+            turn.release()
 
-    def forget_holder(self) -> None:
-        """In a forked child, the thread that held the turn no longer exists."""
-        self._turn = threading.RLock()
+    def reset_after_fork(self) -> None:
+        """In a forked child, the call that held the turn will never end to restore the counts."""
+        if self._callers_sizes is not None:
+            pools = [pool for pool in _pools("blas").lib_controllers if pool.num_threads]
+            for pool, size in zip(pools, self._callers_sizes, strict=True):
+                pool.set_num_threads(size)
+        self._turn, self._callers_sizes = threading.RLock(), None
+        self._holder = threading.local()
 
 
 blas = _BlasLimit()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=blas.forget_holder)
+    os.register_at_fork(after_in_child=blas.reset_after_fork)
 
 
 def openmp_limit(n_threads: int) -> Any:

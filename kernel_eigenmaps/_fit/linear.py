@@ -85,6 +85,7 @@ def _linear_features(
     if center:
         mean = np.asarray(points.mean(axis=0)).ravel()
     if n_rows <= _EXACT_UP_TO:
+        require_memory(48 * n_rows**2, f"LPP of {n_rows:,} wide rows", "Reduce the features of X.")
         mixtures, coordinates = _row_space(points, center)
         return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
     directions = principal_directions(points, mean, max(_PRINCIPAL_DIRECTIONS, 2 * count), rng)

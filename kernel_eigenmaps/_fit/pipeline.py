@@ -17,7 +17,7 @@ from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .._solve import Sums
+from .._solve import Sums, require_solver_memory
 from .options import KernelOptions
 from .result import Fit
 from .solving import solve_from_sums, solve_on_graph
@@ -30,6 +30,7 @@ def fit_in_memory(
     rows: Rows, options: KernelOptions, streams: Streams, run: Runner, given: Matrix | None = None
 ) -> Fit[KernelMap]:
     """Fit on one graph of all the rows: their neighbour graph, or the ``given`` one."""
+    require_solver_memory(len(rows.source), options.solve.n_components)
     role: Role = "polish" if options.polishes and options.solve.polish == "auto" else "solve"
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as graph:
         kernels = placed_kernels(rows, options, role, streams.map, run)

@@ -1,7 +1,6 @@
 """Edges, weights, bridges and normalisation, in that order."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +12,20 @@ from .._core.arrays import (
     Array,
     Matrix,
     csr_arrays,
+    csr_of,
     entry_rows,
     paired_squared_distances,
     reduce_rows,
     row_blocks,
+    values_per_row,
 )
 from .._core.errors import warn
+from .._core.lazy import cached_property
 from .._core.metric import Metric, MetricName
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
-from .._search import TINY_LENGTH, Index, make_index, nearest_lengths, tree_of, within_radius
+from .._search import TINY_LENGTH, Index, index_of, make_index, nearest_lengths, within_radius
 from .bridges import blind_bridges, find_bridges
 from .weights import WeightRule, typical_length
 
@@ -95,7 +97,7 @@ def build_graph(
     if given is not None:
         return _built(rows.points, rows.metric, _given(rows, given), options, run)
     if not rows.blank.any() or len(rows.blank) < 3:
-        index = tree_of(rows) or make_index(rows.points, rows.metric, run)
+        index = index_of(rows) or make_index(rows.points, rows.metric, run)
         edges = _searched(index, rows.space.scale, options, rng, run)
         return _built(rows.points, rows.metric, edges, options, run)
     points = rows.points[~rows.blank]
@@ -179,12 +181,17 @@ def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
 
 def _given(rows: Rows, given: Matrix) -> _Edges:
     diagonal, points = given.diagonal(), rows.points
-    weights = (given - sparse.diags_array(diagonal)).tocsr()
-    weights.eliminate_zeros()
+    weights = given  # the fit's own copy
+    if diagonal.any():
+        weights.data[weights.indices == entry_rows(weights)] = 0
+        weights.eliminate_zeros()
     spacing = np.zeros(len(diagonal))  # only slopes need it, and other metrics have none
     if rows.metric is None:
-        squared = paired_squared_distances(points, entry_rows(weights), points, weights.indices)
-        spacing = _row_means(np.sqrt(squared), weights.indptr)
+        for block in row_blocks(len(spacing), 4 * CACHE_VALUES // values_per_row(weights)):
+            edges = weights[block]
+            tails = block.start + entry_rows(edges)
+            squared = paired_squared_distances(points, tails, points, edges.indices)
+            spacing[block] = _row_means(np.sqrt(squared), edges.indptr)
     return _Edges(weights, diagonal, spacing, None)
 
 
@@ -220,9 +227,7 @@ def _searched(
 
 def _union(chosen: Matrix) -> Matrix:
     """Two rows are joined if either has chosen the other."""
-    indptr, indices, lengths = loops.union(*csr_arrays(chosen))
-    narrow = indptr.astype(np.int32) if len(lengths) < 2**31 else indptr
-    return sparse.csr_array((lengths, indices, narrow), shape=chosen.shape)
+    return csr_of(*loops.union(*csr_arrays(chosen)), chosen.shape[1])
 
 
 def _scale_to_one(weights: Matrix) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Matrix, entry_rows, reduce_rows
+from .._core.arrays import Matrix, csr_of, entry_rows, reduce_rows
 from .._core.rows import Rows
 from .build import Graph
 
@@ -15,6 +15,8 @@ def expand_copies(graph: Graph, rows: Rows, self_weight: float) -> Matrix:
     lightest, so however many there are they do not pull the embedding towards them.
     """
     n_rows, weights = len(rows.vertex), graph.weights
+    if np.array_equal(rows.source, np.arange(n_rows)) and weights.has_canonical_format:
+        return csr_of(weights.indptr, weights.indices, weights.data * graph.unit, n_rows)
     tails = entry_rows(weights)
     off_diagonal = np.where(tails != weights.indices, weights.data, 1)
     lightest = reduce_rows(np.minimum, off_diagonal, weights.indptr, 1)

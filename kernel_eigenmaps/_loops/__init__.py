@@ -11,8 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import twins
+from .sets import set_distances
 
-__all__ = ["BACKEND", "NOT_COMPILED", "load", "loops", "twins"]
+__all__ = ["BACKEND", "NOT_COMPILED", "load", "loops", "set_distances", "twins"]
 
 _VARIABLE = "KERNEL_EIGENMAPS_BACKEND"
 _MODULES = {"avx2": "avx2", "baseline": "baseline", "numpy": "twins"}  # the quickest first

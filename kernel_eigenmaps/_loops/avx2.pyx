@@ -1,10 +1,3 @@
 """The compiled loops, for processors with AVX2 and FMA."""
 
-include "common.pxi"
-include "nearest.pxi"
-include "tree.pxi"
-include "tree_search.pxi"
-include "products.pxi"
-include "kernels.pxi"
-include "chain.pxi"
-include "graph.pxi"
+include "all.pxi"

@@ -1,13 +1,6 @@
 """The compiled loops, for any processor."""
 
-include "common.pxi"
-include "nearest.pxi"
-include "tree.pxi"
-include "tree_search.pxi"
-include "products.pxi"
-include "kernels.pxi"
-include "chain.pxi"
-include "graph.pxi"
+include "all.pxi"
 
 
 def has_avx2():

@@ -10,7 +10,7 @@ from cpython.buffer cimport (
 )
 from cython cimport floating
 from libc.float cimport DBL_MAX, FLT_MAX
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, sqrt, sqrtf
+from libc.math cimport INFINITY, NAN, ceil, exp, expm1, fabs, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, strcmp
@@ -26,11 +26,22 @@ cdef extern from "lanes.h" nogil:
     void lanes_store(float* values, Lanes a)
     Lanes lanes_add(Lanes a, Lanes b)
     Lanes lanes_add_product(Lanes total, Lanes a, Lanes b)
-    Lanes lanes_add_squared_gap(Lanes total, Lanes a, Lanes b)
+    ctypedef enum Norm:
+        EUCLIDEAN
+        MANHATTAN
+        CHEBYSHEV
+    Lanes lanes_join(Norm norm, Lanes a, Lanes b)
+    Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b)
     Lanes lanes_clip(Lanes a, Lanes low, Lanes high)
     unsigned lanes_at_most(Lanes a, Lanes b)
     int first_lane(unsigned mask)
+    int first_bit(uint64_t word)
     int count_lanes(unsigned mask)
+    ctypedef struct Bits:
+        pass
+    Bits bits_load(const uint64_t* words)
+    void bits_store(uint64_t* words, Bits a)
+    Bits bits_add(Bits* digit, Bits a, Bits b)
     void add_floats(float* sums, float factor, const float* values, Py_ssize_t count)
     void add_doubles(double* sums, double factor, const double* values, Py_ssize_t count)
     bint processor_has_avx2()

@@ -1,6 +1,7 @@
 """From a row to z(x): its working coordinates, its kernels' weights, and their offsets."""
 
 import numpy as np
+from scipy import sparse
 
 from .array_types import Array
 
@@ -18,6 +19,29 @@ def working_rows(
                 sizes = np.linalg.norm(X, order, axis=1, keepdims=True)
                 X /= np.where(sizes == 0, 1, sizes)
         return np.asarray(((X - origin).take(columns, axis=1) / scale).clip(-far, far))
+
+
+def working_sparse_rows(
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    places: Array,
+    moved: Array,
+    origin: Array,
+    scale: float,
+    far: float,
+) -> tuple[Array, Array, Array]:
+    """(X - origin) / scale within ±far, from the three arrays of a sorted CSR matrix to another's.
+
+    ``places`` holds each column's new number, or -1 to drop it. ``moved`` lists those whose origin
+    is not zero.
+    """
+    X = sparse.csr_array((values, indices, indptr), (len(indptr) - 1, len(places)))
+    with np.errstate(over="ignore", under="ignore"):
+        U = X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None])
+        U = U[:, places >= 0].sorted_indices()
+        working = (U.data * (1 / scale)).clip(-far, far)
+    return U.indptr.astype(np.intp), U.indices.astype(np.int32), working
 
 
 def kernel_weights(

@@ -3,7 +3,9 @@
  * Only the first part knows the processor. GCC and Clang give their vector types the arithmetic
  * operators, so the second part reads the same for those and for plain floats.
  */
+#include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 #define LANES 16
@@ -15,6 +17,7 @@ typedef __m256 Vector;
 #define vector_of _mm256_set1_ps
 #define vector_min _mm256_min_ps
 #define vector_max _mm256_max_ps
+#define vector_abs(a) _mm256_andnot_ps(_mm256_set1_ps(-0.0f), a)
 #define vector_at_most(a, b) _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LE_OQ))
 
 #elif defined(__GNUC__) && defined(__SSE2__)
@@ -24,6 +27,7 @@ typedef __m128 Vector;
 #define vector_of _mm_set1_ps
 #define vector_min _mm_min_ps
 #define vector_max _mm_max_ps
+#define vector_abs(a) _mm_andnot_ps(_mm_set1_ps(-0.0f), a)
 #define vector_at_most(a, b) _mm_movemask_ps(_mm_cmple_ps(a, b))
 
 #elif defined(__GNUC__) && defined(__aarch64__)
@@ -33,6 +37,7 @@ typedef float32x4_t Vector;
 #define vector_of vdupq_n_f32
 #define vector_min vminq_f32
 #define vector_max vmaxq_f32
+#define vector_abs vabsq_f32
 #define vector_at_most(a, b) vaddvq_u32(vcleq_f32(a, b) & ((uint32x4_t){1, 2, 4, 8}))
 
 #else
@@ -41,6 +46,7 @@ typedef float Vector;
 #define vector_of(x) (x)
 #define vector_min(a, b) ((a) < (b) ? (a) : (b))
 #define vector_max(a, b) ((a) > (b) ? (a) : (b))
+#define vector_abs fabsf
 #define vector_at_most(a, b) ((a) <= (b))
 #endif
 
@@ -77,10 +83,21 @@ static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
     return total;
 }
 
-/* total + (a - b)² */
-static inline Lanes lanes_add_squared_gap(Lanes total, Lanes a, Lanes b) {
+typedef enum { EUCLIDEAN, MANHATTAN, CHEBYSHEV } Norm;
+
+/* A reduced distance over two sets of coordinates, from that over each. */
+static inline Lanes lanes_join(Norm norm, Lanes a, Lanes b) {
+    if (norm != CHEBYSHEV) return lanes_add(a, b);
+    EACH_PART a.parts[i] = vector_max(a.parts[i], b.parts[i]);
+    return a;
+}
+
+/* A reduced distance with one more coordinate: total + (a - b)², if it is Euclidean. */
+static inline Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b) {
     EACH_PART a.parts[i] -= b.parts[i];
-    return lanes_add_product(total, a, a);
+    if (norm == EUCLIDEAN) return lanes_add_product(total, a, a);
+    EACH_PART a.parts[i] = vector_abs(a.parts[i]);
+    return lanes_join(norm, total, a);
 }
 
 static inline Lanes lanes_clip(Lanes a, Lanes low, Lanes high) {
@@ -106,10 +123,48 @@ static inline int first_lane(unsigned mask) {
 #endif
 }
 
+static inline int first_bit(uint64_t word) {
+    return (uint32_t)word ? first_lane((uint32_t)word) : 32 + first_lane(word >> 32);
+}
+
 static inline int count_lanes(unsigned mask) {
     int count = 0;
     for (; mask; mask &= mask - 1) count++; /* compilers know this loop for one instruction */
     return count;
+}
+
+/* One bit for each of 256 points. */
+#if WIDTH > 1
+typedef uint64_t Word __attribute__((vector_size(sizeof(Vector))));
+#else
+typedef uint64_t Word;
+#endif
+
+typedef struct {
+    Word parts[32 / sizeof(Word)];
+} Bits;
+
+#define EACH_WORD for (size_t i = 0; i < 32 / sizeof(Word); i++)
+
+static inline Bits bits_load(const uint64_t *words) {
+    Bits result;
+    EACH_WORD memcpy(&result.parts[i], (const char *)words + i * sizeof(Word), sizeof(Word));
+    return result;
+}
+
+static inline void bits_store(uint64_t *words, Bits a) {
+    EACH_WORD memcpy((char *)words + i * sizeof(Word), &a.parts[i], sizeof(Word));
+}
+
+/* Add a and b to one binary digit of 256 counters, and return what they carry to the next. */
+static inline Bits bits_add(Bits *digit, Bits a, Bits b) {
+    Bits carry;
+    EACH_WORD {
+        Word odd = a.parts[i] ^ b.parts[i];
+        carry.parts[i] = (a.parts[i] & b.parts[i]) | (odd & digit->parts[i]);
+        digit->parts[i] ^= odd;
+    }
+    return carry;
 }
 
 /* sums += factor · values, in pieces of a fixed size, which a compiler keeps in vectors. */

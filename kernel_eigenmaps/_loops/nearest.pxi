@@ -21,6 +21,22 @@ cdef inline double squared_distance(
     return total
 
 
+cdef inline double reduced_distance(
+    Norm norm, const double* query, const floating* point, Py_ssize_t n_dims
+) noexcept nogil:
+    """What ranks as the distance does: its square if it is Euclidean, and else itself."""
+    cdef double total = 0
+    cdef Py_ssize_t d
+    if norm == EUCLIDEAN:
+        return squared_distance(query, point, n_dims)
+    for d in range(n_dims):  # in SciPy's order, so that rounding breaks the same ties
+        if norm == MANHATTAN:
+            total += fabs(query[d] - point[d])
+        else:
+            total = max(total, fabs(query[d] - point[d]))
+    return total
+
+
 def measure(
     const double[:, ::1] queries, const floating[:, ::1] points, const int32_t[:, ::1] listed
 ):
@@ -52,6 +68,22 @@ cdef inline void insert(
         slot -= 1
     if slot < k:
         scores[slot], labels[slot] = score, label
+
+
+cdef inline void begin_least(float* least, Py_ssize_t k) noexcept nogil:
+    """A sorted list of the k least values so far. It takes a float before it, and whole LANES."""
+    cdef Py_ssize_t group
+    (least - 1)[0] = -INFINITY
+    for group in range(n_groups(k)):
+        lanes_store(least + group * LANES, lanes_of(INFINITY))
+
+
+cdef inline void offer_least(float value, float* least, Py_ssize_t k) noexcept nogil:
+    """Insertion without a branch: each slot takes the value, clipped to its own and the last."""
+    cdef float* slots = least + (k - 1) // LANES * LANES
+    while slots >= least:
+        lanes_store(slots, lanes_clip(lanes_of(value), lanes_load(slots - 1), lanes_load(slots)))
+        slots -= LANES
 
 
 def keep_nearest(

@@ -1,5 +1,7 @@
 """From candidates to the k nearest: measuring them in float64, and choosing among scores."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .array_types import Array
@@ -34,6 +36,18 @@ def keep_nearest(
     _merge(scores, rows, columns, squared, found)
     if both_ways:
         _merge(scores.T, columns, rows, squared, found)
+
+
+def nearest_in_tables(
+    table: Callable[[slice], Array], n_rows: int, n_columns: int, k: int
+) -> tuple[Array, Array]:
+    """The k least entries of each row, and their columns, in a table that is read by blocks."""
+    least, found = np.full((n_rows, k), np.inf), np.zeros((n_rows, k), np.int32)
+    size = max(2**19 // n_columns, 1)
+    for start in range(0, n_rows, size):
+        rows = slice(start, start + size)
+        _merge(table(rows), np.arange(n_rows)[rows], np.arange(n_columns), least, found)
+    return least, found
 
 
 def _merge(scores: Array, rows: Array, columns: Array, squared: Array, found: Array) -> None:

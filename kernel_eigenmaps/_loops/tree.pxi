@@ -1,5 +1,8 @@
 # Building a k-d tree on a float32 copy of the points, which is turned to their principal axes.
 #
+# Only the Euclidean distance survives turning. Under the other two norms, a row is instead led by
+# LANES summaries of its coordinates, whose distance is never more than the row's own.
+#
 # A node is a range of leaves, and splits it in the middle. So the tree's shape follows from the
 # number of points alone, and no value in the data can lead a walk out of its arrays.
 
@@ -66,7 +69,9 @@ cdef void partition(uint64_t* keys, Py_ssize_t size, Py_ssize_t rank) noexcept n
 cdef class Tree:
     cdef readonly object order, points
     cdef Py_ssize_t n_points, n_dims
-    cdef Py_ssize_t width  # of a turned row: n_dims, and a zero if that is odd
+    cdef Norm norm
+    cdef Py_ssize_t n_summaries
+    cdef Py_ssize_t width  # of a turned row: any summaries, n_dims, and a zero if that is odd
     cdef Py_ssize_t n_boxed
     cdef Node root
     cdef double scale
@@ -80,12 +85,16 @@ cdef class Tree:
     cdef object box_memory
     cdef Box* boxes
 
-    def __cinit__(self, points, const double[::1] origin, double scale, axes, each):
+    def __cinit__(self, points, const double[::1] origin, double scale, axes, each, p=2):
         require(points.ndim == 2 and 0 < len(points) < 2**31 - LANES, "a matrix of points")
         self.n_points, self.n_dims = points.shape
         require(0 < self.n_dims == origin.shape[0], "an origin as wide as the points")
-        self.origin, self.scale, self.axes = origin, scale, grouped_axes(axes, self.n_dims)
-        self.width = self.n_dims + self.n_dims % 2
+        require(p in (1, 2, INFINITY), "a norm that it knows")
+        self.norm = EUCLIDEAN if p == 2 else MANHATTAN if p == 1 else CHEBYSHEV
+        self.n_summaries = 0 if p == 2 or axes is None else LANES
+        self.axes = grouped_axes(axes, self.n_dims, self.n_summaries or self.n_dims)
+        self.origin, self.scale = origin, scale
+        self.width = self.n_summaries + self.n_dims + self.n_dims % 2
         self.n_boxed = min(self.n_dims, BOX_AXES)
         self.root = Node(0, 0, n_groups(self.n_points))
         self.box_memory = np.zeros(2 * self.root.n_leaves * sizeof(Box), np.uint8)
@@ -151,6 +160,8 @@ cdef class Tree:
                 out[width - 1] = 0
                 for d in range(n_dims):
                     out[d] = <float>((points[row * n_dims + d] - self.origin[d]) * self.scale)
+                if self.n_summaries:
+                    memcpy(turned + row * width + LANES, out, (width - LANES) * sizeof(float))
             for group in range(self.axes.shape[0]):
                 for row in range(4):
                     sums[row] = lanes_of(0)
@@ -260,12 +271,12 @@ cdef aligned_floats(shape):
     return memory[skipped : skipped + size].reshape(shape)
 
 
-cdef grouped_axes(axes, Py_ssize_t n_dims):
-    """The columns of a square matrix in groups of LANES, each group contiguous and padded."""
-    count = 0 if axes is None else n_groups(n_dims)
+cdef grouped_axes(axes, Py_ssize_t n_dims, Py_ssize_t n_axes):
+    """The columns of a matrix in groups of LANES, each group contiguous and padded."""
+    count = 0 if axes is None else n_groups(n_axes)
     grouped = aligned_floats((count, n_dims, LANES))
     if axes is not None:
-        require(axes.shape == (n_dims, n_dims), "as many axes as coordinates")
-        padded = np.hstack([axes, np.zeros((n_dims, count * LANES - n_dims))])
+        require(axes.shape == (n_dims, n_axes), "an axis for each coordinate or summary")
+        padded = np.hstack([axes, np.zeros((n_dims, count * LANES - n_axes))])
         grouped[:] = padded.reshape(n_dims, count, LANES).transpose(1, 0, 2)
     return grouped

@@ -14,6 +14,9 @@ class Tree:
 
     The compiled tree screens them in float32, as ``(points - origin) * scale @ axes``, and is built
     in pieces that ``each`` may share among threads. None of that changes what it finds.
+
+    ``p`` is the norm's: 2, 1 or infinity. For the last two, ``axes`` are 16 summaries that lengthen
+    no distance, or None.
     """
 
     order: Array
@@ -26,8 +29,9 @@ class Tree:
         scale: float,
         axes: Array | None,
         each: Callable[[Callable[[Any], None], Sequence[Any]], None],
+        p: float = 2,
     ) -> None:
-        self._tree = KDTree(points)
+        self._tree, self._p = KDTree(points), p
         self.order = self._tree.indices.astype(np.int32)
         self.points, self._positions = points[self.order], np.argsort(self.order).astype(np.int32)
 
@@ -51,7 +55,7 @@ class Tree:
         return 0
 
     def _nearest(self, queries: Array, k: int, count: int) -> tuple[Array, Array]:
-        lengths, rows = self._tree.query(queries, range(1, count + 1))
+        lengths, rows = self._tree.query(queries, range(1, count + 1), p=self._p)
         order = np.lexsort((rows, lengths))[:, :k]
         squared, rows = np.square(lengths[:, :k]), np.take_along_axis(rows, order, axis=1)
         tied = lengths[:, k - 1] == lengths[:, -1]

@@ -5,19 +5,19 @@
 # at the end are measured in float64.
 
 cdef enum:
-    STAGE = 16  # coordinates of a leaf that are summed before a query may give it up
+    STAGE = 16  # coordinates of a leaf that are summed before a query may give it up; as LANES
 
 cdef double FLOAT_EPSILON = 2.0**-24
-cdef double LONGEST = 1e36  # a squared length, above which float32 could overflow
+cdef double LONGEST = 1e18  # a length, above which its square could overflow float32
 
 
 cdef struct Query:
     const double* exact
     float* turned
     float slack  # what rounding can add to one of its distances, however short
-    float* smallest  # its k smallest screened values, sorted, after a zero
+    float* smallest  # its k smallest screened values, as `begin_least` has them
     Py_ssize_t n_kept
-    float* screened  # the squared distances of the points that it keeps
+    float* screened  # the reduced distances of the points that it keeps
     int32_t* positions  # and their places in the tree
 
 
@@ -30,7 +30,7 @@ cdef struct Walk:
     float rounding  # the share by which it can lengthen a distance
     double* measured  # scratch, each of `room` values
     double* rows
-    double* nearest_squared  # the k nearest of the query that was last settled
+    double* nearest_reduced  # the k nearest of the query that was last settled
     int32_t* nearest_positions
     int64_t work  # coordinates of boxes and leaves that were compared
 
@@ -114,7 +114,9 @@ cdef class Search:
                 i = self.order[group * LANES + lane]
                 settle(self.tree, walk, lane)
                 for j in range(k):
-                    squared[i * k + j] = walk.nearest_squared[j]
+                    squared[i * k + j] = walk.nearest_reduced[j]
+                    if self.tree.norm != EUCLIDEAN:
+                        squared[i * k + j] *= walk.nearest_reduced[j]
                     found[i * k + j] = walk.nearest_positions[j]
                     if not self.by_position:
                         found[i * k + j] = self.tree.rows[found[i * k + j]]
@@ -124,7 +126,7 @@ cdef int prepare(Walk* walk, Scratch scratch, Py_ssize_t k, Py_ssize_t n_lanes) 
     cdef Py_ssize_t lane, i, room = 4 * k + 4 * LANES
     walk.k, walk.room, walk.work = k, room, 0
     walk.measured = <double*>scratch.take((2 * room + k) * sizeof(double))
-    walk.rows, walk.nearest_squared = walk.measured + room, walk.measured + 2 * room
+    walk.rows, walk.nearest_reduced = walk.measured + room, walk.measured + 2 * room
     walk.nearest_positions = <int32_t*>scratch.take((k + n_lanes * room) * sizeof(int32_t))
     cdef float* floats = <float*>scratch.take(n_lanes * (room + k + LANES + 1) * sizeof(float))
     for lane in range(n_lanes):
@@ -159,17 +161,15 @@ cdef inline void begin(
 ) noexcept nogil:
     cdef Query* query = &walk.queries[lane]
     cdef Py_ssize_t i
-    cdef double length = squared_distance(&tree.origin[0], exact, tree.n_dims)
-    length *= tree.scale * tree.scale
+    cdef double length = reduced_distance(tree.norm, &tree.origin[0], exact, tree.n_dims)
+    length = tree.scale * (sqrt(length) if tree.norm == EUCLIDEAN else length)
     if not length < LONGEST:  # screen nothing out, and measure every point
         length = INFINITY
         for i in range(tree.width):
             turned[i] = 0
     query.exact, query.turned, query.n_kept = exact, turned, 0
-    query.slack = walk.rounding * sqrt(length) + 1e-18
-    (query.smallest - 1)[0] = 0
-    for i in range(n_groups(walk.k)):
-        lanes_store(query.smallest + i * LANES, lanes_of(INFINITY))
+    query.slack = walk.rounding * length + 1e-18
+    begin_least(query.smallest, walk.k)
     walk.bounds[lane] = INFINITY
     for i in range(tree.n_boxed):
         walk.boxed[i * LANES + lane] = turned[i]
@@ -178,13 +178,13 @@ cdef inline void begin(
 cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fresh) noexcept nogil:
     """``active`` has a bit for each query that is still walking; ``fresh``, if it saw no leaf."""
     cdef const Box* box = &tree.boxes[node.number]
-    cdef Lanes coordinates, gaps = lanes_of(0)
+    cdef Lanes coordinates, inside, gaps = lanes_of(0)
+    cdef Norm norm = tree.norm
     cdef Py_ssize_t d
     for d in range(tree.n_boxed):
         coordinates = lanes_load(walk.boxed + d * LANES)
-        gaps = lanes_add_squared_gap(
-            gaps, coordinates, lanes_clip(coordinates, lanes_of(box.low[d]), lanes_of(box.high[d]))
-        )
+        inside = lanes_clip(coordinates, lanes_of(box.low[d]), lanes_of(box.high[d]))
+        gaps = lanes_add_gap(norm, gaps, coordinates, inside)
     walk.work += tree.n_boxed
     active &= lanes_at_most(gaps, lanes_load(walk.bounds))
     if not active:
@@ -207,13 +207,14 @@ cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fres
 
 
 cdef inline void scan(Tree tree, Walk* walk, Py_ssize_t leaf, unsigned active) noexcept nogil:
-    """A sum of squares only grows, so a query drops out once the whole leaf is out of reach."""
+    """A distance only grows, so a query drops out once the whole leaf is out of reach."""
     cdef Lanes sums[LANES]
     cdef int lanes[LANES]
     cdef int i, lane, n_left, n_active = 0
     cdef Py_ssize_t d, stop, start = 0
     cdef const float* query
     cdef const float* points
+    cdef Norm norm = tree.norm
     cdef Lanes even, odd
     while active:
         lane = first_lane(active)
@@ -226,12 +227,12 @@ cdef inline void scan(Tree tree, Walk* walk, Py_ssize_t leaf, unsigned active) n
         for i in range(n_active):
             lane = lanes[i]
             query, points = walk.queries[lane].turned, &tree.leaves[leaf, start, 0]
-            even, odd = sums[lane], lanes_of(0)
+            even, odd = lanes_of(0) if start == tree.n_summaries else sums[lane], lanes_of(0)
             for d in range(start, stop, 2):
-                even = lanes_add_squared_gap(even, lanes_of(query[d]), lanes_load(points))
-                odd = lanes_add_squared_gap(odd, lanes_of(query[d + 1]), lanes_load(points + LANES))
+                even = lanes_add_gap(norm, even, lanes_of(query[d]), lanes_load(points))
+                odd = lanes_add_gap(norm, odd, lanes_of(query[d + 1]), lanes_load(points + LANES))
                 points += 2 * LANES
-            even = lanes_add(even, odd)
+            even = lanes_join(norm, even, odd)
             sums[lane], lanes[n_left] = even, lane
             n_left += lanes_at_most(even, lanes_of(walk.bounds[lane])) != 0
         n_active, start = n_left, stop
@@ -243,9 +244,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
     cdef Query* query = &walk.queries[lane]
     cdef unsigned passed = lanes_at_most(sums, lanes_of(walk.bounds[lane]))
     cdef float screened[LANES]
-    cdef float* smallest
     cdef float reach
-    cdef Lanes value
     cdef int point
     passed &= (1 << min(tree.n_points - leaf * LANES, <Py_ssize_t>LANES)) - 1
     lanes_store(screened, sums)
@@ -257,20 +256,20 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
         query.screened[query.n_kept] = screened[point]
         query.positions[query.n_kept] = leaf * LANES + point
         query.n_kept += 1
-        # Insertion without a branch: each slot takes the value, clipped to its own and the last.
-        value = lanes_of(screened[point])
-        smallest = query.smallest + (walk.k - 1) // LANES * LANES
-        while smallest >= query.smallest:
-            lanes_store(smallest, lanes_clip(value, lanes_load(smallest - 1), lanes_load(smallest)))
-            smallest -= LANES
-    reach = sqrtf(query.smallest[walk.k - 1]) * (1 + walk.rounding) + query.slack
-    walk.bounds[lane] = reach * reach
+        offer_least(screened[point], query.smallest, walk.k)
+    if tree.norm == EUCLIDEAN:
+        reach = sqrtf(query.smallest[walk.k - 1]) * (1 + walk.rounding) + query.slack
+        walk.bounds[lane] = reach * reach
+    else:
+        walk.bounds[lane] = query.smallest[walk.k - 1] * (1 + walk.rounding) + query.slack
 
 
 cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
     """Measure what a query keeps, and leave it with the k nearest, in order."""
     cdef Query* query = &walk.queries[lane]
     cdef Py_ssize_t i, j, rank, position, count = 0, n_dims = tree.n_dims
+    cdef Norm norm = tree.norm
+    cdef const double* exact = query.exact
     cdef double* measured = walk.measured
     cdef double* rows = walk.rows
     cdef float bound = walk.bounds[lane]
@@ -281,17 +280,17 @@ cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
         position = query.positions[i]
         rows[i] = tree.rows[position]
         if tree.is_single:
-            measured[i] = squared_distance(query.exact, &tree.single_points[position, 0], n_dims)
+            measured[i] = reduced_distance(norm, exact, &tree.single_points[position, 0], n_dims)
         else:
-            measured[i] = squared_distance(query.exact, &tree.double_points[position, 0], n_dims)
+            measured[i] = reduced_distance(norm, exact, &tree.double_points[position, 0], n_dims)
     for i in range(walk.k):  # only NaN leaves any of them so
-        walk.nearest_squared[i], walk.nearest_positions[i] = NAN, 0
+        walk.nearest_reduced[i], walk.nearest_positions[i] = NAN, 0
     for i in range(count):
         rank = 0
         for j in range(count):
             rank += (measured[j] < measured[i]) | (measured[j] == measured[i]) & (rows[j] < rows[i])
         if rank < walk.k:
-            walk.nearest_squared[rank] = measured[i]
+            walk.nearest_reduced[rank] = measured[i]
             walk.nearest_positions[rank] = query.positions[i]
     query.n_kept = min(count, walk.k)
     for i in range(query.n_kept):

@@ -2,13 +2,17 @@
 
 from .chain import Chain
 from .graph import SmallMatrices, rescale, union
-from .kernels import kernel_weights, weighted_offsets, working_rows
+from .kernels import kernel_weights, weighted_offsets, working_rows, working_sparse_rows
 from .nearest import keep_nearest, measure
+from .postings import Postings
 from .products import add_transposed_product, multiply, multiply_rows
+from .sets import Sets
 from .tree import Tree
 
 __all__ = [
     "Chain",
+    "Postings",
+    "Sets",
     "SmallMatrices",
     "Tree",
     "add_transposed_product",
@@ -21,4 +25,5 @@ __all__ = [
     "union",
     "weighted_offsets",
     "working_rows",
+    "working_sparse_rows",
 ]

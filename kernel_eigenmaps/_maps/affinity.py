@@ -1,12 +1,12 @@
 """The Nyström extension of a graph's eigenmap to new vertices, given their edges."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Array, Matrix, entry_rows, row_blocks
+from .._core.lazy import cached_property
 from .._search import TreeIndex
 from .nystrom import extended
 

@@ -1,7 +1,6 @@
 """A fitted kernel map, and what it can say about a block of rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from .._basis import Basis, BasisOptions, Inverse
 from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype
+from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
 from .._search import Index, TreeIndex, make_index

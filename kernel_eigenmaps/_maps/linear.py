@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix
-from .._core.space import unit_rows
+from .._core.arrays import Array, Matrix, unit_rows
 
 
 @dataclass(frozen=True)

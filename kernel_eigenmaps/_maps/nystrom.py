@@ -1,14 +1,14 @@
 """The Nyström extension of an exact eigenmap to new points."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._core.arrays import Array, Matrix, entry_rows
+from .._core.lazy import cached_property
 from .._core.space import Space
 from .._graph import WeightRule
-from .._search import Index, index_with_saved_ties, neighbor_lengths, radius_lengths
+from .._search import SavedTies, make_index, neighbor_lengths, radius_lengths
 
 _ROUGH_EIGENVALUE = 0.3  # from here on, a coordinate is kept within its fitted range
 _LEAST_GAIN = 0.5
@@ -48,8 +48,8 @@ class NystromMap:
     radius: float | None  # in working units
 
     @cached_property
-    def index(self) -> Index:
-        return index_with_saved_ties(self.points, self.space.metric)
+    def index(self) -> SavedTies:
+        return SavedTies(make_index(self.points, self.space.metric))
 
     @property
     def block_rows(self) -> int:
@@ -58,13 +58,13 @@ class NystromMap:
         return max(min(self.index.block_rows, 2**22 // self.points.shape[0]), 1)
 
     def __call__(self, X: Matrix) -> Array:
-        queries, departures = self.space.apply(X), self.space.squared_departures(X)
+        queries, departures = self.space.apply_as_saved(X), self.space.squared_departures(X)
         squared, neighbors = self._nearest(queries, self.n_neighbors if self.radius is None else 1)
         nearest, gaps = neighbors[:, 0], np.sqrt(squared[:, 0] + departures)
         if self.radius is None:
             edges = neighbor_lengths(squared, neighbors, self.points.shape[0])
         else:
-            edges = radius_lengths(self.index, queries, self.radius)
+            edges = radius_lengths(self.index.index, queries, self.radius)
 
         rows, columns = entry_rows(edges), edges.indices
         lengths = np.sqrt(np.square(edges.data) + departures[rows])

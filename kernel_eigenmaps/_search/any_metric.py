@@ -1,19 +1,36 @@
 """Exact nearest neighbours under any metric: by scikit-learn's trees, or among all distances."""
 
-from functools import cached_property
+import os
+import threading
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.neighbors import BallTree, KDTree
 
-from .._core.arrays import Array, Matrix, dense, entry_rows
-from .._core.metric import MANHATTAN_NAMES, Metric, calling_sklearn
+from .._core.arrays import Array, Matrix, dense, doubles, entry_rows
+from .._core.lazy import cached_property
+from .._core.metric import MANHATTAN_NAMES, Metric
+from .._loops import loops
 
 # A tree needs the triangle inequality, which a function or a name such as "dice" need not keep.
 _TREE_NAMES = (*MANHATTAN_NAMES, "chebyshev", "haversine", "l2", "minkowski")
 _TREE_FEATURES, _TREE_POINTS = 10, 500
-_BLOCK_DISTANCES = 2**20
+_BLOCK_DISTANCES = 2**19
+
+
+class _Turn:
+    """The input checks of scikit-learn's trees swap the process's warning filters."""
+
+    lock = threading.Lock()
+
+    @classmethod
+    def renew(cls) -> None:
+        cls.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_Turn.renew)
 
 
 class MetricIndex:
@@ -21,66 +38,83 @@ class MetricIndex:
 
     def __init__(self, points: Matrix, metric: Metric) -> None:
         self.points, self.metric = points, metric
-        self._prepared = metric.prepared(points)
-        width = max(points.shape[0], 0 if metric.table is None else metric.table.shape[1])
-        is_light = self._tree is not None or not metric.knows_all_pairs
-        self.block_rows = 4096 if is_light else int(np.clip(_BLOCK_DISTANCES // width, 8, 1024))
+
+    @cached_property
+    def block_rows(self) -> int:
+        if self.uses_tree or not self.metric.knows_all_pairs:
+            return 4096
+        table = self.metric.table
+        width = max(self.points.shape[0], 0 if table is None else table.shape[1])
+        return int(np.clip(_BLOCK_DISTANCES // width, 8, 1024))
+
+    @cached_property
+    def uses_tree(self) -> bool:
+        params, points = self.metric.params, self.points
+        return bool(
+            self.metric.name in _TREE_NAMES
+            and not set(params) - {"p"}
+            and params.get("p", 2) >= 1
+            and not sparse.issparse(points)
+            and points.shape[1] <= _TREE_FEATURES
+            and points.shape[0] >= _TREE_POINTS
+        )
 
     def table(self, queries: Matrix) -> Matrix:
         return self.metric.distances(queries, self._prepared)
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        if self._tree is not None:
-            with calling_sklearn():
-                lengths, indices = self._tree.query(dense(queries).astype(np.float64), k)
+        if self.uses_tree:
+            tree = self._tree
+            with _Turn.lock:
+                lengths, indices = tree.query(dense(queries).astype(np.float64), k)
             return np.square(lengths), indices
         table = self.table(queries)
         if sparse.issparse(table):
-            entries = entry_rows(table), table.indices, table.data
+            lengths, indices = _nearest_entries(table, k)
         else:
-            entries = _within(table, np.partition(table, k - 1, axis=1)[:, k - 1, None])
-        lengths, indices = _nearest_entries(*entries, table.shape[0], k)
+            lengths, indices = nearest_columns(table, k)
         return np.square(lengths), indices
 
     def within(self, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
         """The query, the point and the distance of each pair within the radius."""
-        if self._tree is not None:
-            with calling_sklearn():
-                found, lengths = self._tree.query_radius(dense(queries), radius, True)
+        if self.uses_tree:
+            tree = self._tree
+            with _Turn.lock:
+                found, lengths = tree.query_radius(dense(queries), radius, True)
             rows = np.repeat(np.arange(len(found)), [len(row) for row in found])
             return rows, np.concatenate(found), np.concatenate(lengths)
         table = self.table(queries)
         if not sparse.issparse(table):
-            return _within(table, radius)
+            rows, columns = np.nonzero(table <= radius)
+            return rows, columns, table[rows, columns]
         inside = table.data <= radius
         return entry_rows(table)[inside], table.indices[inside], table.data[inside].astype(float)
 
     @cached_property
+    def _prepared(self) -> Matrix:
+        return self.metric.prepared(self.points)
+
+    @cached_property
     def _tree(self) -> Any:
-        name, params, points = self.metric.name, self.metric.params, self._prepared
-        if (
-            name not in _TREE_NAMES
-            or set(params) - {"p"}
-            or params.get("p", 2) < 1
-            or sparse.issparse(points)
-            or points.shape[1] > _TREE_FEATURES
-            or points.shape[0] < _TREE_POINTS
-        ):
-            return None
-        params = {"p": 2, **params} if name == "minkowski" else {}
-        with calling_sklearn():
-            return (BallTree if name == "haversine" else KDTree)(points, metric=name, **params)
+        name = self.metric.name
+        params = {"p": 2, **self.metric.params} if name == "minkowski" else {}
+        kind = BallTree if name == "haversine" else KDTree
+        with _Turn.lock:
+            return kind(self._prepared, metric=name, **params)
 
 
-def _within(table: Array, bounds: Array | float) -> tuple[Array, Array, Array]:
-    rows, columns = np.nonzero(table <= bounds)
-    return rows, columns, table[rows, columns]
+def nearest_columns(table: Array, k: int) -> tuple[Array, Array]:
+    """Each row's k least entries. Of equal ones the first wins."""
+    nearest, found = np.full((len(table), k), np.inf), np.zeros((len(table), k), np.int32)
+    rows, columns = (np.arange(size, dtype=np.int32) for size in table.shape)
+    no_norms = np.zeros(len(rows)), np.zeros(len(columns))  # a score is then -2 times a product
+    loops.keep_nearest(doubles(table / -2), rows, columns, *no_norms, nearest, found, False)
+    return nearest, found
 
 
-def _nearest_entries(
-    rows: Array, columns: Array, lengths: Array, n_rows: int, k: int
-) -> tuple[Array, Array]:
-    """Each row's k shortest entries. Of equal ones the first wins, whatever the other rows are."""
+def _nearest_entries(table: Matrix, k: int) -> tuple[Array, Array]:
+    """As `nearest_columns`, among the stored entries and in their order."""
+    rows, columns, lengths, n_rows = entry_rows(table), table.indices, table.data, table.shape[0]
     order = np.lexsort((lengths, rows))
     counts = np.bincount(rows, minlength=n_rows)
     ranks = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)

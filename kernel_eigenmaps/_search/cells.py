@@ -5,7 +5,6 @@ close to it. There are about √N cells.
 """
 
 import numpy as np
-from scipy import sparse
 
 from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_norms, take_rows
 from .._core.runner import Runner
@@ -70,7 +69,7 @@ def cell_search(
 def _search_group(
     points: Matrix, members: list[Array], queries: Array, probed: Array, length: int
 ) -> Shortlists:
-    lists = Shortlists.empty(len(queries), length, points)
+    lists = Shortlists.empty(len(queries), length)
     blocks = row_blocks(len(queries), ProductIndex.block_rows)
     norms = np.concatenate([Block.of_queries(points[queries[b]], queries[b]).norms for b in blocks])
     # Their own cells come first, so that few members of the others get onto the lists.
@@ -89,7 +88,7 @@ def _search_group(
 
 def _ranked_cells(points: Matrix, centers: Array, count: int) -> tuple[Array, Array]:
     """Each point's nearest cells: their squared distances over the first's, and their numbers."""
-    targets = centers.astype(np.float64 if sparse.issparse(points) else np.float32, copy=False)
+    targets = centers.astype(np.float32, copy=False)
     cells = Block(np.arange(len(targets), dtype=np.int32), targets.T, squared_norms(targets))
     squared, found = Shortlists.of(points, [cells], min(count, len(centers)))
     with np.errstate(over="ignore"):

@@ -9,13 +9,19 @@ from .._core.arrays import Array, Matrix, take_rows
 from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
 from .any_metric import MetricIndex
+from .postings import PostingsIndex
 from .products import ProductIndex
+from .reduced import ReducedIndex, norm_of
+from .sets import SetIndex
 from .tree import TREE_FEATURES, TreeIndex
 
 
 class Index(Protocol):
     points: Matrix
-    block_rows: int
+
+    @property
+    def block_rows(self) -> int:
+        """How many queries to pass at a time."""
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """Squared distances and indices of the k nearest points, nearest first."""
@@ -24,13 +30,20 @@ class Index(Protocol):
 def make_index(
     points: Matrix, metric: Metric | None = None, run: Runner | None = None, turned: bool = False
 ) -> Index:
-    if suits_tree(points, metric):
-        return TreeIndex(points, run, turned)
-    return ProductIndex(points) if metric is None else MetricIndex(points, metric)
+    """The quickest exact search. No metric means the Euclidean distance."""
+    if metric is None:
+        if sparse.issparse(points):
+            return PostingsIndex(points)
+        return TreeIndex(points, run, turned) if suits_tree(points) else ProductIndex(points)
+    if divisor := metric.divisor_among(points):
+        return SetIndex(points, metric, divisor)
+    if p := norm_of(points, metric):
+        return ReducedIndex(points, metric, p, run)
+    return MetricIndex(points, metric)
 
 
-def suits_tree(points: Matrix, metric: Metric | None) -> bool:
-    return metric is None and not sparse.issparse(points) and points.shape[1] <= TREE_FEATURES
+def suits_tree(points: Matrix) -> bool:
+    return not sparse.issparse(points) and points.shape[1] <= TREE_FEATURES
 
 
 def query_all(

@@ -72,7 +72,7 @@ def regional_lloyd(
 
 def nearest_center(points: Matrix, centers: Array, run: Runner) -> Array:
     """For each point the nearest centre, or one that is as near but for float32's rounding."""
-    if len(centers) > _TREE_CENTERS and suits_tree(points, None):
+    if len(centers) > _TREE_CENTERS and suits_tree(points):
         return query_all(TreeIndex(centers), points, 1, run)[1][:, 0]
     if sparse.issparse(points):
         transposed, lengths = np.ascontiguousarray(-2 * centers.T), squared_norms(centers)

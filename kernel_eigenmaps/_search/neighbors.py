@@ -9,12 +9,11 @@ from .._core.arrays import (
     Array,
     Matrix,
     csr_from_rows,
-    dense,
+    like,
     paired_squared_distances,
     row_blocks,
     squared_distances,
     squared_norms,
-    values_per_row,
 )
 from .._core.errors import require_memory
 from .._core.runner import Runner, shared_blocks
@@ -22,6 +21,7 @@ from .any_metric import MetricIndex
 from .cells import cell_search
 from .index import Index
 from .products import ProductIndex
+from .reduced import ReducedIndex
 from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
@@ -65,8 +65,11 @@ def _own_search(
 ) -> Callable[[slice], tuple[Array, Array]]:
     """Choose the quickest search of the points among themselves; it is read block by block."""
     points, found = index.points, None
-    if not isinstance(index, MetricIndex):
-        n_points, pair_cost = points.shape[0], values_per_row(points) + _PAIR_COST
+    if isinstance(index, ReducedIndex):
+        search = _own_search(index.inner, k, exact, rng, run)
+        return lambda block: index.converted(*search(block))
+    if isinstance(index, ProductIndex) or (isinstance(index, TreeIndex) and index.p == 2):
+        n_points, pair_cost = points.shape[0], points.shape[1] + _PAIR_COST
         by_products = n_points * pair_cost + _LIST_COST
         by_cells = _CELLS_VISITED * np.sqrt(n_points) * pair_cost
         by_tree = _TREE_COST * index.work(k) if isinstance(index, TreeIndex) else np.inf
@@ -148,8 +151,7 @@ def radius_lengths(index: Index, queries: Matrix, radius: float) -> Matrix:
 
 
 def _brute_radius(points: Matrix, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
-    queries = sparse.csr_array(queries) if sparse.issparse(points) else dense(queries)
-    queries = queries.astype(np.float64)
+    queries = like(queries, points).astype(np.float64)
     tiles = row_blocks(points.shape[0], 4096)
     squared = np.hstack([squared_distances(queries, points[t].astype(np.float64)) for t in tiles])
     limit = radius * radius

@@ -1,11 +1,9 @@
 """Exact nearest neighbours by blocked matrix products, for rows that a tree cannot tell apart."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._core.arrays import (
     Array,
@@ -13,22 +11,20 @@ from .._core.arrays import (
     dense,
     doubles,
     floats,
-    paired_squared_distances,
     row_blocks,
     squared_norms,
 )
+from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .._loops import loops
 from .tree import TreeIndex
 
 SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
 _BLOCK_ROWS = 512  # the products of two such blocks stay in cache
-_SPARSE_BLOCK_ROWS = 2048
-_ACCURATE = 10_000  # a squared distance this many rounding errors long may be used as it is
 
 
 class Block(NamedTuple):
-    """Some rows as a product takes them: float32 if they are dense, and float64 if sparse."""
+    """Some rows as a product takes them, in float32."""
 
     labels: Array
     values: Matrix  # by rows as queries, and by columns as targets
@@ -36,14 +32,13 @@ class Block(NamedTuple):
 
     @classmethod
     def of_queries(cls, rows: Matrix, labels: Array) -> "Block":
-        rows = _screened(rows)
+        rows = rows.astype(np.float32, copy=False)
         return cls(labels.astype(np.int32), rows, squared_norms(rows))
 
     @classmethod
     def of_targets(cls, rows: Matrix, labels: Array) -> "Block":
-        rows = _screened(rows)
-        columns = rows.T.tocsr() if sparse.issparse(rows) else rows.T
-        return cls(labels.astype(np.int32), columns, squared_norms(rows))
+        block = cls.of_queries(rows, labels)
+        return block._replace(values=block.values.T)
 
 
 class Shortlists(NamedTuple):
@@ -53,13 +48,13 @@ class Shortlists(NamedTuple):
     found: Array
 
     @classmethod
-    def empty(cls, n_queries: int, length: int, like: Matrix) -> "Shortlists":
-        squared: Array = np.full((n_queries, length), np.inf, _screen_type(like))
+    def empty(cls, n_queries: int, length: int) -> "Shortlists":
+        squared: Array = np.full((n_queries, length), np.inf, np.float32)
         return cls(squared, np.zeros((n_queries, length), np.int32))
 
     @classmethod
     def of(cls, queries: Matrix, targets: Iterable[Block], length: int) -> "Shortlists":
-        lists = cls.empty(queries.shape[0], length, queries)
+        lists = cls.empty(queries.shape[0], length)
         askers = Block.of_queries(queries, np.arange(queries.shape[0]))
         for block in targets:
             lists.compare(askers, block)
@@ -67,38 +62,28 @@ class Shortlists(NamedTuple):
 
     def compare(self, queries: Block, targets: Block, both_ways: bool = False) -> None:
         """The queries' labels name their lists. With ``both_ways``, so do the targets'."""
-        products = np.ascontiguousarray(dense(queries.values @ targets.values))
+        products = np.ascontiguousarray(queries.values @ targets.values)
         labels, norms = (queries.labels, targets.labels), (queries.norms, targets.norms)
         loops.keep_nearest(products, *labels, *norms, self.squared, self.found, both_ways)
 
 
 class ProductIndex:
-    """Shortlist by products, then measure the shortlist by subtraction.
-
-    With ``remeasure=False``, sparse points keep the products' own distances where those can be
-    trusted. That halves the time, and leaves twelve digits.
-    """
+    """Shortlist by products, then measure the shortlist by subtraction."""
 
     block_rows = _BLOCK_ROWS
 
-    def __init__(self, points: Matrix, remeasure: bool = True) -> None:
-        self.points, self._remeasure = points, remeasure
+    def __init__(self, points: Array) -> None:
+        self.points = points
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        queries = sparse.csr_array(queries) if sparse.issparse(self.points) else dense(queries)
+        queries = dense(queries)
         lists = Shortlists.of(queries, self._targets, min(k + SPARE, self.points.shape[0]))
-        if self._remeasure:
-            return self.nearest_of(queries, lists, k)
-        squared, found = lists.squared[:, :k].clip(0), lists.found[:, :k].copy()
-        rows = np.flatnonzero(squared[:, -1] < _ACCURATE * 2.0**-52 * squared_norms(queries))
-        if len(rows):
-            squared[rows], found[rows] = self._measured(queries[rows], lists.found[rows], k)
-        return squared, found
+        return self.nearest_of(queries, lists, k)
 
     def query_own(self, k: int, run: Runner) -> tuple[Array, Array]:
         """`query` for the points themselves, with one product for each pair."""
         points, blocks = self.points, self._targets
-        lists = Shortlists.empty(points.shape[0], min(k + SPARE, points.shape[0]), points)
+        lists = Shortlists.empty(points.shape[0], min(k + SPARE, points.shape[0]))
 
         def compare(pair: tuple[int, int]) -> None:
             first, second = blocks[pair[0]], blocks[pair[1]]
@@ -126,29 +111,16 @@ class ProductIndex:
         """
         squared, found = self._measured(queries, lists.found, k)
         last = lists.squared[:, -1]
-        doubtful = ~np.isfinite(last)
-        if sparse.issparse(queries):  # float64 products leave little doubt, and no tree would help
-            search = self.query
-        else:
-            rounding = 2.0**-23 * (4 + np.sqrt(queries.shape[1])) * (squared_norms(queries) + last)
-            doubtful |= squared[:, -1] * (1 - tolerance) + rounding >= last
-            search = self._tree_search
+        rounding = 2.0**-23 * (4 + np.sqrt(queries.shape[1])) * (squared_norms(queries) + last)
+        doubtful = ~np.isfinite(last) | (squared[:, -1] * (1 - tolerance) + rounding >= last)
         if doubtful.any() and lists.found.shape[1] < self.points.shape[0]:
-            squared[doubtful], found[doubtful] = search(queries[doubtful], k)
+            squared[doubtful], found[doubtful] = self._tree.query(queries[doubtful], k)
         return squared, found
 
-    def _measured(self, queries: Matrix, listed: Array, k: int) -> tuple[Array, Array]:
-        if sparse.issparse(queries):
-            rows = np.repeat(np.arange(len(listed)), listed.shape[1])
-            squared = paired_squared_distances(queries, rows, self.points, listed.ravel())
-            squared = squared.reshape(listed.shape)
-        else:
-            squared = loops.measure(doubles(queries), self._contiguous, listed)
+    def _measured(self, queries: Array, listed: Array, k: int) -> tuple[Array, Array]:
+        squared = loops.measure(doubles(queries), self._contiguous, listed)
         chosen = np.arange(len(listed))[:, None], np.lexsort((listed, squared))[:, :k]
         return squared[chosen], listed[chosen]
-
-    def _tree_search(self, queries: Array, k: int) -> tuple[Array, Array]:
-        return self._tree.query(queries, k)
 
     @cached_property
     def _tree(self) -> TreeIndex:
@@ -164,14 +136,5 @@ class ProductIndex:
 
 
 def target_blocks(points: Matrix) -> Iterable[Block]:
-    size = _SPARSE_BLOCK_ROWS if sparse.issparse(points) else _BLOCK_ROWS
-    for block in row_blocks(points.shape[0], size):
+    for block in row_blocks(points.shape[0], _BLOCK_ROWS):
         yield Block.of_targets(points[block], np.arange(block.start, block.stop))
-
-
-def _screen_type(rows: Matrix) -> type:
-    return np.float64 if sparse.issparse(rows) else np.float32
-
-
-def _screened(rows: Matrix) -> Matrix:
-    return rows.astype(_screen_type(rows), copy=False)

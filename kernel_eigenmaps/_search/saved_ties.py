@@ -1,39 +1,102 @@
 """Breaking ties as saved models expect.
 
-Nyström's formula and the inverse map depend on which of several equally near points are taken.
-Elsewhere that is the first ones. Among thin points it is the choice of SciPy's tree.
+A map's output can depend on which of several equally near points are taken. Mostly that is the
+first ones. But models were also saved with searches that choose otherwise: the trees of SciPy and
+scikit-learn, and formulas whose own rounding decides. So for rows with a tie, those are asked.
 """
 
-from functools import cached_property
+from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
-from .._core.arrays import Array, Matrix, doubles
-from .._core.metric import Metric
-from .index import Index, make_index
-from .tree import TreeIndex, is_thin
+from .._core.arrays import (
+    CACHE_VALUES,
+    Array,
+    Matrix,
+    dense,
+    doubles,
+    like,
+    paired_squared_distances,
+    row_blocks,
+    squared_norms,
+)
+from .._core.lazy import cached_property
+from .._core.runner import Runner
+from .any_metric import MetricIndex, nearest_columns
+from .index import Index, query_all
+from .products import SPARE
+from .reduced import ReducedIndex
+from .tree import is_thin
 
-_TIED = 1 + 1e-14
+_TIED = 1 + 1e-9
 
 
-def index_with_saved_ties(points: Matrix, metric: Metric | None) -> Index:
-    if metric is None and is_thin(points):
-        return _TreeWithSavedTies(points)
-    return make_index(points, metric)
+class SavedTies:
+    """The search ``index`` with those ties.
 
+    A kernel that ties with the cutoff has no weight, so to kernels it matters only if ``all_tie``.
+    """
 
-class _TreeWithSavedTies(TreeIndex):
+    def __init__(self, index: Index, all_tie: bool = False) -> None:
+        self.index, self._all_tie = index, all_tie
+        self.points, self.block_rows = index.points, index.block_rows
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.index, self._all_tie)
+
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        squared, found = super().query(queries, min(k + 1, len(self.points)))
-        tied = (squared[:, 1:] <= _TIED * squared[:, :-1]).any(axis=1)
+        if self._judge is None:
+            return self.index.query(queries, k)
+        count = k if self._all_tie else min(k + 1, self.points.shape[0])
+        squared, found = self.index.query(queries, count)
+        ties = squared[:, 1:] <= _TIED * squared[:, :-1]
+        tied = np.flatnonzero(ties.all(axis=1) if self._all_tie else ties.any(axis=1))
         squared, found = squared[:, :k].copy(), found[:, :k].copy()
-        if tied.any():
-            lengths, found[tied] = self._judge.query(doubles(queries)[tied], range(1, k + 1))
-            squared[tied] = np.square(lengths)
+        if len(tied):
+            squared[tied], found[tied] = self._judge(queries[tied], k)
         return squared, found
 
     @cached_property
-    def _judge(self) -> cKDTree:
+    def _judge(self) -> Callable[[Matrix, int], tuple[Array, Array]] | None:
+        index = self.index
+        if isinstance(index, ReducedIndex) and (index.p == 2 or index.uses_tree):
+            plain = MetricIndex(index.points, index.metric)
+            return lambda queries, k: query_all(plain, queries, k, Runner(1))
+        if self._all_tie:
+            return None
+        if isinstance(index, MetricIndex):
+            return None
+        return self._by_scipy if is_thin(index.points) else self._by_subtraction
+
+    def _by_subtraction(self, queries: Matrix, k: int) -> tuple[Array, Array]:
+        count, queries = min(k + SPARE, self.points.shape[0]), like(queries, self.points)
+        if sparse.issparse(queries):
+            blocks = row_blocks(queries.shape[0], 4 * CACHE_VALUES // self.points.shape[0])
+            tables = (dense((queries[b] * -2) @ self._columns) + self._norms for b in blocks)
+            listed = np.vstack([nearest_columns(table, count)[1] for table in tables])
+        else:
+            listed = self.index.query(queries, count)[1]
+        rows = np.repeat(np.arange(len(listed)), count)
+        squared = paired_squared_distances(queries, rows, self.points, listed.ravel())
+        squared = squared.reshape(listed.shape)
+        chosen = np.arange(len(listed))[:, None], np.lexsort((listed, squared))[:, :k]
+        return squared[chosen], listed[chosen]
+
+    @cached_property
+    def _columns(self) -> Matrix:
+        return self.points.T.tocsr()
+
+    @cached_property
+    def _norms(self) -> Array:
+        return squared_norms(self.points)
+
+    def _by_scipy(self, queries: Matrix, k: int) -> tuple[Array, Array]:
+        lengths, found = self._scipy_tree.query(doubles(queries), range(1, k + 1))
+        return np.square(lengths), found
+
+    @cached_property
+    def _scipy_tree(self) -> cKDTree:
         careful = self.points.shape[1] > 3
         return cKDTree(self.points, balanced_tree=careful, compact_nodes=careful)

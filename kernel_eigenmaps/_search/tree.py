@@ -1,21 +1,22 @@
 """Exact nearest neighbours by a k-d tree on the principal axes."""
 
 import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
-from .._core.arrays import Array, Matrix, doubles, floats, squared_norms
+from .._core.arrays import Array, Matrix, doubles, floats, median_of_few, squared_norms, unit_rows
+from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .._loops import loops, twins
 
 # With more, turning the rows costs as much as comparing them all. SciPy's tree fails far sooner.
 TREE_FEATURES = 10 if loops is twins else 256
 _UNTURNED = 3  # features, among which a tree does as well on any axes
-_AXES_ROWS, _ORIGIN_ROWS = 1024, 63
+_AXES_ROWS = 1024
+_SUMMARIES, _SUMMARY_ROWS = 16, 128
 _REACH = 2.0**40  # of the screened points: short distances and long ones both fit in float32
 _BLUR = 2.0**-19  # float32 cannot rank distances below this share of that from the origin
 _MOST_BLURRED = 2048  # points
@@ -26,20 +27,28 @@ _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
 class TreeIndex:
     block_rows = 2048
 
-    def __init__(self, points: Array, run: Runner | None = None, turned: bool = False) -> None:
-        """``turned`` says that the points lie along their principal axes already."""
-        self.points, self._by_position = points, False
+    def __init__(
+        self, points: Array, run: Runner | None = None, turned: bool = False, p: float = 2
+    ) -> None:
+        """``turned`` says that the points lie along their principal axes already.
+
+        ``p`` is the norm's: 2, 1 or infinity.
+        """
+        self.points, self.p, self._by_position = points, p, False
         points = floats(points)
-        origin = _median_of_few(points)
-        axes = None if turned else _principal_axes(points, origin)
+        origin = median_of_few(points)
+        if p == 2:
+            axes = None if turned else _principal_axes(points, origin)
+        else:
+            axes = _summaries(points, origin, p)
         extent = max(float(points.max()), -float(points.min()), 1e-200)
-        parts = points, origin, _REACH / extent, axes, (run or Runner(1)).each
+        parts = points, origin, _REACH / extent, axes, (run or Runner(1)).each, p
         self.tree = loops.Tree(*parts)
         if _count_blurred(self.tree.points, origin) > _MOST_BLURRED:
             self.tree = twins.Tree(*parts)  # it screens in float64
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.points,)
+        return type(self), (self.points, None, False, self.p)
 
     @property
     def order(self) -> Array:
@@ -88,10 +97,9 @@ class TreeIndex:
         return KDTree(self.points)
 
 
-def _median_of_few(points: Array) -> Array:
-    """An origin from which float32 keeps most digits."""
-    few = points[:: len(points) // _ORIGIN_ROWS + 1]
-    return np.asarray(np.sort(few, axis=0)[len(few) // 2], np.float64)
+def suits_norm(n_features: int) -> bool:
+    """Whether a tree is the quickest search under the norms that no product gives."""
+    return loops is not twins or n_features <= TREE_FEATURES
 
 
 def _principal_axes(points: Array, origin: Array) -> Array | None:
@@ -103,6 +111,28 @@ def _principal_axes(points: Array, origin: Array) -> Array | None:
     sample /= np.abs(sample).max() or 1
     sample -= sample.mean(axis=0)
     return np.linalg.eigh(sample.T @ sample)[1][:, ::-1]
+
+
+def _summaries(points: Array, origin: Array, p: float) -> Array | None:
+    """One for each group of columns that rise and fall together, the most varied first.
+
+    Their sum, with signs, changes by no more than the Manhattan distance within the group. Any
+    one of them changes by no more than the Chebyshev distance.
+    """
+    if points.shape[1] <= _SUMMARIES:
+        return None
+    sample = points[:: len(points) // _SUMMARY_ROWS + 1] - origin
+    sample /= np.abs(sample).max() or 1
+    sample -= sample.mean(axis=0)
+    leaders = linalg.qr(sample, mode="r", pivoting=True, check_finite=False)[1][:_SUMMARIES]
+    columns, axes = np.arange(points.shape[1]), np.zeros((points.shape[1], _SUMMARIES))
+    axes[leaders, np.arange(_SUMMARIES)] = 1
+    for _ in range(3 if p == 1 else 0):  # steps of k-means, on the columns
+        likeness = sample.T @ unit_rows((sample @ axes).T).T
+        groups = np.abs(likeness).argmax(axis=1)
+        axes[:] = 0
+        axes[columns, groups] = np.sign(likeness[columns, groups])
+    return axes[:, np.argsort(-squared_norms((sample @ axes).T), kind="stable")]
 
 
 def _count_blurred(ordered: Array, origin: Array) -> int:

@@ -1,7 +1,7 @@
 """The small problem, and the eigenproblem of the whole graph."""
 
 from .coordinates import independent_columns, output_factors, residuals, signs
-from .exact import graph_eigenvectors
+from .exact import graph_eigenvectors, require_solver_memory
 from .polish import ROUGH, TIGHT, least_squares, rough_eigenvectors
 from .regression import regress, regress_robustly
 from .small import constant_in_span, lowest_modes
@@ -35,6 +35,7 @@ __all__ = [
     "regress",
     "regress_robustly",
     "require_modes",
+    "require_solver_memory",
     "residuals",
     "rough_eigenvectors",
     "signs",

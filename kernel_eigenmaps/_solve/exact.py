@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
@@ -27,6 +27,8 @@ _MULTIGRID_STEPS = 80
 # Together these damp the Laplacian's spectrum from 0.3 to 1.7, and amplify none up to its end at 2.
 _CHEBYSHEV_STEPS = (0.67, 1.92)
 _FACTOR_OPERATIONS = 1e12
+_BYTES_PER_EDGE = 64  # that building a multigrid takes
+_FULL_SHARE = 8 / _BYTES_PER_EDGE
 
 Laplacians: TypeAlias = Callable[[Any], Threaded]  # the graph's, in the dtype that is asked for
 
@@ -64,15 +66,15 @@ def graph_eigenvectors(
     values, vectors = np.zeros(0), null[:, :0]
     if n_wanted:
         n_columns = min(block_size(n_wanted), size - 1 - n_zeros)
-        require_memory(
-            8 * 12 * size * n_columns,
-            f"Solving for {count:,} eigenvectors of {size:,} rows",
-            "Lower n_components.",
-        )
+        require_solver_memory(size, n_wanted, weights.nnz)
         if size <= max(_DENSE_UP_TO, 5 * n_columns):
             # The null vectors are parked above the spectrum, which ends at 2.
             parked = np.eye(size) - weights.toarray() / roots / roots[:, None] + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
+        elif _is_nearly_full(weights):
+            attempts = iter([_dense_attempt(weights, roots, run)])
+            guess = _filled_up(null[:, :0], n_columns, seed=0)
+            values, vectors = _iterated(attempts, guess, null, n_wanted, tolerance, run)
         else:
             laplacian = cache(lambda dtype: Threaded.laplacian(weights, degrees, run, dtype))
             attempts = _general_attempts(laplacian, roots, run)
@@ -80,7 +82,7 @@ def graph_eigenvectors(
                 loops = weights.diagonal() / degrees
                 first = _coarse_attempt(laplacian, loops, start)
                 attempts = chain([first], attempts)
-                guess = _smoothed_guess(first.laplacian, start, n_zeros)
+                guess = _smoothed_guess(laplacian(first.laplacian.dtype), start, n_zeros)
             else:
                 guess = null[:, :0] if start is None else start[:, n_zeros:] * roots[:, None]
             guess = _filled_up(guess, n_columns, seed=0)
@@ -89,6 +91,23 @@ def graph_eigenvectors(
     values = np.concatenate([np.zeros(n_zeros), np.maximum(values[kept], 0)])
     vectors = np.hstack([null[:, 1:], vectors[:, kept]]) if n_zeros else vectors[:, kept]
     return values, vectors / roots[:, None]
+
+
+def require_solver_memory(size: int, count: int, n_edges: int = 0) -> None:
+    """Refuse what `graph_eigenvectors` could not hold, beside the graph."""
+    n_columns = min(block_size(count), size)
+    by_edges = min(8 * size**2, _BYTES_PER_EDGE * n_edges)
+    by_vectors = 8 * (12 * size + 50 * n_columns) * n_columns
+    require_memory(
+        8 * 4 * size**2 if size <= 5 * n_columns else by_vectors + by_edges,
+        f"Solving for {count:,} eigenvectors of {size:,} rows",
+        "Lower n_components" + (", or the number of edges." if by_edges > by_vectors else "."),
+    )
+
+
+def _is_nearly_full(weights: Matrix) -> bool:
+    """Whether a dense factor takes less memory than a multigrid would."""
+    return bool(weights.nnz > _FULL_SHARE * weights.shape[0] ** 2)
 
 
 def _smoothed_guess(laplacian: Threaded, coarse: CoarseSpace, n_zeros: int) -> Array:
@@ -122,8 +141,20 @@ def _null_vectors(roots: Array, labels: Array, at_most: int) -> Array:
     return np.linalg.qr(indicators * roots[:, None])[0]
 
 
+@dataclass(frozen=True)
+class _UnscaledLaplacian:
+    """I - D^(-1/2) W D^(-1/2), without a scaled copy of W."""
+
+    weights: Threaded
+    scales: Array
+    dtype = np.dtype(np.float64)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.weights.times(vectors * self.scales[:, None], scales=-self.scales, plus=vectors)
+
+
 class _Attempt(NamedTuple):
-    laplacian: Threaded
+    laplacian: Threaded | _UnscaledLaplacian
     precondition: Solver
     max_steps: int
 
@@ -157,6 +188,16 @@ def _coarse_attempt(laplacian: Laplacians, loops: Array, coarse: CoarseSpace) ->
     exact = laplacian(dtype if coarse.values[0] > _SINGLE_EIGENVALUE else np.float64)
     cycle = two_level_cycle(exact.astype(dtype), steps, coarse.features.astype(dtype), coarse.solve)
     return _Attempt(exact, cycle, _COARSE_STEPS)
+
+
+def _dense_attempt(weights: Matrix, roots: Array, run: Runner) -> _Attempt:
+    shifted = weights.toarray()
+    shifted /= roots
+    shifted /= -roots[:, None]
+    shifted.flat[:: len(roots) + 1] += 1 + SHIFT
+    factor = linalg.cho_factor(shifted.T, overwrite_a=True, check_finite=False)
+    solve = partial(linalg.cho_solve, factor, check_finite=False)
+    return _Attempt(_UnscaledLaplacian(Threaded.of(weights, run), 1 / roots), solve, MAX_STEPS)
 
 
 def _general_attempts(laplacian: Laplacians, roots: Array, run: Runner) -> Iterator[_Attempt]:

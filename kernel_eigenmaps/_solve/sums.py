@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows, with_narrow_indices
+from .._core.errors import require_memory
 from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .._loops import loops
@@ -128,7 +129,13 @@ def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matri
 
 
 def _dense_sums(features: Features, weights: Matrix, run: Runner) -> tuple[Array, Array, Array]:
-    degrees = weights.sum(axis=1)
+    degrees, size = weights.sum(axis=1), features.shape[1]
+    n_held = min(2 * run.n_threads, -(-len(degrees) // features.block_rows))
+    require_memory(
+        8 * (6 + 2 * n_held) * size**2,
+        f"Summing the small problem of {size:,} functions on {run.n_threads} threads",
+        "Lower n_jobs, or the number of kernels or features.",
+    )
 
     def share(block: slice) -> tuple[Array, ...]:
         Z = features.rows(block)

@@ -39,6 +39,22 @@ def test_ties_go_to_the_first_row(loops, levels, k):
     assert_exact(tree_of(loops, points).query(points[:50], k), points, points[:50], k)
 
 
+@pytest.mark.parametrize(("p", "name"), [(1, "cityblock"), (np.inf, "chebyshev")])
+@pytest.mark.parametrize("n_dims", [1, 5, 16, 17, 50])
+@pytest.mark.parametrize("digits", [0, 1, 9])
+def test_the_other_norms_give_scipys_neighbors(compiled, p, name, n_dims, digits):
+    rng = np.random.default_rng(0)
+    rows = (rng.normal(size=(560, 1)) + rng.normal(size=(560, n_dims))).round(digits)
+    points, queries = np.split(rows, [517])
+    summaries = np.resize(np.eye(16), (n_dims, 16)) if p == 1 else np.eye(n_dims, 16)
+    expected = cdist(queries, points, name)
+    for axes in (None, summaries):
+        tree = compiled.Tree(points, np.zeros(n_dims), 1.0, axes, lambda f, xs: [*map(f, xs)], p)
+        squared, found = tree.query(queries, 20)
+        assert_array_equal(found, expected.argsort(axis=1, kind="stable")[:, :20])
+        assert_array_equal(squared, np.sort(expected, axis=1)[:, :20] ** 2)
+
+
 def test_its_own_points_are_found_by_position(loops):
     points = np.random.default_rng(0).normal(size=(5003, 7)).astype("f4")
     tree = tree_of(loops, points)

@@ -1,7 +1,5 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
 
 from kernel_eigenmaps import neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
@@ -14,10 +12,9 @@ from kernel_eigenmaps._search.cells import cell_search
 from tests import gallery
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_cells_find_nearly_every_neighbor(form):
+def test_cells_find_nearly_every_neighbor():
     X = gallery.sheet(5000, noise=0.05)
-    squared, found = cell_search(form(X), 13, 1e12, np.random.default_rng(0), Runner())
+    squared, found = cell_search(X, 13, 1e12, np.random.default_rng(0), Runner())
     exact = query_all(ProductIndex(X), X, 13, Runner())[1]
     assert (found[:, :, None] == exact[:, None]).any(axis=1).mean() > 0.98
     assert_allclose(squared, ((X[:, None] - X[found]) ** 2).sum(axis=2), atol=1e-4)

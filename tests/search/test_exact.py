@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps._core.runner import Runner
-from kernel_eigenmaps._search import ProductIndex, TreeIndex, is_thin, query_all
+from kernel_eigenmaps._search import PostingsIndex, ProductIndex, TreeIndex, is_thin, query_all
 
 
 def assert_exact(index, points, queries, k):
@@ -16,7 +16,7 @@ def assert_exact(index, points, queries, k):
 
 
 @pytest.mark.parametrize(
-    "make", [TreeIndex, ProductIndex, lambda X: ProductIndex(sparse.csr_array(X))]
+    "make", [TreeIndex, ProductIndex, lambda X: PostingsIndex(sparse.csr_array(X))]
 )
 @pytest.mark.parametrize("k", [1, 13, 900])
 def test_every_index_matches_all_distances(make, k):
@@ -41,15 +41,6 @@ def test_a_tree_ranks_a_large_group_that_is_far_from_the_others(spread):
     points = np.random.default_rng(0).normal(size=(9000, 5))
     points[::3] = 100 + spread * points[::3]
     assert_exact(TreeIndex(points), points, points[:200], 5)
-
-
-@pytest.mark.parametrize("offset", [0, 1e3])
-def test_the_products_own_distances_are_used_only_where_they_are_good(offset):
-    points, queries = np.split(np.random.default_rng(0).normal(size=(1000, 20)) + offset, [900])
-    squared, indices = ProductIndex(sparse.csr_array(points), remeasure=False).query(queries, 9)
-    expected = cdist(queries, points, "sqeuclidean")
-    assert_array_equal(indices, expected.argsort(axis=1)[:, :9])
-    assert_allclose(squared, np.sort(expected, axis=1)[:, :9], rtol=1e-5)
 
 
 @pytest.mark.parametrize("offset", [0, 1e4])

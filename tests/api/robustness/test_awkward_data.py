@@ -181,6 +181,7 @@ def test_far_and_near_queries(model, draw):
 
 CAPPED = """
 import resource, numpy as np, pytest
+from scipy import sparse
 from kernel_eigenmaps import *
 resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, resource.RLIM_INFINITY))
 rng = np.random.default_rng(0)
@@ -189,10 +190,16 @@ for X, model, parameter in [
     (rng.random((200_000, 3)), LaplacianEigenmap(radius=0.5), "radius"),
     (rng.random((30_000, 20)), LocalityPreservingProjection(radius=9.0), "radius"),
     (rng.random((200_000, 3)), LaplacianEigenmap(n_neighbors=50_000), "n_neighbors"),
-    (rng.random((30_000, 60)), KernelEigenmap(n_kernels=20_000, local_dim=50), "n_kernels"),
+    (rng.random((30_000, 60)), KernelEigenmap(n_kernels=30_000, local_dim=50), "n_kernels"),
+    (rng.random((30_000, 3)), KernelEigenmap(1500), "n_components"),
+    (rng.random((30_000, 9)), KernelEigenmap(n_kernels=9000, n_active=None), "n_kernels"),
 ]:
     with pytest.raises(MemoryError, match=f"would need about [0-9,.]+ GB.*Lower {parameter}"):
         model.set_params(n_jobs=1).fit(X)
+with pytest.raises(MemoryError, match="would need about .* sparse matrix"):
+    LaplacianEigenmap(metric="affinity").fit(np.broadcast_to(np.float32(1), (14_000, 14_000)))
+with pytest.raises(MemoryError, match="would need about .* metric='seuclidean'"):
+    LaplacianEigenmap(metric="mahalanobis").fit(sparse.eye_array(50, 50_000))
 """
 
 
