@@ -27,7 +27,7 @@ from .._core.metric import BOOLEAN_NAMES, Metric
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
 from .._loops import loops
-from .._search import Index, MetricIndex, ReducedIndex, SavedTies, is_thin, make_index
+from .._search import Index, MetricIndex, SavedTies, make_index
 from .chart import Chart
 
 
@@ -108,13 +108,6 @@ class Basis:
         return make_index(self.anchors, self.metric, turned=self.chart.directions is not None)
 
     @cached_property
-    def is_thin(self) -> bool:
-        """Whether the centres lie on a sheet of few dimensions."""
-        if isinstance(self.index, ReducedIndex):
-            return is_thin(self.index.inner.points)
-        return self.metric is None and is_thin(self.anchors)
-
-    @cached_property
     def block_rows(self) -> int:
         per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
         fitting = 16 * CACHE_VALUES // max(per_row, self._values_per_row)
@@ -123,7 +116,7 @@ class Basis:
     def with_blend(self, n_active: int, width: float) -> "Basis":
         """The same kernels, and any search among them that is built already."""
         blended = replace(self, n_active=n_active, width=width)
-        shared = {"anchors", "index", "is_thin"} & set(vars(self))
+        shared = {"anchors", "index"} & set(vars(self))
         vars(blended).update({name: vars(self)[name] for name in shared})
         return blended
 

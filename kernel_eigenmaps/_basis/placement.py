@@ -27,7 +27,6 @@ _STATISTICS_ROWS = 8192
 _FEWEST_TO_SHARE = 8  # kernels
 _TRIAL_ROWS = 2048
 _COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is that centre
-_THIN_ACTIVE = 12  # a thin sheet gains nothing by more
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,6 @@ def place_kernels(
     basis = Basis(
         chart, centers.values, 1.0, size.local_dim, size.n_active, options.normalize_kernels
     )
-    if size.chooses_active and basis.is_thin:
-        basis = basis.with_blend(_THIN_ACTIVE, basis.width)
     if 0 < size.local_dim < chart.n_dims:
         basis = replace(basis, frames=local_frames(basis, chart_points(X, moving, chart, run), run))
 

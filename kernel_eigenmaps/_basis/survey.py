@@ -8,8 +8,7 @@ from .._core.arrays import Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
 from .gaussian import Basis
 
-_SKETCH_KERNELS, _THIN_SKETCH_KERNELS = 4, 3
-_SKETCH_WIDENING = 2  # wider suits even data, and narrower suits clumps
+_SKETCH_KERNELS = 3
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,5 @@ class Survey:
 
     def sketch(self, basis: Basis, run: Runner) -> Matrix:
         """Z for the same kernels without slopes and with very few active: quick to sum."""
-        few = min(_THIN_SKETCH_KERNELS if basis.is_thin else _SKETCH_KERNELS, basis.n_active)
-        width = _SKETCH_WIDENING * basis.width
-        return self.features(
-            replace(basis, local_dim=0, frames=None, n_active=few, width=width), run
-        )
+        few = min(_SKETCH_KERNELS, basis.n_active)
+        return self.features(replace(basis, local_dim=0, frames=None, n_active=few), run)
