@@ -5,7 +5,6 @@ them, and a sharp one makes steps in a smooth sheet. So each blend is tried on r
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -98,31 +97,23 @@ def _best_blend(
     rng: np.random.Generator,
     run: Runner,
 ) -> int:
-    """Walk from the middle blend to the best one, and then on as far as the margin allows."""
+    """The sharpest blend within the margin of the best; with slopes, the softest."""
     if kernels.trial is None:
         return _MIDDLE
     trial, block = kernels.trial, kernels.basis.local_dim + 1
     others = np.setdiff1d(np.arange(len(targets)), trial, assume_unique=True)
     others = rng.permutation(others)[: _TRIAL_FIT_ROWS * kernels.basis.n_kernels]
 
-    @cache
     def error(at: int) -> float:
         """The geometric mean, which a few rows on the wrong island do not decide."""
-        if not 0 <= at < len(blends):
-            return np.inf
         Z = features(blends[at], others)
         V = regress_robustly(Z, block, targets[others], _ridge(kernels), run, quick=True)
         squared = np.square(features(blends[at], trial) @ V - targets[trial]).mean(axis=1)
         return float(np.exp(np.log(np.sqrt(squared) + _NEGLIGIBLE).mean()))
 
-    best = _MIDDLE
-    for step in (1, -1):
-        while error(best + step) < error(best):
-            best += step
-    chosen, step = best, -1 if kernels.basis.local_dim else 1
-    while error(chosen + step) < _MARGIN * error(best):
-        chosen += step
-    return chosen
+    errors = np.array([error(at) for at in range(len(blends))])
+    good = np.flatnonzero(errors <= _MARGIN * errors.min())
+    return int(good[0 if kernels.basis.local_dim else -1])
 
 
 def _fill_in(V: Array, starved: Array, basis: Basis, soft: Matrix, targets: Array) -> None:
