@@ -85,6 +85,13 @@ def _direct(stiffness: Array, mass: Array, excluded: Array, count: int) -> tuple
     return values, vectors
 
 
+def _padded_solver(stiffness: Matrix, sizes: Array) -> Solver:
+    """Factor a singular left side, made definite in proportion to the functions' ``sizes``."""
+    # At least the mean's share, so that a kernel that hardly touches a row is damped, not raised.
+    padding = TOLERANCE * np.maximum(sizes, sizes.mean()) + SHIFT * sizes
+    return cholesky_solver(plus_diagonal(stiffness, padding))
+
+
 def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> tuple[Array, Array]:
     """Factor the shifted left side, and iterate with it for the few vectors wanted.
 
@@ -93,7 +100,7 @@ def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> t
     """
     padding = np.full(mass.shape[0], TOLERANCE)
     left, right = plus_diagonal(stiffness, padding), plus_diagonal(mass, padding)
-    solve = cholesky_solver(left + SHIFT * right)
+    solve = _padded_solver(stiffness, np.ones(len(padding)))
     start = np.random.default_rng(0).standard_normal((mass.shape[0], block_size(count) + 2))
     left, right = (
         Threaded.of(side, Runner(1)) for side in (left, right)
@@ -115,9 +122,7 @@ def rough_modes(
     This is inverse iteration on a block. The solver leaves out the constant.
     """
     moments = mass @ np.ones((stiffness.shape[0], 1))
-    # At least the mean's share, so that a kernel that hardly touches a row is damped, not raised.
-    padding = TOLERANCE * np.maximum(moments, moments.mean()) + SHIFT * moments
-    factored = cholesky_solver(plus_diagonal(stiffness, padding[:, 0]))
+    factored = _padded_solver(stiffness, moments[:, 0])
 
     def solve(rhs: Array) -> Array:
         return factored(rhs - moments * (rhs.sum(axis=0, dtype=float) / moments.sum()))
