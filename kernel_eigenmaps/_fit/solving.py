@@ -92,7 +92,7 @@ def _fit_lean_basis(
         basis = with_best_blend(
             basis, survey, kernels.trial, targets, graph.looped, width_is_free, run
         )
-    sample = slice(None, None, len(targets) // (_ROWS_PER_KERNEL * basis.n_kernels) or 1)
+    sample = _regression_rows(survey.kernels[:, 0], basis.n_kernels)
     features = Features.of(survey[sample].features(basis, run))
     degrees, spacing = graph.degrees[sample], graph.spacing[sample]
     ridge = slope_penalty(basis, features, rows, degrees, spacing, options.solve.ridge, run)
@@ -102,6 +102,16 @@ def _fit_lean_basis(
             partial(survey.evaluate, basis), (len(targets), basis.size), is_sparse=True
         )
     return basis, features, Readout.linear(V)
+
+
+def _regression_rows(owners: Array, n_kernels: int) -> Array | slice:
+    """Every so many rows, and all those of a kernel that this would leave with few."""
+    step = len(owners) // (_ROWS_PER_KERNEL * n_kernels)
+    if step < 2:
+        return slice(None)
+    chosen = (np.bincount(owners[::step], minlength=n_kernels) < _ROWS_PER_KERNEL // 10)[owners]
+    chosen[::step] = True
+    return np.flatnonzero(chosen)
 
 
 def _solve_large_basis(

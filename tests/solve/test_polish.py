@@ -114,3 +114,10 @@ def test_a_kernel_that_hardly_touches_any_row_does_not_overflow_float32():
     centers = np.vstack([X[:200], X[200:230] * [1, 0, 1] - [0, 5, 0], X[230:260] - [0, -16, 0]])
     model = KernelEigenmap(centers=centers, **settings).fit(X)
     assert_allclose(model.eigenvalues_, LaplacianEigenmap().fit(X).eigenvalues_, rtol=1e-2)
+
+
+def test_rows_in_a_periodic_order_leave_no_kernel_out_of_the_regression():
+    place = np.random.default_rng(0).random(8000) + np.arange(8000) % 2  # every second row is apart
+    X = np.column_stack([place, np.sin(place)])
+    model = KernelEigenmap(1, n_kernels=64, random_state=0).fit(X, graph=neighbor_graph(X, 30))
+    assert model.residuals_[0] < 0.05
