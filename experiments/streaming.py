@@ -66,8 +66,8 @@ def _batches(size: int) -> list[Row]:
 def _sorted(name: str, problem: problems.Problem, key: Any) -> Row:
     X = problem.train[np.argsort(key[: problem.n_train], kind="stable")]
     in_memory = problem.error_of(KernelEigenmap(random_state=0))
-    dealt = KernelEigenmap(random_state=0).fit(da.from_array(X, chunks=(len(X) // 10, -1)))
-    chunked = KernelEigenmap(centers=dealt.centers_, bandwidth=dealt.bandwidth_)
+    in_parts = KernelEigenmap(random_state=0).fit(da.from_array(X, chunks=(len(X) // 10, -1)))
+    chunked = KernelEigenmap(centers=in_parts.centers_, bandwidth=in_parts.bandwidth_)
     with warnings.catch_warnings(action="ignore"):  # this is the mistake that they warn of
         for chunk in progress(np.array_split(X, 10), name):
             chunked.partial_fit(chunk)
@@ -75,7 +75,7 @@ def _sorted(name: str, problem: problems.Problem, key: Any) -> Row:
         "data, and its order": name,
         "rows": len(X),
         "in memory": in_memory,
-        "Dask": problem.held_out_error(dealt.transform(problem.test)),
+        "Dask": problem.held_out_error(in_parts.transform(problem.test)),
         "a graph per sorted chunk": problem.held_out_error(chunked.transform(problem.test)),
     }
 

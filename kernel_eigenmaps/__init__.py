@@ -5,7 +5,6 @@ import sys as _sys
 from . import datasets, metrics, plot
 from ._api.backend import backend
 from ._api.clustering import KernelSpectralClustering
-from ._api.compare import compare
 from ._api.kernel_eigenmap import KernelEigenmap
 from ._api.kernel_extension import KernelExtension
 from ._api.laplacian_eigenmap import LaplacianEigenmap
@@ -13,6 +12,7 @@ from ._api.lpp import LocalityPreservingProjection
 from ._api.neighbor_graph import neighbor_graph
 from ._api.to_onnx import to_onnx
 from ._api.transformational import transformational_embedding
+from ._compare.trial import compare
 from ._saving import load, unpickle
 
 __version__ = "0.3.0"
@@ -49,5 +49,5 @@ for _function in (
     _function.__module__ = __name__
 
 # The oldest pickles of these functions, and of their results, name these modules.
-for _name in ("compare", "neighbor_graph", "transformational"):
+for _name in ("neighbor_graph", "transformational"):
     _sys.modules[f"{__name__}._{_name}"] = _sys.modules[f"{__name__}._api.{_name}"]

@@ -6,11 +6,11 @@ import numpy as np
 
 from ._core.arrays import Array
 from ._core.randomness import Seed, Streams
-from ._fit.rules import check_parameters
+from ._inputs.parameters import check_parameters
 
 __all__ = ["make_twisted_roll"]
 
-_GRID_SIDE = 30
+_GRID_SIDE = 30  # points along each side of Brand's grid
 
 
 def make_twisted_roll(

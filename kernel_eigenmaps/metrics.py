@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ._api.given_graph import read_edges
-from ._api.inputs import read_finite
 from ._core import measures
 from ._core.arrays import Array, Matrix, dense
+from ._inputs.graphs import read_edges
+from ._inputs.rows import read_finite
 
 __all__ = ["distortion", "edge_distortion", "embedding_error"]
 

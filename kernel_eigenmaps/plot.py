@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._api.drawing.canvas import axes_or_new, dot_size, pyplot, scatter
-from ._api.drawing.colors import Coloring
-from ._api.drawing.subjects import Coordinates, Model, pair_of, plane
-from ._api.given_graph import read_weights
-from ._api.mistakes import warn_if_features
-from ._core.arrays import Array, dense, entry_rows
-from ._core.space import unit_rows
+from ._core.arrays import Array, dense, entry_rows, unit_rows
+from ._drawing.canvas import axes_or_new, dot_size, pyplot, scatter
+from ._drawing.colors import Coloring
+from ._drawing.subjects import Coordinates, Model, pair_of, plane
+from ._inputs.graphs import read_weights
+from ._inputs.mistakes import warn_if_features
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -232,7 +231,7 @@ def kernels(
     embedder = parts.embedder
     if not hasattr(embedder, "centers_") or embedder.centers_.ndim != 2:
         raise ValueError(f"This {type(embedder).__name__} has no centres among features to draw.")
-    centers, space = embedder.centers_, embedder._model.basis.chart.space
+    centers, space = embedder.centers_, embedder._model.basis.subspace.space
     names = getattr(embedder, "feature_names_in_", None)
     pair = pair_of(features, names, centers.shape[1], "features")
     data = None if X is None else embedder._read_finite_query(parts.inputs(X))

@@ -39,16 +39,21 @@ def test_links_resolve_and_tables_are_filled(name):
     assert "-->\n<!-- end -->" not in TEXTS[name]
 
 
+def documented_parameters(member):
+    """The names that head an entry under "Parameters", as numpydoc has them."""
+    section = inspect.getdoc(member).partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    heads = [line.partition(" : ")[0] for line in section.splitlines() if line[0] != " "]
+    return [name.lstrip("*") for head in heads for name in head.split(", ")]
+
+
 @pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
 def test_a_public_name_is_listed_and_has_its_parameters_and_an_example(module, name):
     member = getattr(module, name)
     assert f"`{name}`" in TEXTS["api.md"]
     if callable(member):
-        described = member.__doc__.partition("Parameters\n")[2]
+        described = documented_parameters(member)
         assert ">>>" in member.__doc__
-        assert [
-            word for word in inspect.signature(member).parameters if word not in described
-        ] == []
+        assert sorted(described) == sorted(inspect.signature(member).parameters)
 
 
 def test_the_citation_and_the_changelog_have_this_version():

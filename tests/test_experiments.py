@@ -20,7 +20,6 @@ from experiments.helpers import contenders, data, problems
 from experiments.helpers.report import MissingDataError
 from experiments.publish import publish
 from kernel_eigenmaps import neighbor_graph
-from kernel_eigenmaps._fit import dask_parts
 from tests import gallery, stand_ins
 
 
@@ -112,8 +111,8 @@ def test_a_robust_claim_holds_at_the_quick_size(run, name, words):
     assert {row["verdict"] for row in run(name)["claims"] if words in row["claim"]} == {"held"}
 
 
-def test_scale(run, monkeypatch):
-    monkeypatch.setattr(dask_parts, "WHOLE_ROWS", 0)
+def test_scale(run, tuning):
+    tuning(whole_rows=0)
     assert all(row["rank correlation"] > 0.99 for row in run("scale")["runs"])
 
 

@@ -6,8 +6,11 @@ from experiments.__main__ import EXPERIMENTS
 
 LAYERS = [  # from the top; those that share a layer may not import each other
     {"datasets", "metrics", "plot"},
+    {"_compare"},
+    {"_drawing"},
     {"_api"},
     {"_saving"},
+    {"_inputs"},
     {"_fit"},
     {"_maps"},
     {"_graph", "_basis", "_solve"},

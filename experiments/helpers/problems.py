@@ -38,7 +38,7 @@ class Problem:
     def connected(cls, X: Array, labels: Array) -> "Problem":
         """The distinct rows, cut down until the graphs of all and of the training rows are whole.
 
-        Otherwise the first coordinates of every method would only tell the pieces apart.
+        Otherwise the first coordinates of every method would only tell the components apart.
         """
         distinct = np.sort(np.unique(X, axis=0, return_index=True)[1])
         problem = cls.shuffled(X[distinct], labels=labels[distinct])

@@ -16,21 +16,21 @@ from .._core.metric import PAIRWISE_NAMES, Metric, MetricName
 from .._core.randomness import Seed
 from .._core.rows import Rows, require_rows
 from .._core.runner import Runner
-from .._fit.result import Fit
-from .._fit.rules import RULES, Rule, check_parameters
+from .._fit.options import Fit
+from .._fit.tuning import Tuning
 from .._graph import GraphOptions
+from .._inputs.metrics import read_under
+from .._inputs.parameters import RULES, Rule, check_parameters, graph_options, read_metric
+from .._inputs.rows import column_names, read_matrix
+from .._inputs.training import read_training
 from .._saving import fitted_names, restore, to_state, write_archive
-from .components import report_components
-from .inputs import column_names, read_matrix
-from .metric_input import read_under
-from .options import graph_options, read_metric
-from .training import read_training
 
 
 class Estimator(BaseEstimator):
     """An estimator whose private fitted state is one frozen dataclass, ``_model``."""
 
     _rules: ClassVar[Mapping[str, Rule]] = RULES
+    _tuning: ClassVar[Tuning] = Tuning()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -96,7 +96,7 @@ class Estimator(BaseEstimator):
 
         What a subclass has set is its own, and stays.
         """
-        stale = {"_model", *fitted_names(self)}
+        stale = {"_model", "_row_components", *fitted_names(self)}
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:
@@ -192,6 +192,8 @@ class Embedder(Transformer):
     """An estimator that embeds the rows of X by way of their graph."""
 
     _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
+    # Each training row's connected component, if there are several. A clustering reads it.
+    _row_components: Array | None = None
 
     n_components: int
     n_neighbors: int
@@ -243,6 +245,6 @@ class Embedder(Transformer):
             fitted["residuals_"] = fit.residuals
         if fit.weights is not None:
             fitted["affinity_matrix_"] = fit.weights
+        if fit.components is not None and fit.components.any() and rows is not None:
+            fitted["_row_components"] = fit.components[rows.vertex]
         self._commit(**fitted, **described)
-        if fit.components is not None and rows is not None:
-            report_components(fit.components, rows.vertex)

@@ -14,17 +14,15 @@ from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.runner import Runner
 from .._fit import clusters
-from .._fit.rules import NONE, RULES, Rule
+from .._inputs.metrics import holds_only_edges, read_under
+from .._inputs.mistakes import warn_if_y_is_a_graph
+from .._inputs.nested import graph_keyword, names_of, setting_of, steps_of
+from .._inputs.parameters import GRAPH_PARAMETERS, NONE, RULES, Rule
 from .._maps import Clusters, Labeler
 from .._saving import saved_by_name
 from .base import Embedder, Estimator
-from .components import listening_for_components
 from .kernel_eigenmap import KernelEigenmap
 from .laplacian_eigenmap import LaplacianEigenmap
-from .metric_input import holds_only_edges, read_under
-from .mistakes import warn_if_y_is_a_graph
-from .nested import graph_keyword, names_of, setting_of, step_of
-from .options import GRAPH_PARAMETERS
 
 
 @saved_by_name
@@ -147,10 +145,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         seed = self.random_state
         seed = copy.deepcopy(setting_of(eigenmap, "random_state")) if seed is None else seed
         keywords = {} if graph is None else {graph_keyword(eigenmap): graph}
-        with listening_for_components() as heard:
-            embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data, **keywords)
+        embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data, **keywords)
         embedding = np.asarray(embedding, dtype=np.float64)
-        components = heard[-1] if heard and len(heard[-1]) == len(embedding) else None
+        embedders = [step for step in steps_of(eigenmap) if isinstance(step, Embedder)]
+        components = embedders[-1]._row_components if embedders else None
         labeler = self._labeler(eigenmap, embedding, components, seed)
         labels = labeler(embedding)
         model = Clusters(eigenmap, clusters.centers_of(embedding, labels, labeler), labeler)
@@ -197,11 +195,11 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         return self._model.centers
 
     def _metric_name(self) -> str | None:
-        reader = self if self.eigenmap is None else step_of(self.eigenmap, 0)
+        reader = self if self.eigenmap is None else steps_of(self.eigenmap)[0]
         return Estimator._metric_name(reader) if isinstance(reader, Estimator) else None
 
     def _fitted_metric(self) -> Metric | None:
-        reader = step_of(self._model.eigenmap, 0)
+        reader = steps_of(self._model.eigenmap)[0]
         return reader._fitted_metric() if isinstance(reader, Estimator) else None
 
     def _new_eigenmap(self, is_graph: bool) -> Any:
@@ -244,7 +242,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             components = clusters.components_to_follow(components, n_clusters, policy)
         if components is not None:
             return clusters.follow_components(embedding, components, n_clusters)
-        is_spectral = isinstance(step_of(eigenmap, -1), Embedder)
+        is_spectral = isinstance(steps_of(eigenmap)[-1], Embedder)
         run = Runner(setting_of(eigenmap, "n_jobs"), self.verbose)
         if self.assign_labels == "kmeans":
             with run.progress.stage("clustering"):

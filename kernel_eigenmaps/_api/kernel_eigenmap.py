@@ -10,17 +10,19 @@ from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._fit.batches import fit_batch
+from .._fit.brand import fit_brand
+from .._fit.judging import own_graph_distortion
 from .._fit.options import KernelOptions, SolveOptions
-from .._fit.pipeline import fit_in_memory
-from .._fit.scoring import own_graph_distortion
+from .._fit.plan import plan_fit
+from .._fit.polished import fit_polished
+from .._inputs.metrics import require_all_distances
+from .._inputs.mistakes import warn_if_y_is_a_graph
+from .._inputs.parameters import read_centers
+from .._inputs.rows import is_dask
 from .._saving import saved_by_name
 from .._search import ordered_rows
 from .base import Embedder
-from .inputs import is_dask
 from .kernel_mapper import KernelMapper
-from .metric_input import require_all_distances
-from .mistakes import warn_if_y_is_a_graph
-from .options import read_centers
 
 
 @saved_by_name
@@ -62,7 +64,7 @@ class KernelEigenmap(KernelMapper, Embedder):
         Take the lowest eigenvectors, or skip those that are functions of the ones taken.
     polish : bool or "auto", default="auto"
         Whether to go on from Brand's small problem to the eigenvectors of the whole graph, and
-        fit the map to those. "auto" does so quickly, on a lean basis, wherever one graph holds
+        fit the map to those. "auto" does so quickly, on a smaller basis, wherever one graph holds
         all the rows, unless ``normalize_kernels=False`` or ``n_active=None``. True does so to a
         tight tolerance on a large basis. False is the small problem alone, on that large basis.
     n_neighbors, radius, weights, heat_t, self_weight, density_alpha
@@ -78,7 +80,7 @@ class KernelEigenmap(KernelMapper, Embedder):
         Threads to use, BLAS's included. None means all the cores, within ``OMP_NUM_THREADS``,
         the caller's ``threadpool_limits`` and a joblib worker's share.
     verbose : bool, default=False
-        Show stages, progress and times on stderr.
+        Show the plan of the fit, and its stages, progress and times, on stderr.
 
     Attributes
     ----------
@@ -210,7 +212,7 @@ class KernelEigenmap(KernelMapper, Embedder):
             described = self._describe_input(X, rows.data)
         else:
             rows = ordered_rows(
-                self._read_finite_query(X), earlier.basis.chart.space.input_metric, run
+                self._read_finite_query(X), earlier.basis.subspace.space.input_metric, run
             )
             described = {
                 k: v for k, v in vars(self).items() if k in ("n_features_in_", "feature_names_in_")
@@ -236,7 +238,7 @@ class KernelEigenmap(KernelMapper, Embedder):
         data = self._read_finite_query(X)
         basis = self._model.basis
         Z = basis.matrix(data, np.arange(data.shape[0]), self._runner())
-        Z.data[basis.is_slope[Z.indices]] *= basis.chart.space.scale
+        Z.data[basis.is_slope[Z.indices]] *= basis.subspace.space.scale
         Z.sort_indices()
         Z.eliminate_zeros()
         return Z.astype(output_dtype(data), copy=False)
@@ -280,22 +282,25 @@ class KernelEigenmap(KernelMapper, Embedder):
             coordinates=self.coordinates,
             polish=plain(self.polish),
         )
-        return KernelOptions(self._graph_options(), basis, solve)
+        return KernelOptions(self._graph_options(), basis, solve, self._tuning)
 
     def _fit_in_memory(self, X: Any, y: Any, graph: Any) -> Self:
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
-        fit = fit_in_memory(rows, self._options(rows.space.n_features), streams, run, given)
-        self._commit_fit(fit, rows, described)
+        options = self._options(rows.space.n_features)
+        plan = plan_fit(rows, options, streams.map)
+        run.progress.say(str(plan))
+        recipe = fit_polished if plan.recipe == "polished" else fit_brand
+        self._commit_fit(recipe(rows, plan, options, streams, run, given), rows, described)
         return self
 
     def _fit_dask(self, X: Any, y: Any, graph: Any) -> Self:
         from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
-        from .dask_arrays import read_array
+        from .._inputs.dask_arrays import read_array
 
         X, run = with_known_rows(read_array(X)), self._runner()
-        if fits_whole(X):
+        if fits_whole(X, self._tuning):
             return self._fit_in_memory(computed(X, run), y, graph)
         self._refuse_whole_graph_options("A fit on a Dask array this large")
         if self.metric == "nan_euclidean":

@@ -6,18 +6,20 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
+from .._basis import BasisOptions
 from .._core.arrays import Array, Matrix, output_dtype, plain, saturated
 from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows, require_rows
 from .._fit.extension import fit_extension
+from .._fit.plan import plan_extension
+from .._inputs.metrics import check_training_matrix, read_under, require_all_distances
+from .._inputs.mistakes import warn_if_pairwise
+from .._inputs.nested import names_of
+from .._inputs.rows import is_dask
+from .._inputs.targets import read_coordinates, read_targets
 from .._saving import saved_by_name
-from .inputs import is_dask
 from .kernel_mapper import KernelMapper
-from .metric_input import check_training_matrix, read_under, require_all_distances
-from .mistakes import warn_if_pairwise
-from .nested import names_of
-from .targets import read_coordinates, read_targets
 
 
 @saved_by_name
@@ -121,9 +123,9 @@ class KernelExtension(KernelMapper):
         if targets is None:
             with run.progress.stage("embedding"):
                 targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
-        model, images = fit_extension(
-            rows, targets, plain(self.n_kernels), plain(self.n_active), streams.map, run
-        )
+        plan = plan_extension(rows, self._basis_options(), self._tuning, streams.map)
+        run.progress.say(str(plan))
+        model, images = fit_extension(rows, plan, targets, streams.map, run)
         if is_whole:
             described["embedding_"] = saturated(images[rows.vertex], output_dtype(data))
         self._commit(_model=model, **described)
@@ -145,6 +147,17 @@ class KernelExtension(KernelMapper):
             tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
 
+    def _basis_options(self) -> BasisOptions:
+        return BasisOptions(
+            n_kernels=plain(self.n_kernels),
+            centers=None,
+            n_refine=5,
+            bandwidth="auto",
+            local_dim="auto",
+            n_active=plain(self.n_active),
+            normalize_kernels=True,
+        )
+
     def _embedded(self, X: Matrix, y: Any, rng: np.random.Generator) -> Array:
         embedder = clone(self.embedder, safe=False)
         if self.random_state is not None and hasattr(embedder, "get_params"):
@@ -160,11 +173,11 @@ class KernelExtension(KernelMapper):
     def _in_memory(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Array, Any, bool]:
         """A Dask array and its y, or a sample of them; and whether that is all of them."""
         from .._fit.dask_parts import computed, fits_whole, sampled, with_known_rows
-        from .dask_arrays import read_array
+        from .._inputs.dask_arrays import read_array
 
         X, run = with_known_rows(read_array(X)), self._runner()
         y = y.compute() if is_dask(y) else y
-        if fits_whole(X):
+        if fits_whole(X, self._tuning):
             return computed(X, run), y, True
         if self._metric().is_pairwise or self.metric == "nan_euclidean":
             raise ValueError(
@@ -176,5 +189,5 @@ class KernelExtension(KernelMapper):
         elif y is not None and len(y) != X.shape[0]:
             raise ValueError(f"y has {len(y)} rows, but X has {X.shape[0]}.")
         with run.progress.stage("sampling rows"):
-            sample, chosen = sampled(X, rng, run)
+            sample, chosen = sampled(X, self._tuning, rng, run)
         return sample, None if y is None else np.asarray(y)[chosen], False

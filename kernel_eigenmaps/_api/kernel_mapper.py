@@ -7,11 +7,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Array, Matrix
 from .._core.metric import Metric
+from .._inputs.metrics import require_all_distances
+from .._inputs.rows import is_dask, read_finite
 from .._maps import KernelMap
 from .._saving import output_container
 from .base import Transformer
-from .inputs import is_dask, read_finite
-from .metric_input import require_all_distances
 
 
 class KernelMapper(Transformer):
@@ -32,17 +32,18 @@ class KernelMapper(Transformer):
             float32 for float32 input, and float64 otherwise.
         """
         if is_dask(X):
-            from . import dask_arrays
+            from .._inputs.dask_arrays import read_array
+            from .dask_transform import transform_lazily
 
             check_is_fitted(self)
-            X = dask_arrays.read_array(X)
+            X = read_array(X)
             self._check_features(np.empty((1, X.shape[1])))
-            images = dask_arrays.transform(X, self._model, self._runner().n_jobs)
+            images = transform_lazily(X, self._model, self._runner().n_jobs)
             return images if output_container(self) == "default" else images.compute()
         data, model = self._read_query(X), self._model
         if data.shape[0] == 1 and (image := model.image_of_one(data)) is not None:
             return image
-        shape = model.readout.intercept.shape
+        shape = model.coefficients.intercept.shape
         return self._map_rows(model, data, shape, model.basis.block_rows, self._runner())
 
     def inverse_transform(self, Y: Any) -> Array:
@@ -65,10 +66,10 @@ class KernelMapper(Transformer):
         inverse = model.inverse
         if inverse is None:
             raise ValueError("With metric='precomputed' there are no features to map back to.")
-        if images.shape[1] != model.readout.n_components:
+        if images.shape[1] != model.coefficients.n_components:
             raise ValueError(
                 f"Y has {images.shape[1]} columns, but the embedding has "
-                f"{model.readout.n_components} coordinates."
+                f"{model.coefficients.n_components} coordinates."
             )
         return self._map_rows(
             lambda rows: inverse(model.basis, rows),
@@ -95,7 +96,7 @@ class KernelMapper(Transformer):
                 f"jacobian needs the derivative of the distance, which {model.basis.metric.label} "
                 "does not give. Only 'euclidean' and 'cosine' do."
             )
-        shape = model.readout.n_components, data.shape[1]
+        shape = model.coefficients.n_components, data.shape[1]
         return self._map_rows(
             model.jacobian, data, shape, model.jacobian_block_rows, self._runner()
         )
@@ -104,7 +105,7 @@ class KernelMapper(Transformer):
         """How unlike the training data each row is: its distance from the nearest kernel.
 
         It is scaled so that about 1 in 100 rows like the training data exceeds 1. Well above
-        that, `transform` is extrapolating. Far junk rows are flagged even if they were fitted.
+        that, `transform` is extrapolating. Outliers are flagged even if they were fitted.
 
         Parameters
         ----------
@@ -129,7 +130,7 @@ class KernelMapper(Transformer):
 
     @property
     def _n_features_out(self) -> int:
-        return self._model.readout.n_components
+        return self._model.coefficients.n_components
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -9,11 +9,11 @@ from .._core.arrays import Array
 from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._fit.exact import fit_exact_map
-from .._fit.rules import RULES, Rule, one_of
+from .._inputs.metrics import warn_if_unlinked
+from .._inputs.parameters import RULES, Rule, one_of
 from .._maps import AffinityMap, NystromMap
 from .._saving import saved_by_name
 from .base import Embedder
-from .metric_input import warn_if_unlinked
 
 
 @saved_by_name
@@ -111,7 +111,7 @@ class LaplacianEigenmap(Embedder):
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
         fit = fit_exact_map(
-            rows, self._graph_options(), int(self.n_components), streams, run, given
+            rows, self._graph_options(), int(self.n_components), self._tuning, streams, run, given
         )
         self._commit_fit(fit, rows, described)
         return self

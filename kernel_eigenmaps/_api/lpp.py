@@ -10,7 +10,7 @@ from .._core.arrays import CACHE_VALUES, Array, values_per_row
 from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._fit.linear import fit_linear_map
-from .._fit.rules import RULES, Rule, one_of
+from .._inputs.parameters import RULES, Rule, one_of
 from .._maps import LinearMap
 from .._saving import saved_by_name
 from .base import Embedder
@@ -112,7 +112,9 @@ class LocalityPreservingProjection(Embedder):
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
         count, affine = int(self.n_components), self.variant == "affine"
-        fit = fit_linear_map(rows, self._graph_options(), count, affine, streams, run, given)
+        fit = fit_linear_map(
+            rows, self._graph_options(), count, affine, self._tuning, streams, run, given
+        )
         self._commit_fit(fit, rows, described)
         return self
 

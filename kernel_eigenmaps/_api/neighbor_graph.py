@@ -7,10 +7,9 @@ from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
-from .._fit.rules import check_parameters
 from .._graph import build_graph, expand_copies, warn_if_density_is_unseen
-from .options import graph_options, read_metric
-from .training import read_training
+from .._inputs.parameters import check_parameters, graph_options, read_metric
+from .._inputs.training import read_training
 
 
 def neighbor_graph(

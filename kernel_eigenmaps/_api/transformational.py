@@ -7,11 +7,11 @@ import numpy as np
 
 from .._core.arrays import Array, Matrix, output_dtype
 from .._core.runner import Runner
-from .._fit.rules import check_parameters
+from .._inputs.graphs import read_edges
+from .._inputs.parameters import check_parameters
+from .._inputs.rows import read_finite
 from .._saving import saved_by_name
-from .._solve import Features, Readout, Sums, require_modes, solve_variant, standardized
-from .given_graph import read_edges
-from .inputs import read_finite
+from .._solve import Coefficients, Features, Sums, require_modes, solve_variant, standardized
 
 
 @saved_by_name
@@ -29,22 +29,28 @@ class TransformationalEmbedding:
 
     embedding: Array
     eigenvalues: Array
-    _readout: Readout = field(repr=False)
+    _coefficients: Coefficients = field(repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_readout": dict(vars(self._readout))}
+        state, held = dict(vars(self)), self._coefficients
+        del state["_coefficients"]
+        saved = {"coefficients": held.matrix, "intercept": held.intercept, "divisor": held.divisor}
+        return state | {"_readout": saved}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        saved = state["_readout"]  # a dict, or in the oldest pickles the object itself
-        vars(self).update(state, _readout=Readout(**saved) if isinstance(saved, dict) else saved)
+        state = dict(state)
+        saved = state.pop("_readout")  # a dict, or in the oldest pickles an object
+        saved = saved if isinstance(saved, dict) else vars(saved)
+        held = Coefficients(saved["coefficients"], saved["intercept"], saved["divisor"])
+        vars(self).update(state, _coefficients=held)
 
     def transform(self, Z_new: Any) -> Array:
         """Map rows of the same features, shape (n_new, J), to (n_new, n_components)."""
         Z = read_finite(Z_new, "Z_new")
-        expected = len(self._readout.coefficients)
+        expected = len(self._coefficients.matrix)
         if Z.shape[1] != expected:
             raise ValueError(f"Z_new has {Z.shape[1]} features, but Z had {expected} features.")
-        return self._readout.on(_features(Z), Runner(), output_dtype(Z))
+        return self._coefficients.on(_features(Z), Runner(), output_dtype(Z))
 
 
 def transformational_embedding(
@@ -82,10 +88,10 @@ def transformational_embedding(
     weights = read_edges(W, Z.shape[0])
     run, features = Runner(), _features(Z)
     sums = Sums.of(features, weights, None, run)
-    values, readout = solve_variant(features, weights, sums, n_components, variant, None, run)
+    values, coefficients = solve_variant(features, weights, sums, n_components, variant, None, run)
     require_modes(values, n_components, "the rank of Z", "add features to Z")
-    readout, embedding = standardized(readout, features, weights.sum(axis=1), run)
-    return TransformationalEmbedding(embedding.astype(output_dtype(Z)), values, readout)
+    coefficients, embedding = standardized(coefficients, features, weights.sum(axis=1), run)
+    return TransformationalEmbedding(embedding.astype(output_dtype(Z)), values, coefficients)
 
 
 def _features(Z: Matrix) -> Features:

@@ -1,20 +1,39 @@
 """The Gaussian basis z(x)."""
 
-from .chart import Chart
-from .gaussian import Basis
+from .centers import (
+    Centers,
+    drawn_centers,
+    is_mostly_zero,
+    principal_subspace,
+    refined_centers,
+    sparse_centers,
+    spread_rows,
+)
+from .frames import local_frames
+from .gaussian import Basis, BasisOptions
 from .inverse import Inverse, images_of
-from .placement import Kernels, place_kernels
-from .sizing import BasisOptions, Role
-from .survey import Survey
+from .nearest_centers import NearestCenters
+from .outliers import find_outliers
+from .scales import novelty_radius, two_sigma_squared_for
+from .subspace import Subspace, subspace_points
 
 __all__ = [
     "Basis",
     "BasisOptions",
-    "Chart",
+    "Centers",
     "Inverse",
-    "Kernels",
-    "Role",
-    "Survey",
+    "NearestCenters",
+    "Subspace",
+    "drawn_centers",
+    "find_outliers",
     "images_of",
-    "place_kernels",
+    "is_mostly_zero",
+    "local_frames",
+    "novelty_radius",
+    "principal_subspace",
+    "refined_centers",
+    "sparse_centers",
+    "spread_rows",
+    "subspace_points",
+    "two_sigma_squared_for",
 ]

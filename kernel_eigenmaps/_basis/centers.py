@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import (
+    TINY,
     Array,
     Matrix,
     dense,
@@ -16,15 +17,17 @@ from .._core.arrays import (
     squared_norms,
     unit_rows,
 )
+from .._core.metric import Metric
 from .._core.principal import principal_directions
 from .._core.runner import Runner
 from .._core.space import Space
-from .._search import PostingsIndex, group_means, lloyd, query_all, regional_lloyd
-from .chart import Chart, chart_points
+from .._search import PostingsIndex, group_means, lloyd, make_index, query_all, regional_lloyd
+from .subspace import Subspace, subspace_points
 
-FLAT_DIMS = 128
-_FLAT_ROWS = 8192
-_SPARSE_SHARE = 0.1
+_SUBSPACE_ROWS = 8192  # that find the principal directions; more hardly turn them
+_SPARSE_SHARE = 0.1  # of the values are nonzero in data that counts as mostly zero
+_ROUNDS = 4  # of drawing rows far apart. Each is a search, and sees those drawn before
+_CANDIDATES = 5  # for each such centre. Each costs a search, and fewer leave sparse regions bare
 
 
 class Centers(NamedTuple):
@@ -46,14 +49,21 @@ def drawn_centers(X: Matrix, rows: Array, space: Space) -> Centers:
 
 
 def refined_centers(
-    X: Matrix, rows: Array, chart: Chart, count: int, n_steps: int, quick: bool, run: Runner
+    X: Matrix,
+    rows: Array,
+    subspace: Subspace,
+    count: int,
+    n_steps: int,
+    *,
+    by_regions: bool,
+    run: Runner,
 ) -> Centers:
     """Lloyd steps on these rows, from the first ``count`` of them."""
-    points = chart_points(X, rows, chart, run, chart.is_single(X))
-    values, counts = (regional_lloyd if quick else lloyd)(points, count, n_steps, run)
-    if chart.directions is not None:
+    points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
+    values, counts = (regional_lloyd if by_regions else lloyd)(points, count, n_steps, run)
+    if subspace.directions is not None:
         return Centers(values.astype(np.float32), counts)
-    space = chart.space
+    space = subspace.space
     values = values * space.scale + space.origin[space.varying]
     if space.cosine:  # a mean of unlike directions is short, and so near to every row
         constant = float(squared_norms(space.origin[~space.varying]))
@@ -61,14 +71,14 @@ def refined_centers(
     return Centers(values, counts)
 
 
-def principal_flat(
-    X: Matrix, rows: Array, space: Space, rng: np.random.Generator, run: Runner
-) -> Chart:
-    sample = chart_points(X, rows[:_FLAT_ROWS], Chart(space), run, X.dtype == np.float32)
+def principal_subspace(
+    X: Matrix, rows: Array, space: Space, n_dims: int, rng: np.random.Generator, run: Runner
+) -> Subspace:
+    sample = subspace_points(X, rows[:_SUBSPACE_ROWS], Subspace(space), run, X.dtype == np.float32)
     mean = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
-    directions = principal_directions(sample, mean, FLAT_DIMS, rng)
-    foot = mean - directions @ (mean @ directions)
-    return Chart(space, directions.astype(np.float32), foot)
+    directions = principal_directions(sample, mean, n_dims, rng)
+    offset = mean - directions @ (mean @ directions)
+    return Subspace(space, directions.astype(np.float32), offset)
 
 
 def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
@@ -78,7 +88,9 @@ def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
     return bool(filled < _SPARSE_SHARE * np.prod(sample.shape))
 
 
-def sparse_centers(X: Matrix, rows: Array, space: Space, count: int, run: Runner) -> Centers:
+def sparse_centers(
+    X: Matrix, rows: Array, space: Space, count: int, subspace_dims: int, run: Runner
+) -> Centers:
     """A Lloyd step that keeps the centres sparse, and as long as the rows that they stand for.
 
     The mean of documents that share few words is short. Left so, it would be nearer to every
@@ -90,11 +102,11 @@ def sparse_centers(X: Matrix, rows: Array, space: Space, count: int, run: Runner
     owners = query_all(PostingsIndex(points[:count]), points, 1, run)[1][:, 0]
     owners[:count] = np.arange(count)  # so that no centre is left without a row
     means, counts = group_means(points, owners, count)
-    # They get the room that a principal flat would take. An entry is saved in 4 bytes, or 6.
-    room = (space.n_dims + count) * (FLAT_DIMS - 8) // (1 if space.n_dims <= 2**16 else 2)
+    # They get the room that a principal subspace would take. An entry is saved in 4 bytes, or 6.
+    room = (space.n_dims + count) * (subspace_dims - 8) // (1 if space.n_dims <= 2**16 else 2)
     means = _largest_entries(means, room // count) if means.nnz > room else means
     wanted = np.bincount(owners, squared_norms(points), count) / counts
-    centers = scale_rows(means, np.sqrt(wanted / np.maximum(squared_norms(means), 1e-290)))
+    centers = scale_rows(means, np.sqrt(wanted / np.maximum(squared_norms(means), TINY)))
     if np.abs(centers.data).max(initial=0) < np.finfo(np.float16).max:
         centers.data[:] = centers.data.astype(np.float16)
     centers.sort_indices()
@@ -108,3 +120,29 @@ def _largest_entries(matrix: Matrix, count: int) -> Matrix:
     matrix.data[order[np.arange(matrix.nnz) - matrix.indptr[rows] >= count]] = 0
     matrix.eliminate_zeros()
     return matrix
+
+
+def spread_rows(
+    points: Matrix,
+    metric: Metric,
+    shuffled: Array,
+    count: int,
+    rng: np.random.Generator,
+    run: Runner,
+) -> Array:
+    """Choose ``count`` of the ``shuffled`` points, much as k-means++ seeds its centres.
+
+    Half are the first ones. The rest are drawn in a few rounds, each point with a chance that
+    grows with its squared distance from those chosen so far.
+    """
+    n_first = -(-count // 2)
+    chosen, waiting = [shuffled[:n_first]], shuffled[n_first : _CANDIDATES * count]
+    squared = np.full(len(waiting), np.inf)
+    for block in row_blocks(count - n_first, -(-(count - n_first) // _ROUNDS)):
+        index = make_index(points[chosen[-1]], metric)
+        squared = np.minimum(squared, query_all(index, points, 1, run, waiting)[0][:, 0])
+        order = np.argsort(-squared / rng.exponential(size=len(squared)), kind="stable")
+        drawn, left = np.split(order, [block.stop - block.start])
+        chosen.append(waiting[drawn])
+        waiting, squared = waiting[left], squared[left]
+    return np.concatenate(chosen)

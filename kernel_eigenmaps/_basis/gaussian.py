@@ -28,13 +28,26 @@ from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR
 from .._loops import loops
 from .._search import Index, MetricIndex, SavedTies, make_index
-from .chart import Chart
+from .subspace import Subspace
+
+
+@dataclass(frozen=True)
+class BasisOptions:
+    """The parameters of a basis, as the user gave them."""
+
+    n_kernels: int | str
+    centers: Array | None
+    n_refine: int
+    bandwidth: float | str
+    local_dim: int | str
+    n_active: int | str | None
+    normalize_kernels: bool
 
 
 class Activation(NamedTuple):
     """The kernels that are active at each of n points."""
 
-    points: Matrix  # (n, p) in the chart
+    points: Matrix  # (n, p) in the subspace
     kernels: Array  # (n, m)
     posterior: Array  # (n, m), p_k
     cutoff: Array | None = None  # (n,) the first kernel left out
@@ -45,12 +58,12 @@ class Activation(NamedTuple):
 class Basis:
     """z_k(x) = p_k(x) [F_k (x - c_k); 1], with x - c_k in working units."""
 
-    chart: Chart
+    subspace: Subspace
     # (K, p). Input units on the varying columns, so that given centres and drawn rows are kept
     # to the last bit; with a projection, coordinates along its directions; and if they are
     # sparse, working coordinates. Under another metric they are its points.
     centers: Matrix
-    width: float  # 2σ², in working units
+    two_sigma_squared: float  # 2σ², in working units
     local_dim: int  # r
     n_active: int  # m; K means all
     normalize: bool
@@ -62,7 +75,7 @@ class Basis:
 
     @property
     def metric(self) -> Metric | None:
-        return self.chart.space.metric
+        return self.subspace.space.metric
 
     @property
     def is_pairwise(self) -> bool:
@@ -79,7 +92,7 @@ class Basis:
 
     @property
     def bandwidth(self) -> float:
-        return float(np.sqrt(self.width / 2) * self.chart.space.scale)
+        return float(np.sqrt(self.two_sigma_squared / 2) * self.subspace.space.scale)
 
     @property
     def is_slope(self) -> Array:
@@ -92,69 +105,71 @@ class Basis:
         return 1.0 - self.is_slope if self.normalize else None
 
     @cached_property
-    def anchors(self) -> Matrix:
-        """The centres in the chart."""
+    def working_centers(self) -> Matrix:
+        """The centres in the subspace."""
         if self.metric is not None:
             return self.centers
         if sparse.issparse(self.centers):
             return self.centers.astype(np.float64)
         if not self._in_input_units:
             return doubles(self.centers)
-        space = self.chart.space
+        space = self.subspace.space
         return doubles((self.centers - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
 
     @cached_property
     def index(self) -> Index:
-        return make_index(self.anchors, self.metric, turned=self.chart.directions is not None)
+        return make_index(
+            self.working_centers, self.metric, turned=self.subspace.directions is not None
+        )
 
     @cached_property
     def block_rows(self) -> int:
-        per_row = self.n_active * (self.chart.n_dims + 1 if self.local_dim else 1)
+        per_row = self.n_active * (self.subspace.n_dims + 1 if self.local_dim else 1)
         fitting = 16 * CACHE_VALUES // max(per_row, self._values_per_row)
         return max(min(self.index.block_rows, fitting), 1)
 
-    def with_blend(self, n_active: int, width: float) -> "Basis":
+    def with_blend(self, n_active: int, two_sigma_squared: float) -> "Basis":
         """The same kernels, and any search among them that is built already."""
-        blended = replace(self, n_active=n_active, width=width)
-        shared = {"anchors", "index"} & set(vars(self))
+        blended = replace(self, n_active=n_active, two_sigma_squared=two_sigma_squared)
+        shared = {"working_centers", "index"} & set(vars(self))
         vars(blended).update({name: vars(self)[name] for name in shared})
         return blended
 
     def input_centers(self) -> Array:
         """The centres in input space, (K, D); or the numbers of their rows, (K,)."""
-        shape = self.n_kernels, 1 if self.is_pairwise else self.chart.space.n_features
+        shape = self.n_kernels, 1 if self.is_pairwise else self.subspace.space.n_features
         what = "centers_, a dense array of {:,} kernels in {:,} features,".format(*shape)
         require_memory(24 * shape[0] * shape[1], what, "Lower n_kernels, or do without it.")
         if self.metric is not None:
             centers = self.centers[:, 0] if self.is_pairwise else dense(self.centers)
             return np.array(centers, bool if self.metric.name in BOOLEAN_NAMES else None)
-        centers = self.chart.lift(dense(self.anchors))
+        centers = self.subspace.lift(dense(self.working_centers))
         if self._in_input_units:
-            centers[:, self.chart.space.varying] = self.centers
+            centers[:, self.subspace.space.varying] = self.centers
         return centers
 
     def locate(self, X: Matrix, single: bool = False) -> Matrix:
-        """A block of rows in the chart: sparse if the centres are."""
+        """A block of rows in the subspace: sparse if the centres are."""
         if self.metric is not None:
             return X
         if sparse.issparse(self.centers):
-            return self.chart.space.apply(sparse_rows(X))
-        return self.chart.apply(X, single)
+            return self.subspace.space.apply(sparse_rows(X))
+        return self.subspace.apply(X, single)
 
     def activate(self, X: Matrix, single: bool = False) -> Activation:
-        heights = None if self.normalize else self.chart.squared_heights(X)
+        heights = None if self.normalize else self.subspace.squared_heights(X)
         return self.activate_at(self.locate(X, single), heights)
 
     def activate_at(self, points: Matrix, heights: Array | None = None) -> Activation:
-        """The active kernels at points of the chart, at these squared heights above it."""
+        """The active kernels at points of the subspace, at these squared heights above it."""
         if self.is_sparse:
             return self.weigh(points, *self._nearest.query(points, self.n_active + 1), heights)
         if isinstance(self.index, MetricIndex):
             squared = np.square(self.index.table(points))
-        elif self.chart.n_dims <= FEW_COLUMNS:
-            squared = cdist(points, self.anchors, "sqeuclidean")
+        elif self.subspace.n_dims <= FEW_COLUMNS:
+            squared = cdist(points, self.working_centers, "sqeuclidean")
         else:
-            squared = squared_distances(points, self.anchors)
+            squared = squared_distances(points, self.working_centers)
         kernels = np.broadcast_to(np.arange(self.n_kernels, dtype=np.int32), squared.shape)
         return self.weigh(points, squared, kernels, heights)
 
@@ -165,7 +180,7 @@ class Basis:
         if not self.normalize:
             heights = np.zeros(len(squared)) if heights is None else doubles(heights)
         posterior, cutoff_value = loops.kernel_weights(
-            doubles(squared), self.n_active, self.width, heights
+            doubles(squared), self.n_active, self.two_sigma_squared, heights
         )
         if not self.is_sparse:
             return Activation(points, kernels, posterior)
@@ -174,7 +189,7 @@ class Basis:
 
     def evaluate(self, X: Matrix) -> Matrix:
         """z(x) by rows for a block: `SparseRows`, or dense when every kernel is active."""
-        return self.expand(self.activate(X, self.chart.is_single(X)))
+        return self.expand(self.activate(X, self.subspace.is_single(X)))
 
     def expand(self, active: Activation) -> Matrix:
         values, columns = active.posterior, active.kernels
@@ -198,20 +213,20 @@ class Basis:
 
     def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
         """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""
-        active, r, space = self.activate(X), self.local_dim, self.chart.space
+        active, r, space = self.activate(X), self.local_dim, self.subspace.space
         blocks = coefficients.reshape(self.n_kernels, r + 1, -1)[active.kernels]
         homogeneous = self._local_coordinates(active, np.ones_like(active.posterior))
         local = np.einsum("nmr,nmrd->nmd", homogeneous, blocks)
         values = np.einsum("nm,nmd->nd", active.posterior, local)
 
         # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
-        centers = gather(self.anchors, active.kernels)
+        centers = gather(self.working_centers, active.kernels)
         pulls = active.posterior[:, :, None] * (centers - dense(active.points)[:, None])
         if active.cutoff is not None and active.cutoff_value is not None:
-            beyond = centers - gather(self.anchors, active.cutoff)[:, None]
+            beyond = centers - gather(self.working_centers, active.cutoff)[:, None]
             pulls += active.cutoff_value[:, None, None] * beyond
         relative = local - values[:, None] if self.normalize else local
-        gradients = np.einsum("nmd,nmp->ndp", relative, pulls) * 2 / self.width
+        gradients = np.einsum("nmd,nmp->ndp", relative, pulls) * 2 / self.two_sigma_squared
 
         slopes = active.posterior[:, :, None, None] * blocks[:, :, :r]
         if self.frames is not None:
@@ -220,19 +235,21 @@ class Basis:
             gradients += slopes.sum(axis=1).transpose(0, 2, 1)
 
         full = np.zeros((*values.shape, space.n_features))
-        full[:, :, space.varying] = self.chart.unproject(gradients)
+        full[:, :, space.varying] = self.subspace.unproject(gradients)
         if not self.normalize:
             departures = dense(space.departures(X))[:, None]
-            full[:, :, ~space.varying] = values[:, :, None] * departures * -2 / self.width
+            full[:, :, ~space.varying] = (
+                values[:, :, None] * departures * -2 / self.two_sigma_squared
+            )
         return values, space.pull_back(full, X)
 
     @property
     def _values_per_row(self) -> int:
-        return self.chart.space.n_features if self.is_pairwise else values_per_row(self.centers)
+        return self.subspace.space.n_features if self.is_pairwise else values_per_row(self.centers)
 
     @property
     def _in_input_units(self) -> bool:
-        return self.chart.directions is None and not sparse.issparse(self.centers)
+        return self.subspace.directions is None and not sparse.issparse(self.centers)
 
     @cached_property
     def _nearest(self) -> Index:
@@ -247,7 +264,7 @@ class Basis:
         if self.local_dim == 0:
             return weights[:, :, None]
         points = doubles(active.points)
-        offsets = loops.weighted_offsets(points, self.anchors, active.kernels, weights)
+        offsets = loops.weighted_offsets(points, self.working_centers, active.kernels, weights)
         if self.frames is None:
             return offsets
         local = [

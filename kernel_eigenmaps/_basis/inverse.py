@@ -11,11 +11,11 @@ from .._core.lazy import cached_property
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
 from .._search import Index, SavedTies, make_index, query_all
-from .chart import Chart, chart_points
 from .frames import neighborhoods
 from .gaussian import Basis
+from .subspace import Subspace, subspace_points
 
-_ROWS_PER_KERNEL = 4
+_ROWS_PER_KERNEL = 4  # that its slopes are regressed on; more cost a search each
 _DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
 
 
@@ -24,7 +24,7 @@ class _Posterior(Basis):
 
     @cached_property
     def index(self) -> Index:
-        return SavedTies(make_index(self.anchors))
+        return SavedTies(make_index(self.working_centers))
 
 
 @dataclass(frozen=True)
@@ -32,48 +32,55 @@ class Inverse:
     """q is itself a normalised Gaussian basis, on the centres' images b_k = G(c_k)."""
 
     images: Array  # (K, d)
-    width: float
+    two_sigma_squared: float
     slopes: Array  # (K, r, d), B_k
 
     @classmethod
     def fit(
-        cls, basis: Basis, readout: Callable[[Matrix], Array], X: Matrix, rows: Array, run: Runner
+        cls,
+        basis: Basis,
+        coefficients: Callable[[Matrix], Array],
+        X: Matrix,
+        rows: Array,
+        run: Runner,
     ) -> "Inverse":
         """Regress each kernel's local coordinates on the embedding, over nearby ``rows`` of X."""
-        images = images_of(basis, readout, basis.anchors, run)
+        images = images_of(basis, coefficients, basis.working_centers, run)
         squared = query_all(make_index(images), images, min(2, len(images)), run)[0]
-        width = max(clipped_mean(squared[:, -1]) / 2, _least_square(images))
+        two_sigma_squared = max(clipped_mean(squared[:, -1]) / 2, _least_square(images))
         slopes = np.zeros((basis.n_kernels, 0, images.shape[1]))
         if basis.local_dim:
             rows = rows[:: len(rows) // (_ROWS_PER_KERNEL * basis.n_kernels + 2000) + 1]
             # The centres join the sample, so that a small one still reaches every kernel.
-            sample = chart_points(X, rows, basis.chart, run)
-            Y = np.vstack([images, images_of(basis, readout, sample, run)])
-            parts = [basis.anchors, sample]
+            sample = subspace_points(X, rows, basis.subspace, run)
+            Y = np.vstack([images, images_of(basis, coefficients, sample, run)])
+            parts = [basis.working_centers, sample]
             points = (
                 sparse.vstack(parts, format="csr") if sparse.issparse(sample) else np.vstack(parts)
             )
             slopes = _slopes(basis, points, Y, run)
-        return cls(images, width, slopes)
+        return cls(images, two_sigma_squared, slopes)
 
     @cached_property
     def _posterior(self) -> Basis:
         n_kernels, d = self.images.shape
-        plane = Chart(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
-        return _Posterior(plane, self.images, self.width, 0, min(max(d + 1, 3), n_kernels), True)
+        plane = Subspace(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
+        return _Posterior(
+            plane, self.images, self.two_sigma_squared, 0, min(max(d + 1, 3), n_kernels), True
+        )
 
     def block_rows(self, basis: Basis) -> int:
-        widest = max(basis.chart.n_dims, self.images.shape[1])
+        widest = max(basis.subspace.n_dims, self.images.shape[1])
         per_row = self._posterior.n_active * (basis.local_dim + 1) * widest
-        fitting = 16 * CACHE_VALUES // max(per_row, basis.chart.space.n_features)
+        fitting = 16 * CACHE_VALUES // max(per_row, basis.subspace.space.n_features)
         return max(min(fitting, self._posterior.block_rows), 1)
 
     def __call__(self, basis: Basis, Y: Matrix) -> Array:
         active = self._posterior.activate(Y)
         if basis.metric is not None:  # a blend of rows need not lie between them, or be a row
             best = active.kernels[np.arange(len(active.kernels)), active.posterior.argmax(axis=1)]
-            return gather(basis.anchors, best).astype(np.float64)
-        points = gather(basis.anchors, active.kernels)
+            return gather(basis.working_centers, best).astype(np.float64)
+        points = gather(basis.working_centers, active.kernels)
         if basis.local_dim:
             steps = active.points[:, None] - self.images[active.kernels]
             local = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
@@ -81,16 +88,16 @@ class Inverse:
                 local = np.einsum("nmr,nmrp->nmp", local, basis.frames[active.kernels])
             points = points + local
         with np.errstate(over="ignore"):
-            return basis.chart.lift(np.einsum("nm,nmp->np", active.posterior, points))
+            return basis.subspace.lift(np.einsum("nm,nmp->np", active.posterior, points))
 
 
 def images_of(
-    basis: Basis, readout: Callable[[Matrix], Array], points: Matrix, run: Runner
+    basis: Basis, coefficients: Callable[[Matrix], Array], points: Matrix, run: Runner
 ) -> Array:
-    """G at points of the chart."""
+    """G at points of the subspace."""
     form = sparse_rows if sparse.issparse(basis.centers) else dense
     parts = run.map(
-        lambda block: readout(basis.expand(basis.activate_at(form(points[block])))),
+        lambda block: coefficients(basis.expand(basis.activate_at(form(points[block])))),
         shared_blocks(points.shape[0], basis.block_rows),
     )
     return np.vstack(parts).clip(-FAR, FAR)
@@ -107,7 +114,7 @@ def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
     near = neighborhoods(basis, points, 2 * d + 8, run)
 
     def regress(block: slice) -> Array:
-        local = gather(points, near[block]) - basis.anchors[block, None]
+        local = gather(points, near[block]) - basis.working_centers[block, None]
         if basis.frames is not None:
             local = local @ basis.frames[block].transpose(0, 2, 1)
         steps = Y[near[block]] - Y[block, None]

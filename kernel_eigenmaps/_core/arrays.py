@@ -12,10 +12,11 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
 Value = TypeVar("Value")
 
+TINY = 1e-290  # stands for zero in a divisor, with room left before float64 underflows
 FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
-_FAR_FACTOR = 5
-_ORIGIN_ROWS = 63
+_FAR_FACTOR = 5  # less would take the tail of ordinary data for outliers
+_ORIGIN_ROWS = 63  # an origin need only lie among the rows, so few will do
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
@@ -207,7 +208,7 @@ def clipped_mean(values: Array) -> float:
 
 
 def typical_mean_square(lengths: Array) -> float:
-    """The `clipped_mean` of the squares, without any lengths of far junk rows."""
+    """The `clipped_mean` of the squares, without any lengths of outliers."""
     return clipped_mean(np.square(lengths[lengths <= far_length(lengths)]))
 
 

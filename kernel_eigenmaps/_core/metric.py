@@ -43,7 +43,7 @@ _KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")  # that any of th
 _ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}  # and how many axes each has
 _SCIPY_NAMES = {"manhattan": "cityblock", "l1": "cityblock", "matching": "hamming"}
 _INCOMPARABLE = 1e30  # stands for the distance of rows that have no observed column in common
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # of the largest distance: one that is negative by less is zero
 _SPARSE_SHARE = 1 / 8  # of the bits; with fewer set, a CSR array is the smaller
 
 
@@ -155,7 +155,7 @@ class Metric:
         if points.shape[1] <= FEW_COLUMNS and not callable(self.name):
             points = dense(points)
         if self.name == "correlation" and not self.params:
-            return tables.standardized(points)
+            return tables.standardized_rows(points)
         if self.name not in BOOLEAN_NAMES:
             return points.astype(np.float64, copy=False)
         bits = points.astype(bool, copy=False)

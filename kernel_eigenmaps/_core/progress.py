@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_REDRAW_SECONDS = 0.1
-_LOG_SECONDS = 5.0
+_REDRAW_SECONDS = 0.1  # between two states of a line
+_LOG_SECONDS = 5.0  # between two lines of a log
 
 
 class Progress:
@@ -32,6 +32,10 @@ class Progress:
             self._show(outcome, last=True)
             self._name = None
 
+    def say(self, text: str) -> None:
+        if self.enabled:
+            _write(text + "\n")
+
     def advance(self, done: int, total: int) -> None:
         if self._name is None:
             return
@@ -41,13 +45,13 @@ class Progress:
     def _show(self, status: str, last: bool = False) -> None:
         self._shown = time.monotonic()
         line = f"{self._name:<18}{status:>8}{self._shown - self._started:8.1f} s"
-        with suppress(
-            AttributeError, OSError, ValueError
-        ):  # a closed stream is no reason to lose a fit
-            if _redraws():
-                print("\r" + line, end="\n" if last else "", file=sys.stderr, flush=True)
-            elif sys.stderr is not None:
-                print(line, file=sys.stderr, flush=True)
+        _write("\r" + line + "\n" * last if _redraws() else line + "\n")
+
+
+def _write(text: str) -> None:
+    with suppress(AttributeError, OSError, ValueError):  # a closed stream must not lose a fit
+        sys.stderr.write(text)
+        sys.stderr.flush()
 
 
 def _redraws() -> bool:

@@ -21,8 +21,8 @@ from .metric import Metric
 from .runner import Runner
 from .space import Space
 
-_SPOT_CHECK_ROWS = 2000
-_FIRST_COLUMNS = 24
+_SPOT_CHECK_ROWS = 2000  # enough to tell a share of 1%
+_FIRST_COLUMNS = 24  # that are hashed first. Rows that agree in them are hashed whole
 _COSINE_GRID = 2.0**32  # multiples of a row agree to this grid after scaling to length 1
 
 
@@ -64,7 +64,7 @@ class Rows:
         return replace(metric, table=self.data) if metric and metric.is_pairwise else metric
 
     @cached_property
-    def blank(self) -> Array:
+    def is_zero(self) -> Array:
         """(n,) true for a vertex that has no direction to compare: a zero row under "cosine"."""
         if not self.space.cosine:
             return np.zeros(len(self.source), bool)

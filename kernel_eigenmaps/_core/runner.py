@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _FEWEST_ROWS = 256  # in a block that is worth handing to another thread
-_SHARES = 4
+_SHARES = 4  # blocks that few rows are cut into, for threads that finish unevenly
 
 
 def shared_blocks(n_rows: int, most: int) -> list[slice]:

@@ -26,8 +26,8 @@ from .lazy import cached_property
 from .metric import Metric
 
 FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
-_SAMPLE_ROWS = 1001
-_COSINE_ROUNDING = 1e-15
+_SAMPLE_ROWS = 1001  # that set the origin and the scale, which need not be exact
+_COSINE_ROUNDING = 1e-15  # a column of unit rows that varies by less is constant
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from sklearn.metrics import DistanceMetric
 
 from .._loops import set_distances
 from .arrays import (
+    TINY,
     Array,
     Matrix,
     dense,
@@ -73,7 +74,7 @@ def between_sets(queries: Matrix, points: Matrix, divisor: tuple[float, float, f
     return set_distances(dense(queries @ points.T).astype(np.float64), both, divisor)
 
 
-def standardized(X: Matrix) -> Matrix:
+def standardized_rows(X: Matrix) -> Matrix:
     """Rows that have length 1 once their own mean is taken off. Only dense ones do lose it."""
     if not sparse.issparse(X):
         X = X.astype(np.float64)
@@ -83,11 +84,11 @@ def standardized(X: Matrix) -> Matrix:
     X, counts = unit_rows(X), np.diff(X.indptr)
     means = reduce_rows(np.add, X.data, X.indptr, 0) / X.shape[1]
     squares = reduce_rows(np.add, np.square(X.data - means.repeat(counts)), X.indptr, 0)
-    return scale_rows(X, (squares + (X.shape[1] - counts) * means**2).clip(1e-290) ** -0.5)
+    return scale_rows(X, (squares + (X.shape[1] - counts) * means**2).clip(TINY) ** -0.5)
 
 
 def correlation(queries: Matrix, points: Matrix) -> Array:
-    """For `standardized` rows."""
+    """For `standardized_rows`."""
     products = dense(queries @ points.T)
     if sparse.issparse(points):
         products -= np.outer(queries.sum(axis=1), points.sum(axis=1) / points.shape[1])

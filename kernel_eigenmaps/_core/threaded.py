@@ -1,6 +1,6 @@
-"""Products with tall blocks of vectors, in pieces of rows that threads share.
+"""Products with tall blocks of vectors, in blocks of rows that threads share.
 
-The pieces do not depend on the number of threads, and so no sum does.
+The blocks do not depend on the number of threads, and so no sum does.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,21 +17,21 @@ from .runner import Runner
 
 _SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
 _SHARED_ABOVE = 4096  # rows; half of fewer does not repay the waking of a thread
-_PIECE_ROWS = 2**15  # at most, so that a piece's vectors stay in cache between its steps
-_MOST_PIECES = 32
+_BLOCK_ROWS = 2**15  # at most, so that a block's vectors stay in cache between its steps
+_MOST_BLOCKS = 32  # for each holds its own share of a transposed product
 
 
-def rough_type(n_rows: int) -> Any:
+def fast_dtype(n_rows: int) -> Any:
     """The dtype for work that needs only a few digits."""
     return np.float32 if n_rows > _SINGLE_ABOVE else np.float64
 
 
-def _by_pieces(function: Callable[[slice], Any], n_rows: int, run: Runner | None) -> list[Any]:
-    """Without a runner there is one piece, and BLAS keeps what threads it has."""
+def _by_blocks(function: Callable[[slice], Any], n_rows: int, run: Runner | None) -> list[Any]:
+    """Without a runner there is one block, and BLAS keeps what threads it has."""
     if run is None or n_rows <= _SHARED_ABOVE:
         return [function(slice(0, n_rows))]
-    n_pieces = min(2 * -(-n_rows // (2 * _PIECE_ROWS)), _MOST_PIECES)
-    return run.map(function, row_blocks(n_rows, -(-n_rows // n_pieces)))
+    n_blocks = min(2 * -(-n_rows // (2 * _BLOCK_ROWS)), _MOST_BLOCKS)
+    return run.map(function, row_blocks(n_rows, -(-n_rows // n_blocks)))
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Threaded:
             bounds = indptr[rows.start : rows.stop + 1]
             loops.rescale(bounds, indices, data, row_scales[rows], column_scales, values)
 
-        _by_pieces(write, len(row_scales), run)
+        _by_blocks(write, len(row_scales), run)
         return cls(indptr, indices, values, len(column_scales), run)
 
     @classmethod
@@ -101,7 +101,7 @@ class Threaded:
             less, more = (None if term is None else term[rows] for term in (minus, plus))
             loops.multiply(*self._rows(rows), vectors, own, less, by_row[rows], more, result[rows])
 
-        _by_pieces(write, len(result), self.run)
+        _by_blocks(write, len(result), self.run)
         return result
 
     def transposed_times(self, vectors: Array) -> Array:
@@ -113,7 +113,7 @@ class Threaded:
             loops.add_transposed_product(*self._rows(rows), part, out)
             return out
 
-        return np.asarray(sum(_by_pieces(share, len(vectors), self.run)))
+        return np.asarray(sum(_by_blocks(share, len(vectors), self.run)))
 
     def _rows(self, rows: slice) -> tuple[Array, Array, Array]:
         return self.indptr[rows.start : rows.stop + 1], self.indices, self.values
@@ -125,7 +125,7 @@ def inner_products(lefts: Sequence[Array], right: Array, run: Runner | None) -> 
     def share(rows: slice) -> Array:
         return np.vstack([left[rows].T @ right[rows] for left in lefts], dtype=np.float64)
 
-    return np.asarray(sum(_by_pieces(share, len(right), run)))
+    return np.asarray(sum(_by_blocks(share, len(right), run)))
 
 
 def combination(
@@ -145,5 +145,5 @@ def combination(
         if base is not None:
             out += base[rows]
 
-    _by_pieces(write, len(result), run)
+    _by_blocks(write, len(result), run)
     return result

@@ -1,1 +1,14 @@
-"""From checked rows and typed options to a fitted map. Start at `pipeline`."""
+"""From checked rows and typed options to a fitted map.
+
+`plan` decides, with the numbers in `tuning`. Then one recipe tells the fit from top to bottom:
+
+    polished.py     the default: the graph's own eigenvectors, and a map that follows them
+    brand.py        Brand's small problem, as in the paper; with polish=True, carried on from there
+    batches.py      that problem, summed over the batches of partial_fit
+    dask_parts.py   or over random parts of a Dask array
+    extension.py    a map that follows given coordinates
+    exact.py        the exact eigenmap, with its Nyström extension
+    linear.py       the locality preserving projection
+
+They share `kernels`, `blend`, `steps` and `judging`.
+"""

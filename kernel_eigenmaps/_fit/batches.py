@@ -1,48 +1,58 @@
 """Fitting batch by batch: each adds the sums of its own graph to those so far."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
-from .._basis import BasisOptions, Kernels
+from .._basis import BasisOptions
 from .._core.errors import warn
 from .._core.metric import MetricName
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .options import KernelOptions
-from .pipeline import placed_kernels, solved_map
-from .result import Fit
-from .summing import graph_meanwhile, sum_in_memory
+from .brand import fit_from_sums, sum_graph
+from .kernels import Kernels, place_kernels
+from .options import Fit, KernelOptions
+from .plan import plan_fit
+from .steps import graph_meanwhile
 
-_NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its junk rows
+_NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
 
 
 def fit_batch(
     rows: Rows, options: KernelOptions, streams: Streams, run: Runner, earlier: KernelMap | None
 ) -> Fit[KernelMap]:
     """The first batch places the kernels; a later one keeps those of the ``earlier`` map."""
-    kernels, sums_so_far = None, None
-    if earlier is not None:
+    if earlier is None:
+        plan = plan_fit(rows, options, streams.map, has_one_graph=False)
+        run.progress.say(str(plan))
+    else:
         _refuse_other_kernels(earlier, options.basis, options.graph.metric)
-        kernels = Kernels(earlier.basis, earlier.novelty_radius, earlier.n_stray)
-        sums_so_far = earlier.sums
-        if sums_so_far is None:
+        if earlier.sums is None:
             warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
         _warn_if_novel(earlier, rows, run)
-    with graph_meanwhile(rows, options.graph, streams.graph, run) as graph:
-        kernels = kernels or placed_kernels(rows, options, "solve", streams.map, run)
-        sums = sum_in_memory(kernels, rows, graph(), options, run).sums
-    total = sums if sums_so_far is None else sums_so_far + sums
-    return solved_map(kernels, total, rows, options, run)
+
+    with graph_meanwhile(rows, options.graph, streams.graph, run) as built_graph:
+        if earlier is None:
+            kernels = place_kernels(rows, plan, streams.map, run)
+        else:
+            kernels = Kernels(earlier.basis, earlier.novelty_radius, earlier.n_outlier_kernels)
+        graph = built_graph()
+
+    with run.stage("summing matrices"):
+        sums = sum_graph(kernels.basis, rows, graph, options.solve.ridge, run)[1]
+    if earlier is not None and earlier.sums is not None:
+        sums = earlier.sums + sums
+    fit = fit_from_sums(kernels, sums, rows, options, run)
+    return replace(fit, model=replace(fit.model, sums=sums))
 
 
 def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: MetricName) -> None:
     """The kernels are placed once, so a later change to their parameters could not take effect."""
     names = [field.name for field in fields(BasisOptions) if field.name != "centers"]
     changed = [n for n in names if getattr(options, n) != getattr(model.basis_options, n)]
-    if metric != model.basis.chart.space.input_metric.name:
+    if metric != model.basis.subspace.space.input_metric.name:
         changed.append("metric")
     if options.centers is not None and not np.array_equal(
         options.centers, model.basis.input_centers()
@@ -60,7 +70,10 @@ def _warn_if_novel(model: KernelMap, batch: Rows, run: Runner) -> None:
     novelty = run.fill(
         lambda b: model.novelty(X[rows[b]]), rows.shape, model.basis.block_rows, float
     )
-    if np.sum(novelty > 1) > (_NOVEL_SHARE + model.n_stray / model.basis.n_kernels) * len(rows) + 3:
+    if (
+        np.sum(novelty > 1)
+        > (_NOVEL_SHARE + model.n_outlier_kernels / model.basis.n_kernels) * len(rows) + 3
+    ):
         warn(
             f"{np.mean(novelty > 1):.0%} of this batch lies outside the kernels (novelty above 1). "
             "Batches must be random samples of the same data: shuffle it, or fit a Dask array."

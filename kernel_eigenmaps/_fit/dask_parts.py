@@ -1,12 +1,11 @@
 """Fitting a Dask array, on whichever scheduler is active.
 
-The rows are dealt out at random into parts, each part sums the matrices of its own graph, and
+The rows are split at random into parts, each part sums the matrices of its own graph, and
 the client solves their total. A graph per chunk would be wrong for a sorted file.
 """
 
 import operator
 import uuid
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -28,28 +27,24 @@ from .._graph import GraphOptions, build_graph, warn_if_density_is_unseen
 from .._maps import KernelMap
 from .._search import ordered_rows
 from .._solve import Sums
-from .options import KernelOptions
-from .pipeline import placed_kernels, solved_map
-from .result import Fit
-from .summing import sum_graph
+from .brand import fit_from_sums, sum_graph
+from .kernels import place_kernels
+from .options import Fit, KernelOptions
+from .plan import plan_fit
+from .tuning import Tuning
 
-WHOLE_ROWS = 2**17
-_WHOLE_VALUES = 2**26
-PART_ROWS = 2**17
-_PART_VALUES = 2**25
-_BLOCK_VALUES = 2**22
-_FAN_IN = 4
-_MEMORY_SHARE = 0.25  # of a cluster's, for the rows that are dealt in one pass
-_MOST_PASSES = 8
+_BLOCK_VALUES = 2**22  # in a block of rows. Smaller ones make more tasks, and larger fill a worker
+_FAN_IN = 4  # sums that one task adds, and so holds at once
+_MOST_PASSES = 8  # over the array, each of which computes its chunks again
 
 
 def with_known_rows(X: da.Array) -> da.Array:
     return X.copy().compute_chunk_sizes() if np.isnan(X.shape[0]) else X
 
 
-def fits_whole(X: da.Array) -> bool:
+def fits_whole(X: da.Array, tuning: Tuning) -> bool:
     """Whether X is small enough to fit on the client, with one graph and so with a polish."""
-    return bool(X.shape[0] <= WHOLE_ROWS and X.size <= _WHOLE_VALUES)
+    return bool(X.shape[0] <= tuning.whole_rows and X.size <= tuning.whole_values)
 
 
 def computed(X: da.Array, run: Runner) -> Array:
@@ -57,9 +52,11 @@ def computed(X: da.Array, run: Runner) -> Array:
         return np.asarray(_compute([X], run)[0])
 
 
-def sampled(X: da.Array, rng: np.random.Generator, run: Runner) -> tuple[Array, Array]:
+def sampled(
+    X: da.Array, tuning: Tuning, rng: np.random.Generator, run: Runner
+) -> tuple[Array, Array]:
     """As many random rows as a part holds, and their numbers."""
-    return _sample(_regular(X, 1)[0], 1, int(rng.integers(2**63)), run)
+    return _sample(_regular(X, 1, tuning)[0], 1, tuning, int(rng.integers(2**63)), run)
 
 
 def fit_on_dask(
@@ -67,15 +64,18 @@ def fit_on_dask(
 ) -> Fit[KernelMap]:
     seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
     with run.stage("sampling rows"):
-        X, n_parts = _regular(X, n_components)
-        sample = ordered_rows(_sample(X, min(n_parts, 2), seed, run)[0], metric, run)
+        X, n_parts = _regular(X, n_components, options.tuning)
+        sample = ordered_rows(
+            _sample(X, min(n_parts, 2), options.tuning, seed, run)[0], metric, run
+        )
         require_rows(sample, n_components)
     warn_if_density_is_unseen(options.graph, len(sample.source))
-    kernels = placed_kernels(sample, options, "solve", streams.map, run)
+    plan = plan_fit(sample, options, streams.map, has_one_graph=False)
+    run.progress.say(str(plan))
+    kernels = place_kernels(sample, plan, streams.map, run)
     with run.progress.stage("summing parts"):
         sums = _summed(X, n_parts, kernels.basis, options, seed, run)
-    fit = solved_map(kernels, sums, sample, options, run)
-    return replace(fit, model=replace(fit.model, sums=None))  # most of its size, and of no use
+    return fit_from_sums(kernels, sums, sample, options, run)
 
 
 def shared(value: Any) -> Any:
@@ -83,11 +83,11 @@ def shared(value: Any) -> Any:
     return dask.delayed(value, name=f"model-{uuid.uuid4().hex}", traverse=False)
 
 
-def _part_rows(X: da.Array) -> int:
-    return int(max(min(PART_ROWS, _PART_VALUES // X.shape[1]), 1024))
+def _part_rows(X: da.Array, tuning: Tuning) -> int:
+    return int(max(min(tuning.part_rows, tuning.part_values // X.shape[1]), 1024))
 
 
-def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
+def _regular(X: da.Array, n_components: int, tuning: Tuning) -> tuple[da.Array, int]:
     """X in blocks of whole rows, neither tiny nor huge, and the number of parts."""
     n_rows, n_features = X.shape
     if n_rows <= n_components or not n_features:
@@ -95,7 +95,7 @@ def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
             f"n_components={n_components} needs at least {n_components + 1} rows and a feature; "
             f"got shape {X.shape}."
         )
-    n_parts = -(-n_rows // _part_rows(X))
+    n_parts = -(-n_rows // _part_rows(X, tuning))
     if n_rows >= 100 * (n_components + 1):  # less is too little to split
         n_parts = max(n_parts, 2)
     # The chunks' own borders are kept where they can be. Blocks that straddle them would pass
@@ -109,10 +109,12 @@ def _regular(X: da.Array, n_components: int) -> tuple[da.Array, int]:
     return X.rechunk((tuple(sizes), -1), method="tasks"), n_parts
 
 
-def _sample(X: da.Array, divisor: int, seed: int, run: Runner) -> tuple[Array, Array]:
+def _sample(
+    X: da.Array, divisor: int, tuning: Tuning, seed: int, run: Runner
+) -> tuple[Array, Array]:
     """A random sample no larger than a part, drawn in the pass that checks every value."""
     n_rows = X.shape[0]
-    size = min(n_rows // divisor, _part_rows(X))
+    size = min(n_rows // divisor, _part_rows(X, tuning))
     chosen = np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
     starts = np.cumsum([0, *X.chunks[0]])
     groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
@@ -135,23 +137,27 @@ def _draw(block: Array, rows: Array, first_row: int) -> Array | ValueError:
     return np.asarray(block)[rows]
 
 
-def _passes(X: da.Array, n_parts: int) -> list[range]:
-    """The parts that are dealt in each pass over X. More passes keep small workers from filling."""
+def _passes(X: da.Array, n_parts: int, tuning: Tuning) -> list[range]:
+    """The parts that each pass over X forms. More passes keep small workers from filling."""
     client, n_passes = _client(), 1
     if client is not None:
         limits = [w["memory_limit"] or np.inf for w in client.scheduler_info()["workers"].values()]
-        room = _MEMORY_SHARE * min(limits, default=np.inf) * max(len(client.nthreads()), 1)
+        room = (
+            tuning.cluster_memory_share
+            * min(limits, default=np.inf)
+            * max(len(client.nthreads()), 1)
+        )
         n_bytes = X.size * np.dtype(output_dtype(X)).itemsize
         n_passes = int(np.clip(np.ceil(n_bytes / room), 1, _MOST_PASSES))
     return [range(n_parts)[block] for block in row_blocks(n_parts, -(-n_parts // n_passes))]
 
 
-def _dealt(X: da.Array, n_parts: int, chosen: range, seed: int) -> list[Any]:
-    """Deal each block into a hand for each chosen part, and let Dask's rechunk join the hands."""
+def _split(X: da.Array, n_parts: int, chosen: range, seed: int) -> list[Any]:
+    """Split each block into a share for each chosen part, and let Dask's rechunk join those."""
     ends = np.cumsum(X.chunks[0])
     n_rounds = -(-ends // n_parts) - (ends - X.chunks[0]) // n_parts
-    hands = da.map_blocks(
-        _deal,
+    shares = da.map_blocks(
+        _split_block,
         X,
         n_parts,
         chosen.start,
@@ -164,10 +170,10 @@ def _dealt(X: da.Array, n_parts: int, chosen: range, seed: int) -> list[Any]:
     # Tasks spill to disk under a worker's memory limit. The peer-to-peer method needs far fewer
     # of them, but its buffers alone can fill a small worker, so it is the user's to ask for.
     method = dask.config.get("array.rechunk.method", None) or "tasks"
-    return list(hands.rechunk((1, -1, -1), method=method).to_delayed().ravel())
+    return list(shares.rechunk((1, -1, -1), method=method).to_delayed().ravel())
 
 
-def _deal(
+def _split_block(
     block: Array, n_parts: int, first: int, stop: int, seed: int, block_info: Any = None
 ) -> Array:
     """Shape (stop - first, rounds, features), with rows of NaN where the block cuts a round short.
@@ -181,9 +187,9 @@ def _deal(
     starts = (stream.random_raw(rounds[-1] + 1) % np.uint64(n_parts)).astype(np.intp)
     parts = (seats + starts[rounds]) % n_parts
     kept = np.flatnonzero((first <= parts) & (parts < stop))
-    hands = np.full((stop - first, len(starts), block.shape[1]), np.nan, output_dtype(block))
-    hands[parts[kept] - first, rounds[kept]] = block[kept]
-    return hands
+    shares = np.full((stop - first, len(starts), block.shape[1]), np.nan, output_dtype(block))
+    shares[parts[kept] - first, rounds[kept]] = block[kept]
+    return shares
 
 
 def _summed(
@@ -192,8 +198,8 @@ def _summed(
     job = shared((basis, options.graph, options.solve.ridge, run.n_jobs or 1))
     total: Sums | None = None
     notes: list[str] = []
-    for chosen in _passes(X, n_parts):
-        parts = zip(chosen, _dealt(X, n_parts, chosen, seed), strict=True)
+    for chosen in _passes(X, n_parts, options.tuning):
+        parts = zip(chosen, _split(X, n_parts, chosen, seed), strict=True)
         results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
         sums = [result[0] for result in results]
         with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
@@ -216,11 +222,11 @@ def _sum_part(
     basis, options, ridge, n_jobs = job
     X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
     with run.stage("part"):
-        rows = ordered_rows(X, basis.chart.space.input_metric, run)
+        rows = ordered_rows(X, basis.subspace.space.input_metric, run)
         if len(rows.source) < 2:  # nothing but copies, so no edge
             return None, ""
         graph = build_graph(rows, options, np.random.default_rng(seed), run)
-        return sum_graph(basis, rows, graph, ridge, run).sums, graph.notice
+        return sum_graph(basis, rows, graph, ridge, run)[1], graph.notice
 
 
 def _total(*terms: Sums | None) -> Sums | None:

@@ -1,119 +1,110 @@
-"""Fitting a kernel map to given coordinates: the eigenmap's basis, with another way to find V.
+"""A kernel map that follows given coordinates: the eigenmap's basis, with another way to find V.
+
+    X ──► kernels ──► blend ──► robust regression on the coordinates ──► G(x) = Vᵀz(x)
 
 An embedding such as UMAP's has islands. A soft blend of kernels drops points into the gaps between
 them, and a sharp one makes steps in a smooth sheet. So each blend is tried on rows held out.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basis import Basis, BasisOptions, Inverse, Kernels, place_kernels
-from .._core.arrays import Array, Matrix
+from .._basis import Basis, NearestCenters
+from .._core.arrays import TINY, Array, Matrix
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
 from .._search import group_means
-from .._solve import Readout, regress_robustly
+from .._solve import Coefficients, regress_robustly
+from .blend import blended, choose_blend, typical_miss
+from .kernels import place_centers, split_rows, with_scales
+from .plan import Plan
+from .steps import kernel_map
+from .tuning import Tuning
 
-# From soft to sharp: a factor on the kernels' automatic 2σ², and the most that are active.
-_BLENDS = ((1.0, 20), (0.4, 16), (0.16, 12), (0.064, 8), (0.025, 6))
-_MIDDLE = 2
-# A row that lands beside its true place is mostly among its own kind, and one in a gap is not.
-# So the sharpest blend is taken that is nearly as good as the best. Kernels with slopes
-# follow a sheet, where sharpness only adds steps, and so take the softest.
-_MARGIN = 1.1
-_NEGLIGIBLE = 0.01  # an error, in the embedding's standard deviations
-_TRIAL_FIT_ROWS = 8  # for each kernel; more do not change which blend is best
-_SLOPE_RIDGE = 0.003
-_STARVED = 0.01  # of one row's weight
+_STARVED = 0.01  # of one row's weight: a kernel with less has too little to be fitted to
 
 
 def fit_extension(
-    rows: Rows,
-    coordinates: Array,
-    n_kernels: int | str,
-    n_active: int | str | None,
-    rng: np.random.Generator,
-    run: Runner,
+    rows: Rows, plan: Plan, coordinates: Array, rng: np.random.Generator, run: Runner
 ) -> tuple[KernelMap, Array]:
     """The map that follows the ``coordinates`` of each input row, and the vertices' images."""
     by_vertex = group_means(coordinates, rows.vertex, len(rows.source))[0]
     middle = by_vertex.mean(axis=0)
     spread = float(np.sqrt(np.square(by_vertex - middle).mean())) or 1.0
-    targets = (by_vertex - middle) / spread
-    options = BasisOptions(
-        n_kernels=n_kernels,
-        centers=None,
-        n_refine=5,
-        bandwidth="auto",
-        local_dim="auto",
-        n_active=n_active,
-        normalize_kernels=True,
-    )
-    with run.stage("placing kernels"):
-        kernels = place_kernels(rows, options, 0, "follow", rng, run)
-    blends = [_blended(kernels.basis, *blend, n_active == "auto") for blend in _BLENDS]
+    targets, everyone = (by_vertex - middle) / spread, np.arange(len(by_vertex))
 
-    def features(basis: Basis, vertices: Array) -> Matrix:
-        if kernels.survey is None:
-            return basis.matrix(rows.data, rows.source[vertices], run)
-        return kernels.survey[vertices].features(basis, run)
+    with run.stage("placing kernels"):
+        sample = split_rows(rows, plan, run)
+        basis, counts = place_centers(rows, sample, plan, rng, run)
+        nearest = None
+        if plan.regresses:
+            nearest = NearestCenters.of(basis, rows.data, rows.source, plan.n_active + 1, run)
+        kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
+    regression = _Regression(rows, nearest, targets, _slope_ridge(kernels.basis, plan.tuning), run)
 
     with run.stage("choosing the blend"):
-        basis = blends[_best_blend(blends, kernels, features, targets, rng, run)]
+        held_out = rows.vertex[sample.held_out]
+        basis = _best_blend(kernels.basis, regression, held_out, plan, rng)
+
     with run.stage("solving"):
-        everyone = np.arange(len(targets))
-        Z = features(basis, everyone)
-        V = regress_robustly(Z, basis.local_dim + 1, targets, _ridge(kernels), run)
+        Z, V = regression.fit(basis, everyone, plan.tuning.extension_reweightings)
         starved = np.flatnonzero(Z.sum(axis=0)[~basis.is_slope] < _STARVED)
         if len(starved):
-            _fill_in(V, starved, basis, features(blends[0], everyone), targets)
-        readout = Readout(V * spread, middle)
-        inverse = None
-        if not basis.is_pairwise:
-            inverse = Inverse.fit(basis, readout, rows.data, rows.distinct, run)
-    model = KernelMap(
-        basis, readout, inverse, kernels.novelty_radius, options, None, n_stray=kernels.n_stray
-    )
-    return model, readout(Z)
+            _fill_in(V, starved, basis, regression.features(kernels.basis, everyone), targets)
+        coefficients = Coefficients(V * spread, middle)
+        model = kernel_map(replace(kernels, basis=basis), coefficients, rows, plan.basis, None, run)
+    return model, coefficients(Z)
 
 
-def _blended(basis: Basis, factor: float, most_active: int, may_cut: bool) -> Basis:
-    n_active = min(basis.n_active, most_active) if may_cut and basis.is_sparse else basis.n_active
-    return basis.with_blend(n_active, factor * basis.width)
+@dataclass(frozen=True)
+class _Regression:
+    """Fitting any blend of the kernels to the targets, on any of the vertices."""
+
+    rows: Rows
+    nearest: NearestCenters | None  # of all the vertices; None if every kernel is active
+    targets: Array
+    ridge: Array
+    run: Runner
+
+    def features(self, basis: Basis, vertices: Array) -> Matrix:
+        if self.nearest is None:
+            return basis.matrix(self.rows.data, self.rows.source[vertices], self.run)
+        return self.nearest[vertices].features(basis, self.run)
+
+    def fit(self, basis: Basis, vertices: Array, n_reweightings: int) -> tuple[Matrix, Array]:
+        """Z on these vertices, and V."""
+        Z, block, targets = (
+            self.features(basis, vertices),
+            basis.local_dim + 1,
+            self.targets[vertices],
+        )
+        return Z, regress_robustly(
+            Z, block, targets, self.ridge, self.run, n_reweightings=n_reweightings
+        )
 
 
-def _ridge(kernels: Kernels) -> Array:
-    """A slope costs as much as it would at a faint row one kernel's width from the centre."""
-    return np.asarray(_SLOPE_RIDGE * kernels.basis.width * kernels.basis.is_slope)
+def _slope_ridge(basis: Basis, tuning: Tuning) -> Array:
+    """A slope costs as much as it would at a faint row one bandwidth from the centre."""
+    return np.asarray(tuning.extension_ridge * basis.two_sigma_squared * basis.is_slope)
 
 
 def _best_blend(
-    blends: list[Basis],
-    kernels: Kernels,
-    features: Callable[[Basis, Array], Matrix],
-    targets: Array,
-    rng: np.random.Generator,
-    run: Runner,
-) -> int:
-    """The sharpest blend within the margin of the best; with slopes, the softest."""
-    if kernels.trial is None:
-        return _MIDDLE
-    trial, block = kernels.trial, kernels.basis.local_dim + 1
-    others = np.setdiff1d(np.arange(len(targets)), trial, assume_unique=True)
-    others = rng.permutation(others)[: _TRIAL_FIT_ROWS * kernels.basis.n_kernels]
+    basis: Basis, regression: _Regression, held_out: Array, plan: Plan, rng: np.random.Generator
+) -> Basis:
+    if not len(held_out):
+        return blended(basis, plan.blends[len(plan.blends) // 2])
+    others = np.setdiff1d(np.arange(len(regression.targets)), held_out, assume_unique=True)
+    others = rng.permutation(others)[: plan.tuning.blend_rows_per_kernel * basis.n_kernels]
 
-    def error(at: int) -> float:
-        """The geometric mean, which a few rows on the wrong island do not decide."""
-        Z = features(blends[at], others)
-        V = regress_robustly(Z, block, targets[others], _ridge(kernels), run, quick=True)
-        squared = np.square(features(blends[at], trial) @ V - targets[trial]).mean(axis=1)
-        return float(np.exp(np.log(np.sqrt(squared) + _NEGLIGIBLE).mean()))
+    def error(candidate: Basis) -> float:
+        V = regression.fit(candidate, others, n_reweightings=1)[1]
+        return typical_miss(
+            regression.features(candidate, held_out) @ V - regression.targets[held_out]
+        )
 
-    errors = np.array([error(at) for at in range(len(blends))])
-    good = np.flatnonzero(errors <= _MARGIN * errors.min())
-    return int(good[0 if kernels.basis.local_dim else -1])
+    return choose_blend(basis, plan.blends, error)
 
 
 def _fill_in(V: Array, starved: Array, basis: Basis, soft: Matrix, targets: Array) -> None:
@@ -122,4 +113,4 @@ def _fill_in(V: Array, starved: Array, basis: Basis, soft: Matrix, targets: Arra
     constants = starved * block + basis.local_dim
     around = soft[:, constants]
     V.reshape(basis.n_kernels, block, -1)[starved] = 0
-    V[constants] = around.T @ targets / around.sum(axis=0).clip(1e-290)[:, None]
+    V[constants] = around.T @ targets / around.sum(axis=0).clip(TINY)[:, None]

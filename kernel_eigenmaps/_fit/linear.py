@@ -16,8 +16,8 @@ from .._core.space import Space
 from .._graph import GraphOptions
 from .._maps import LinearMap
 from .._solve import (
+    Coefficients,
     Features,
-    Readout,
     Sums,
     constant_in_span,
     lowest_modes,
@@ -25,12 +25,11 @@ from .._solve import (
     solve_sums,
     standardized,
 )
-from .result import Fit
-from .summing import announced_graph
+from .options import Fit
+from .steps import graph_of
+from .tuning import Tuning
 
-_EXACT_UP_TO = 4096  # rows or features, whichever are fewer
-_PRINCIPAL_DIRECTIONS = 256
-_RANK_TOLERANCE = 1e-12
+_RANK_TOLERANCE = 1e-12  # of the largest variance: a direction with less is rounding
 
 
 def fit_linear_map(
@@ -38,30 +37,31 @@ def fit_linear_map(
     options: GraphOptions,
     n_components: int,
     affine: bool,
+    tuning: Tuning,
     streams: Streams,
     run: Runner,
     given: Matrix | None = None,
 ) -> Fit[LinearMap]:
-    graph = announced_graph(rows, options, streams.graph, run, given)
+    graph = graph_of(rows, options, streams.graph, run, given)
     # Any other metric only chooses the edges: the map is linear in the features as they are.
     space = rows.space if rows.metric is None else Space.of(rows.data, Metric("euclidean"))
     space = space if affine else _uncentered(space)
     with run.stage("solving", large_algebra=space.n_dims > 256):
         features, mean, lift = _linear_features(
-            rows.data, rows.source, space, affine, n_components, streams.map
+            rows.data, rows.source, space, affine, n_components, tuning, streams.map
         )
         sums = Sums.of(features, graph.looped, None, run)
         if affine:
-            values, readout = solve_sums(sums, n_components, "affine")
+            values, coefficients = solve_sums(sums, n_components, "affine")
         else:  # v₁ is the best direction here, and is dropped only if it is constant
             values, vectors = lowest_modes(sums, n_components, constant_in_span(sums))
-            readout = Readout.linear(vectors)
+            coefficients = Coefficients.linear(vectors)
         cause = f"the rank of X (n_features = {space.n_features})"
         require_modes(values, n_components, cause, "use KernelEigenmap")
-        readout, embedding = standardized(readout, features, graph.degrees, run)
-        slopes = lift(readout.coefficients)
-        model = _in_input_units(slopes, readout.intercept - mean @ slopes, space)
-    return Fit(model, values, embedding, graph.pieces)
+        coefficients, embedding = standardized(coefficients, features, graph.degrees, run)
+        slopes = lift(coefficients.matrix)
+        model = _in_input_units(slopes, coefficients.intercept - mean @ slopes, space)
+    return Fit(model, values, embedding, graph.unbridged_components)
 
 
 def _uncentered(space: Space) -> Space:
@@ -71,11 +71,17 @@ def _uncentered(space: Space) -> Space:
 
 
 def _linear_features(
-    X: Matrix, source: Array, space: Space, center: bool, count: int, rng: np.random.Generator
+    X: Matrix,
+    source: Array,
+    space: Space,
+    center: bool,
+    count: int,
+    tuning: Tuning,
+    rng: np.random.Generator,
 ) -> tuple[Features, Array, Callable[[Array], Array]]:
     """The rows in coordinates of their own span; the mean removed; and the way back for slopes."""
     n_rows, mean = len(source), np.zeros(space.n_dims)
-    if space.n_dims < min(n_rows, _EXACT_UP_TO + 1):
+    if space.n_dims < min(n_rows, tuning.exact_projection_size + 1):
         features = Features(lambda rows: dense(space.apply(X[source[rows]])), (n_rows, len(mean)))
         return features, mean, lambda slopes: slopes
     if not sparse.issparse(X):
@@ -84,11 +90,11 @@ def _linear_features(
     points = space.apply(X[source])
     if center:
         mean = np.asarray(points.mean(axis=0)).ravel()
-    if n_rows <= _EXACT_UP_TO:
+    if n_rows <= tuning.exact_projection_size:
         require_memory(48 * n_rows**2, f"LPP of {n_rows:,} wide rows", "Reduce the features of X.")
         mixtures, coordinates = _row_space(points, center)
         return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
-    directions = principal_directions(points, mean, max(_PRINCIPAL_DIRECTIONS, 2 * count), rng)
+    directions = principal_directions(points, mean, max(tuning.projection_dims, 2 * count), rng)
     coordinates = points @ directions - mean @ directions
     energies = squared_norms(coordinates.T)
     kept = energies > _RANK_TOLERANCE * energies.max()  # past the rank there is only rounding

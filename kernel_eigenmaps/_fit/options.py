@@ -1,9 +1,14 @@
-"""What a fit is asked for, as typed and frozen values."""
+"""What a fit is asked for, and what it returns."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from .._basis import BasisOptions
+from .._core.arrays import Array, Matrix
 from .._graph import GraphOptions
+from .tuning import Tuning
+
+Map = TypeVar("Map")
 
 
 @dataclass(frozen=True)
@@ -20,13 +25,14 @@ class KernelOptions:
     graph: GraphOptions
     basis: BasisOptions
     solve: SolveOptions
+    tuning: Tuning
 
-    @property
-    def polishes(self) -> bool:
-        """Whether a fit on one graph goes on to its eigenvectors.
 
-        "auto" leaves the paper's own bases as they are, for they are chosen to see its method.
-        """
-        if self.solve.polish == "auto":
-            return self.basis.normalize_kernels and self.basis.n_active is not None
-        return bool(self.solve.polish)
+@dataclass(frozen=True)
+class Fit(Generic[Map]):
+    model: Map
+    eigenvalues: Array  # (d,)
+    embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
+    components: Array | None = None  # (n,) of the graph, before any bridging
+    residuals: Array | None = None  # (d,)
+    weights: Matrix | None = None  # (N, N) the graph of all the rows, if it is to be kept

@@ -21,7 +21,7 @@ _LARGEST_PROBES = 1000  # the largest component is the likeliest neighbour of th
 
 
 def find_bridges(
-    points: Matrix, metric: Metric | None, labels: Array, run: Runner
+    points: Matrix, metric: Metric | None, components: Array, run: Runner
 ) -> tuple[Array, Array]:
     """The ends (c - 1, 2) and lengths of edges that join all c components.
 
@@ -29,90 +29,90 @@ def find_bridges(
     edge's ends then slide to the closest points that their components offer.
     """
     chosen = []
-    merged = labels
+    merged = components
     while merged.max() > 0:  # every round at least halves the components
         ends, merged = _join_nearest(points, metric, merged, run)
         chosen.append(ends)
     ends = np.vstack(chosen)
-    members = group_indices(labels, labels.max() + 1)
+    members = group_indices(components, components.max() + 1)
     for side in (0, 1, 0):
-        _slide(points, metric, labels, members, ends[:, side], ends[:, 1 - side])
+        _slide(points, metric, components, members, ends[:, side], ends[:, 1 - side])
     if metric is not None:
         return ends, np.array([_table(points[[a]], points[[b]], metric).item() for a, b in ends])
     return ends, np.sqrt(paired_squared_distances(points, ends[:, 0], points, ends[:, 1]))
 
 
-def blind_bridges(labels: Array) -> Array:
+def blind_bridges(components: Array) -> Array:
     """The ends of edges from each component to the largest, for when no distance is known."""
-    largest = np.bincount(labels).argmax()
-    guests = np.delete(np.unique(labels, return_index=True)[1], largest)
-    hosts = np.flatnonzero(labels == largest)
+    largest = np.bincount(components).argmax()
+    guests = np.delete(np.unique(components, return_index=True)[1], largest)
+    hosts = np.flatnonzero(components == largest)
     return np.column_stack([guests, hosts[np.arange(len(guests)) * len(hosts) // len(guests)]])
 
 
 def joined_to_largest(
-    points: Matrix, metric: Metric | None, labels: Array, n_groups: int, run: Runner
+    points: Matrix, metric: Metric | None, components: Array, n_groups: int, run: Runner
 ) -> Array:
-    """At most ``n_groups`` labels: the largest components, each with the others nearest it."""
-    sizes = np.bincount(labels)
+    """At most ``n_groups`` groups: the largest components, each with the others nearest it."""
+    sizes = np.bincount(components)
     if len(sizes) <= n_groups:
-        return labels
+        return components
     groups = np.full(len(sizes), -1)
     groups[np.argsort(-sizes, kind="stable")[:n_groups]] = np.arange(n_groups)
     if metric is not None and not metric.knows_all_pairs:
-        return np.asarray(groups.clip(0)[labels])
-    probes = _probes(labels, np.where(groups < 0, 4 * _PROBES, _LARGEST_PROBES))
-    hosts, guests = probes[groups[labels[probes]] >= 0], probes[groups[labels[probes]] < 0]
+        return np.asarray(groups.clip(0)[components])
+    probes = _probes(components, np.where(groups < 0, 4 * _PROBES, _LARGEST_PROBES))
+    hosts, guests = probes[groups[components[probes]] >= 0], probes[groups[components[probes]] < 0]
     squared, found = query_all(make_index(points[hosts], metric), points[guests], 1, run)
     order = np.argsort(squared[:, 0], kind="stable")
-    joining, nearest = np.unique(labels[guests[order]], return_index=True)
-    groups[joining] = groups[labels[hosts[found[order[nearest], 0]]]]
-    return np.asarray(groups[labels])
+    joining, nearest = np.unique(components[guests[order]], return_index=True)
+    groups[joining] = groups[components[hosts[found[order[nearest], 0]]]]
+    return np.asarray(groups[components])
 
 
-def _probes(labels: Array, quota: Array) -> Array:
+def _probes(components: Array, quota: Array) -> Array:
     """Up to its quota of vertices from each component, evenly spaced."""
-    sizes = np.bincount(labels)
-    order = np.argsort(labels, kind="stable")
-    owner = labels[order]
-    rank = np.arange(len(labels)) - (np.cumsum(sizes) - sizes)[owner]
+    sizes = np.bincount(components)
+    order = np.argsort(components, kind="stable")
+    owner = components[order]
+    rank = np.arange(len(components)) - (np.cumsum(sizes) - sizes)[owner]
     return np.asarray(order[rank % -(-sizes // quota)[owner] == 0])
 
 
 def _join_nearest(
-    points: Matrix, metric: Metric | None, labels: Array, run: Runner
+    points: Matrix, metric: Metric | None, components: Array, run: Runner
 ) -> tuple[Array, Array]:
-    sizes = np.bincount(labels)
-    n_parts, largest = len(sizes), sizes.argmax()
-    probes = _probes(labels, np.where(np.arange(n_parts) == largest, _LARGEST_PROBES, _PROBES))
-    askers = probes[labels[probes] != largest]
+    sizes = np.bincount(components)
+    n_found, largest = len(sizes), sizes.argmax()
+    probes = _probes(components, np.where(np.arange(n_found) == largest, _LARGEST_PROBES, _PROBES))
+    askers = probes[components[probes] != largest]
 
     # One more neighbour than a component has probes, so that one of them is foreign.
     k = min(_PROBES + 1, len(probes))
     squared, found = query_all(make_index(points[probes], metric), points[askers], k, run)
     ends = np.column_stack([np.repeat(askers, k), probes[found.ravel()]])
     ends = ends[np.argsort(squared.ravel(), kind="stable")]
-    pairs = np.sort(labels[ends], axis=1).astype(np.int64)
-    shortest = np.unique(pairs[:, 0] * n_parts + pairs[:, 1], return_index=True)[1]
+    pairs = np.sort(components[ends], axis=1).astype(np.int64)
+    shortest = np.unique(pairs[:, 0] * n_found + pairs[:, 1], return_index=True)[1]
     shortest = shortest[pairs[shortest, 0] != pairs[shortest, 1]]
 
     # A spanning tree depends on the order of the lengths alone, so ranks can name the edges.
     entries = shortest + 1.0, tuple(pairs[shortest].T.astype(np.int32))
-    forest = csgraph.minimum_spanning_tree(sparse.csr_array(entries, shape=(n_parts, n_parts)))
+    forest = csgraph.minimum_spanning_tree(sparse.csr_array(entries, shape=(n_found, n_found)))
     merged = csgraph.connected_components(forest, directed=False)[1]
-    return ends[forest.data.astype(np.intp) - 1], merged[labels]
+    return ends[forest.data.astype(np.intp) - 1], merged[components]
 
 
 def _slide(
     points: Matrix,
     metric: Metric | None,
-    labels: Array,
+    components: Array,
     members: list[Array],
     moving: Array,
     fixed: Array,
 ) -> None:
     """Move each end in ``moving`` to the point of its component nearest to the other end."""
-    for rows, edges in zip(members, group_indices(labels[moving], len(members)), strict=True):
+    for rows, edges in zip(members, group_indices(components[moving], len(members)), strict=True):
         if len(rows) > 1 and len(edges):
             candidates = points[rows]
             for block in row_blocks(len(edges), 2**22 // len(rows)):

@@ -25,11 +25,20 @@ from .._core.metric import Metric, MetricName
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
-from .._search import TINY_LENGTH, Index, index_of, make_index, nearest_lengths, within_radius
+from .._search import (
+    TINY_LENGTH,
+    Index,
+    SearchCosts,
+    index_of,
+    make_index,
+    nearest_lengths,
+    within_radius,
+)
 from .bridges import blind_bridges, find_bridges
 from .weights import WeightRule, typical_length
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
+_ALWAYS_EXACT = SearchCosts(exact_work=np.inf)
 _FAINT = 1e-4  # of the median weight
 _WEAKEST_BRIDGE = 1e-3  # of the median weight
 
@@ -50,11 +59,11 @@ class GraphOptions:
 @dataclass(frozen=True)
 class Graph:
     weights: Matrix  # W
-    labels: Array  # (n,) the component of each vertex, after any bridging
+    components: Array  # (n,) the component of each vertex, after any bridging
     spacing: Array  # (n,) mean distance to a vertex's neighbours, in working coordinates
-    density: Array  # (n,) the factor d^-α that the density correction gave each vertex; 0 if blank
+    density: Array  # (n,) the factor d^-α that the density correction gave each vertex; 0 for zeros
     rule: WeightRule | None  # None for a given graph
-    pieces: Array  # (n,) the component of each vertex, before any bridging
+    unbridged_components: Array  # (n,) the component of each vertex, before any bridging
     notice: str  # the warning that is due if components were bridged, else empty
     unit: float  # the weight of a given graph that became 1; 1 for any other
 
@@ -96,14 +105,14 @@ def build_graph(
 ) -> Graph:
     if given is not None:
         return _built(rows.points, rows.metric, _given(rows, given), options, run)
-    if not rows.blank.any() or len(rows.blank) < 3:
+    if not rows.is_zero.any() or len(rows.is_zero) < 3:
         index = index_of(rows) or make_index(rows.points, rows.metric, run)
         edges = _searched(index, rows.space.scale, options, rng, run)
         return _built(rows.points, rows.metric, edges, options, run)
-    points = rows.points[~rows.blank]
+    points = rows.points[~rows.is_zero]
     edges = _searched(make_index(points, None, run), rows.space.scale, options, rng, run)
     graph = _built(points, None, edges, options, run)
-    return _with_blank(graph, int(rows.blank.argmax()), options)
+    return _with_zero_row(graph, int(rows.is_zero.argmax()), options)
 
 
 def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
@@ -127,37 +136,39 @@ def _built(
         weights.eliminate_zeros()
 
     # On a symmetric matrix strong components are the plain ones, found without a transpose.
-    n_parts, labels = csgraph.connected_components(weights, connection="strong")
-    if n_parts > 1 and options.on_disconnected == "raise":
+    n_found, components = csgraph.connected_components(weights, connection="strong")
+    if n_found > 1 and options.on_disconnected == "raise":
         raise ValueError(
-            f"{_describe(labels)}. {_remedy(options, rule)}, or set on_disconnected='bridge'."
+            f"{_describe(components)}. {_remedy(options, rule)}, or set on_disconnected='bridge'."
         )
-    pieces, notice = labels, ""
-    if n_parts > 1 and options.on_disconnected == "bridge":
+    unbridged_components, notice = components, ""
+    if n_found > 1 and options.on_disconnected == "bridge":
         if metric is None or metric.knows_all_pairs:
             kind, strength_rule = "short", rule
-            ends, lengths = find_bridges(points, metric, labels, run)
+            ends, lengths = find_bridges(points, metric, components, run)
         else:
             kind, strength_rule = "arbitrary light", None
-            ends, lengths = blind_bridges(labels), np.zeros(n_parts - 1)
+            ends, lengths = blind_bridges(components), np.zeros(n_found - 1)
         notice = (
-            f"{_describe(labels)}, now bridged by {kind} edges; the first coordinates may "
+            f"{_describe(components)}, now bridged by {kind} edges; the first coordinates may "
             f"only tell them apart. {_remedy(options, rule)}, or set on_disconnected='keep'."
         )
         weights = _bridged(weights, ends, lengths, strength_rule, largest)
-        labels = np.zeros_like(labels)
+        components = np.zeros_like(components)
     weights, density = _normalized(weights, diagonal, options)
     unit = float(largest) if rule is None else 1.0
-    return Graph(weights, labels, spacing, density, rule, pieces, notice, unit)
+    return Graph(weights, components, spacing, density, rule, unbridged_components, notice, unit)
 
 
-def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
+def _with_zero_row(graph: Graph, position: int, options: GraphOptions) -> Graph:
     """Add the vertex of the zero rows, which is nearer to every short document than most are.
 
     It hangs by faint edges from rows spread over the largest component, and so moves no other.
     """
-    size = len(graph.labels)
-    members = np.flatnonzero(graph.pieces == np.bincount(graph.pieces).argmax())
+    size = len(graph.components)
+    members = np.flatnonzero(
+        graph.unbridged_components == np.bincount(graph.unbridged_components).argmax()
+    )
     holders = members[:: -(-len(members) // options.n_neighbors)]
     edges = sparse.triu(graph.weights, 1).data
     # Its edges must outweigh its loop, or it would come loose and take a coordinate.
@@ -172,8 +183,10 @@ def _with_blank(graph: Graph, position: int, options: GraphOptions) -> Graph:
     return replace(
         graph,
         weights=weights,
-        labels=np.insert(graph.labels, position, graph.labels[holders[0]]),
-        pieces=np.insert(graph.pieces, position, graph.pieces[holders[0]]),
+        components=np.insert(graph.components, position, graph.components[holders[0]]),
+        unbridged_components=np.insert(
+            graph.unbridged_components, position, graph.unbridged_components[holders[0]]
+        ),
         spacing=np.insert(graph.spacing, position, 0),
         density=np.insert(graph.density, position, 0),
     )
@@ -199,11 +212,13 @@ def _searched(
     index: Index, scale: float, options: GraphOptions, rng: np.random.Generator, run: Runner
 ) -> _Edges:
     if options.radius is None:
-        exact = options.neighbor_search == "exact"
-        chosen = nearest_lengths(index, options.n_neighbors, exact, rng, run)
+        costs = _ALWAYS_EXACT if options.neighbor_search == "exact" else SearchCosts()
+        chosen = nearest_lengths(index, options.n_neighbors, costs, rng, run)
     else:
         chosen = within_radius(index, options.radius / scale, run)
-    measured = chosen.data if chosen.nnz else nearest_lengths(index, 1, True, rng, run).data
+    measured = (
+        chosen.data if chosen.nnz else nearest_lengths(index, 1, _ALWAYS_EXACT, rng, run).data
+    )
     if not len(measured):
         raise ValueError("X stores no distance between two different rows.")
     edges, typical, spacing = run.together(
@@ -214,8 +229,8 @@ def _searched(
     heat_t = None if isinstance(options.heat_t, str) else options.heat_t / scale / scale
     rule = WeightRule.fit(options.weights, heat_t, typical, edges.data if edges.nnz else measured)
 
-    def weigh(piece: slice) -> None:
-        edges.data[piece] = rule(edges.data[piece])
+    def weigh(block: slice) -> None:
+        edges.data[block] = rule(edges.data[block])
 
     if options.weights == "connectivity":
         votes = chosen.sign()
@@ -242,8 +257,8 @@ def _row_means(values: Array, indptr: Array) -> Array:
     return np.asarray(reduce_rows(np.add, values, indptr, 0) / np.maximum(np.diff(indptr), 1))
 
 
-def _describe(labels: Array) -> str:
-    sizes = np.sort(np.bincount(labels))[::-1]
+def _describe(components: Array) -> str:
+    sizes = np.sort(np.bincount(components))[::-1]
     shown = ", ".join(map(str, sizes[:8])) + (", ..." if len(sizes) > 8 else "")
     return f"The graph is disconnected: it has {len(sizes)} connected components (sizes {shown})"
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Array, typical_mean_square
 from .._search import TINY_LENGTH
 
-_FLOOR_SHARE = 0.1
+_FLOOR_SHARE = 0.1  # of the typical length. Less lets near copies outweigh everything
 
 
 def typical_length(lengths: Array) -> float:

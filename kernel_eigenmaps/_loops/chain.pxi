@@ -8,18 +8,19 @@ cdef class Chain:
     cdef Tree tree
     cdef const double[:, ::1] centers
     cdef Py_ssize_t n_active, n_slopes
-    cdef double width
+    cdef double two_sigma_squared
     cdef const double[:, ::1] coefficients
     cdef const double[::1] intercept
 
     def __cinit__(
-        self, space, directions, Tree tree not None, centers, n_active, width, coefficients,
-        intercept,
+        self, space, directions, Tree tree not None, centers, n_active, two_sigma_squared,
+        coefficients, intercept,
     ):
         self.arrays = space[0].copy(), space[1].copy()
         self.space = checked_space(self.arrays[0], self.arrays[1], space[2], space[3], space[4])
         self.directions = np.empty((0, tree.n_dims)) if directions is None else directions
-        self.tree, self.centers, self.n_active, self.width = tree, centers, n_active, width
+        self.tree, self.centers, self.n_active = tree, centers, n_active
+        self.two_sigma_squared = two_sigma_squared
         self.coefficients, self.intercept = coefficients, intercept
         self.n_slopes = len(coefficients) // tree.n_points - 1
         n_columns = tree.n_dims if directions is None else len(directions)
@@ -60,7 +61,7 @@ cdef class Chain:
             self.locate(row, point + n_dims, point)
             search.place(point)
             search.run(point, squared, kernels)
-            weigh_row(squared, m, squared[m], self.width, NULL, weights)
+            weigh_row(squared, m, squared[m], self.two_sigma_squared, NULL, weights)
             self.blend(point, kernels, weights, weights + m, image)
         result = np.empty((1, n_outputs), dtype)
         cdef Py_buffer view

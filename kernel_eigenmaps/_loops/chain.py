@@ -18,7 +18,7 @@ class Chain:
     tree: Tree  # of the centres
     centers: Array
     n_active: int
-    width: float
+    two_sigma_squared: float
     coefficients: Array
     intercept: Array
 
@@ -29,7 +29,7 @@ class Chain:
         point = working_rows(row, *self.space)
         point = point if self.directions is None else np.einsum("ij,jk", point, self.directions)
         squared, kernels = self.tree.query(point, self.n_active + 1)
-        weights = kernel_weights(squared, self.n_active, self.width, None)[0]
+        weights = kernel_weights(squared, self.n_active, self.two_sigma_squared, None)[0]
         blocks = self.coefficients.reshape(len(self.centers), -1, len(self.intercept))
         z = weighted_offsets(point, self.centers, kernels[:, :-1], weights)[..., -blocks.shape[1] :]
         image = np.einsum("nmr,nmrd->nd", z, blocks[kernels[:, :-1]]) + self.intercept

@@ -1,7 +1,7 @@
 # From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates.
 
-cdef double CLOSE = 0.1  # of the width. Kernels that are all closer lose digits in a difference
-cdef double TIED = 1e-290
+cdef double CLOSE = 0.1  # of 2σ². Kernels that are all closer lose digits in a difference
+cdef double TIED = 1e-290  # a total of weights that is as good as zero
 
 
 cdef struct Space:
@@ -89,7 +89,7 @@ cdef inline double weigh_row(
     const double* squared,
     Py_ssize_t n_active,
     double beyond,
-    double width,
+    double two_sigma_squared,
     const double* height,
     double* weights,
 ) noexcept nogil:
@@ -99,26 +99,29 @@ cdef inline double weigh_row(
     # Every g is taken over that of the nearest kernel, so that none underflows far away.
     for j in range(n_active):
         nearest = min(nearest, squared[j])
-    cutoff = exp((nearest - beyond) / width)
+    cutoff = exp((nearest - beyond) / two_sigma_squared)
     for j in range(n_active):
-        if beyond - nearest < CLOSE * width:
-            weights[j] = cutoff * expm1((beyond - squared[j]) / width)
+        if beyond - nearest < CLOSE * two_sigma_squared:
+            weights[j] = cutoff * expm1((beyond - squared[j]) / two_sigma_squared)
         else:
-            weights[j] = max(exp((nearest - squared[j]) / width) - cutoff, 0)
+            weights[j] = max(exp((nearest - squared[j]) / two_sigma_squared) - cutoff, 0)
         total += weights[j]
     if height == NULL and total < TIED:
         for j in range(n_active):
             weights[j] = 1
         total, cutoff = n_active, 0
     if height != NULL:
-        total = exp((nearest + height[0]) / width)
+        total = exp((nearest + height[0]) / two_sigma_squared)
     for j in range(n_active):
         weights[j] /= total
     return cutoff / total
 
 
 def kernel_weights(
-    const double[:, ::1] squared, Py_ssize_t n_active, double width, const double[::1] heights
+    const double[:, ::1] squared,
+    Py_ssize_t n_active,
+    double two_sigma_squared,
+    const double[::1] heights,
 ):
     cdef Py_ssize_t i, n_rows = squared.shape[0]
     cdef bint normalize = heights is None
@@ -134,7 +137,9 @@ def kernel_weights(
             beyond = squared[i, n_active] if n_active < squared.shape[1] else INFINITY
             if not normalize:
                 height = &heights[i]
-            cutoffs[i] = weigh_row(&squared[i, 0], n_active, beyond, width, height, &weights[i, 0])
+            cutoffs[i] = weigh_row(
+                &squared[i, 0], n_active, beyond, two_sigma_squared, height, &weights[i, 0]
+            )
     return results
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .array_types import Array
 
-_TIED = 1e-290
+_TIED = 1e-290  # a total of weights that is as good as zero
 
 
 def working_rows(
@@ -45,9 +45,9 @@ def working_sparse_rows(
 
 
 def kernel_weights(
-    squared: Array, n_active: int, width: float, heights: Array | None
+    squared: Array, n_active: int, two_sigma_squared: float, heights: Array | None
 ) -> tuple[Array, Array]:
-    """g_k - g_cutoff for the active kernels, where g = exp(-squared / width); and g_cutoff.
+    """g_k - g_cutoff for the active kernels, where g = exp(-squared / 2σ²); and g_cutoff.
 
     The cutoff is the column after the active ones, if there is one. Without ``heights`` both are
     scaled so that a row's weights sum to one. Otherwise those add to its squared distances.
@@ -57,8 +57,10 @@ def kernel_weights(
     # Every g is taken over that of the nearest kernel, so that none underflows far away.
     shift = active.min(axis=1, keepdims=True) if heights is None else -heights[:, None]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        weights = np.exp((shift - active) / width) * -np.expm1((active - beyond) / width)
-        cutoffs = np.exp((shift - beyond) / width)[:, 0]
+        weights = np.exp((shift - active) / two_sigma_squared) * -np.expm1(
+            (active - beyond) / two_sigma_squared
+        )
+        cutoffs = np.exp((shift - beyond) / two_sigma_squared)[:, 0]
     if heights is not None:
         return weights, cutoffs
     tied = weights.sum(axis=1) < _TIED

@@ -195,15 +195,15 @@ cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fres
     coordinates = lanes_load(walk.boxed + box.axis * LANES)
     cdef unsigned on_right = active & lanes_at_most(lanes_of(box.cut), coordinates)
     cdef Node near = left_of(node), far = right_of(node)
-    cdef unsigned strays = on_right
+    cdef unsigned others = on_right
     if 2 * count_lanes(on_right) > count_lanes(active):
-        near, far, strays = far, near, active & ~on_right
+        near, far, others = far, near, active & ~on_right
     # Most go to their nearer side first. A fresh query must, or it would keep all that it met.
-    strays &= fresh
-    visit(tree, walk, near, active & ~strays, fresh & ~strays)
-    visit(tree, walk, far, active, strays)
-    if strays:
-        visit(tree, walk, near, strays, 0)
+    others &= fresh
+    visit(tree, walk, near, active & ~others, fresh & ~others)
+    visit(tree, walk, far, active, others)
+    if others:
+        visit(tree, walk, near, others, 0)
 
 
 cdef inline void scan(Tree tree, Walk* walk, Py_ssize_t leaf, unsigned active) noexcept nogil:

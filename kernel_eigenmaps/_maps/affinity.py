@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, entry_rows, row_blocks
+from .._core.arrays import TINY, Array, Matrix, entry_rows, row_blocks
 from .._core.lazy import cached_property
 from .._search import TreeIndex
 from .nystrom import extended
@@ -19,7 +19,7 @@ def signatures_of(X: Matrix) -> Array:
     probes = np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(angles))])
     blocks = row_blocks(X.shape[0], X.shape[0] if sparse.issparse(X) else 2**20 // X.shape[1])
     sums = np.vstack([X[block] @ probes for block in blocks])
-    totals = np.maximum(sums[:, 2:], 1e-290)
+    totals = np.maximum(sums[:, 2:], TINY)
     return np.hstack([sums[:, :2] / totals, np.log(totals)])
 
 
@@ -30,20 +30,22 @@ class AffinityMap:
     signatures: Array  # (n, 3) of the training rows
     coordinates: Array  # (n, d)
     density: Array  # (n,) each vertex's factor from the density correction
-    parts: Array  # (n,) the separately embedded part that each vertex belongs to
-    eigenvalues: Array  # (parts, d)
+    components: Array  # (n,) the separately embedded component that each vertex belongs to
+    eigenvalues: Array  # (components, d)
 
     @property
     def block_rows(self) -> int:
-        return max(2**22 // len(self.parts), 64)
+        return max(2**22 // len(self.components), 64)
 
     def __call__(self, X: Matrix) -> Array:
         edges = sparse.csr_array(X.astype(np.float64))
         edges.data = edges.data.clip(0)
-        parts = self.parts[np.ravel(edges.argmax(axis=1))]
-        joined = self.parts[edges.indices] == parts[entry_rows(edges)]
+        components = self.components[np.ravel(edges.argmax(axis=1))]
+        joined = self.components[edges.indices] == components[entry_rows(edges)]
         edges.data *= self.density[edges.indices] * joined
-        images, reached = extended(edges, self.coordinates, self.eigenvalues[parts], self._range)
+        images, reached = extended(
+            edges, self.coordinates, self.eigenvalues[components], self._range
+        )
         squared, twins = self._training_rows.query(signatures_of(X), 1)
         is_known = (squared < _SAME**2) & reached[:, None]
         return np.where(is_known, self.coordinates[twins[:, 0]], images)

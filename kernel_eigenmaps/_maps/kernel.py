@@ -12,7 +12,7 @@ from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
 from .._search import Index, TreeIndex, make_index
-from .._solve import Readout, Sums, nonzero
+from .._solve import Coefficients, Sums, nonzero
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -20,16 +20,16 @@ _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 @dataclass(frozen=True)
 class KernelMap:
     basis: Basis
-    readout: Readout
+    coefficients: Coefficients
     inverse: Inverse | None  # None if X holds distances
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
     graph_options: GraphOptions | None  # None if it follows given coordinates
     sums: Sums | None = None  # what partial_fit goes on from
-    n_stray: int = 0  # the last so many kernels lie on far junk rows, which stay novel
+    n_outlier_kernels: int = 0  # the last so many kernels lie on outliers, which stay novel
 
     def __call__(self, X: Matrix) -> Array:
-        return self.readout(self.basis.evaluate(X))
+        return self.coefficients(self.basis.evaluate(X))
 
     def image_of_one(self, row: Matrix) -> Array | None:
         """Without threads or BLAS, and in the row's own float type; None if it cannot be so."""
@@ -41,24 +41,26 @@ class KernelMap:
 
     @cached_property
     def _chain(self) -> "loops.Chain | None":
-        basis, readout = self.basis, self.readout
+        basis, coefficients = self.basis, self.coefficients
         is_dense = basis.metric is None and not sparse.issparse(basis.centers)
-        is_plain = basis.normalize and basis.frames is None and readout.divisor is None
+        is_plain = basis.normalize and basis.frames is None and coefficients.divisor is None
         if not (is_dense and is_plain and basis.is_sparse):
             return None
-        index = basis.index if isinstance(basis.index, TreeIndex) else TreeIndex(basis.anchors)
+        index = (
+            basis.index if isinstance(basis.index, TreeIndex) else TreeIndex(basis.working_centers)
+        )
         if not isinstance(index.tree, loops.Tree):
             return None
-        directions = basis.chart.directions
+        directions = basis.subspace.directions
         return loops.Chain(
-            basis.chart.space.loop_arguments,
+            basis.subspace.space.loop_arguments,
             None if directions is None else doubles(directions),
             index.tree,
-            basis.anchors,
+            basis.working_centers,
             basis.n_active,
-            basis.width,
-            doubles(readout.coefficients),
-            doubles(readout.intercept),
+            basis.two_sigma_squared,
+            doubles(coefficients.matrix),
+            doubles(coefficients.intercept),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -67,27 +69,27 @@ class KernelMap:
 
     def novelty(self, X: Matrix) -> Array:
         squared = self._usual_centers.query(self.basis.locate(X), 1)[0][:, 0]
-        distances = np.sqrt(squared + self.basis.chart.squared_heights(X))
+        distances = np.sqrt(squared + self.basis.subspace.squared_heights(X))
         return np.asarray(distances / self.novelty_radius)
 
     @cached_property
     def _usual_centers(self) -> Index:
-        if not self.n_stray:
+        if not self.n_outlier_kernels:
             return self.basis.index
-        return make_index(self.basis.anchors[: -self.n_stray], self.basis.metric)
+        return make_index(self.basis.working_centers[: -self.n_outlier_kernels], self.basis.metric)
 
     @property
     def jacobian_block_rows(self) -> int:
-        basis, d = self.basis, self.readout.n_components
-        per_row = basis.n_active * (basis.local_dim + 1) * (basis.chart.n_dims + d)
-        return max(16 * CACHE_VALUES // max(per_row, d * basis.chart.space.n_features), 1)
+        basis, d = self.basis, self.coefficients.n_components
+        per_row = basis.n_active * (basis.local_dim + 1) * (basis.subspace.n_dims + d)
+        return max(16 * CACHE_VALUES // max(per_row, d * basis.subspace.space.n_features), 1)
 
     def jacobian(self, X: Matrix) -> Array:
-        readout = self.readout
+        coefficients = self.coefficients
         with np.errstate(over="ignore", invalid="ignore"):
-            if readout.divisor is None:
-                return np.nan_to_num(self.basis.differentiate(X, readout.coefficients)[1])
-            both = np.column_stack([readout.coefficients, readout.divisor])
+            if coefficients.divisor is None:
+                return np.nan_to_num(self.basis.differentiate(X, coefficients.matrix)[1])
+            both = np.column_stack([coefficients.matrix, coefficients.divisor])
             values, gradients = self.basis.differentiate(X, both)
             divisors = nonzero(values[:, -1:])
             ratios = (values[:, :-1] / divisors)[:, :, None]

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, entry_rows
+from .._core.arrays import TINY, Array, Matrix, entry_rows
 from .._core.lazy import cached_property
 from .._core.space import Space
 from .._graph import WeightRule
 from .._search import SavedTies, make_index, neighbor_lengths, radius_lengths
 
-_ROUGH_EIGENVALUE = 0.3  # from here on, a coordinate is kept within its fitted range
-_LEAST_GAIN = 0.5
+_CLIPPED_FROM = 0.3  # from here on, a coordinate is kept within its fitted range
+_LEAST_GAIN = 0.5  # of the divisor 1 - μ. Less follows the formula, and magnifies noise
 _NOISY_NEIGHBORS = 32  # a mean of more is steadier, and may be magnified further in proportion
 
 
@@ -25,12 +25,12 @@ def extended(
     """
     rows, n_rows = entry_rows(edges), edges.shape[0]
     totals = np.bincount(rows, edges.data, minlength=n_rows)
-    reached = totals > 1e-290
+    reached = totals > TINY
     edges.data = edges.data / np.where(reached, totals, 1)[rows]
     noise = _NOISY_NEIGHBORS * np.bincount(rows, np.square(edges.data), minlength=n_rows)
     least_gain = _LEAST_GAIN * np.where(reached, np.minimum(noise, 1), 1)[:, None]
     images = edges @ coordinates / np.maximum(1 - values, least_gain)
-    return np.where(values < _ROUGH_EIGENVALUE, images, images.clip(*bounds)), reached
+    return np.where(values < _CLIPPED_FROM, images, images.clip(*bounds)), reached
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class NystromMap:
     points: Matrix  # (n, dims) in working coordinates, or the points of the space's metric
     coordinates: Array  # (n, d)
     density: Array  # (n,) each point's factor from the density correction; 0 for the zero row
-    parts: Array  # (n,) the separately embedded part that each point belongs to
-    eigenvalues: Array  # (parts, d)
+    components: Array  # (n,) the separately embedded component that each point belongs to
+    eigenvalues: Array  # (components, d)
     rule: WeightRule
     n_neighbors: int
     radius: float | None  # in working units
@@ -68,11 +68,11 @@ class NystromMap:
 
         rows, columns = entry_rows(edges), edges.indices
         lengths = np.sqrt(np.square(edges.data) + departures[rows])
-        joined = (self.parts[columns] == self.parts[nearest[rows]]) & (
+        joined = (self.components[columns] == self.components[nearest[rows]]) & (
             lengths <= (self.radius or np.inf)
         )
         edges.data = self.rule(lengths) * self.density[columns] * joined
-        values = self.eigenvalues[self.parts[nearest]]
+        values = self.eigenvalues[self.components[nearest]]
         images, reached = extended(edges, self.coordinates, values, self._range)
 
         # The formula jumps at a training row, so within the floor it blends into that row.
@@ -82,7 +82,7 @@ class NystromMap:
 
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The zero row under "cosine" is the neighbour of a zero query, and of no other."""
-        if not self._has_blank:
+        if not self._has_zero_row:
             return self.index.query(queries, k)
         squared, neighbors = self.index.query(queries, k + 1)
         intrudes = (self.density[neighbors] == 0) & (squared > self.rule.floor**2)
@@ -90,7 +90,7 @@ class NystromMap:
         return np.take_along_axis(squared, kept, 1), np.take_along_axis(neighbors, kept, 1)
 
     @cached_property
-    def _has_blank(self) -> bool:
+    def _has_zero_row(self) -> bool:
         return not self.density.all()
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn import get_config
 
 from .._core.arrays import plain
-from .._fit.rules import check_parameters
+from .._inputs.parameters import check_parameters
 from .files import replacing
 from .members import read_members
 from .state import from_state, is_ours, to_state

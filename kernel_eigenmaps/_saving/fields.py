@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import plain
-from .._fit.rules import Rule
+from .._inputs.parameters import Rule
 
 Sizes = dict[str, int]  # what each letter of a shape stands for in the model being read
 
@@ -153,16 +153,25 @@ def record(
     build: Callable[..., Any],
     fields: Mapping[str, Field],
     check: Callable[[Any, Sizes, str], None] | None = None,
+    **attributes: str,
 ) -> Field:
-    """An object saved as a dict of these attributes; ``check`` tests how they relate."""
+    """An object saved as a dict of these fields; ``check`` tests how they relate.
+
+    A field is the attribute of its name, unless ``attributes`` gives another.
+    """
+    held_as = {name: attributes.get(name, name) for name in fields}
 
     def read(saved: Any, sizes: Sizes, path: str) -> Any:
         expect(isinstance(saved, dict), path, "is not a record")
         for name in fields:
             expect(name in saved, f"{path}.{name}", "is missing")
-        built = build(**{n: f.read(saved[n], sizes, f"{path}.{n}") for n, f in fields.items()})
+        built = build(
+            **{held_as[n]: f.read(saved[n], sizes, f"{path}.{n}") for n, f in fields.items()}
+        )
         if check is not None:
             check(built, sizes, path)
         return built
 
-    return Field(lambda held: {n: f.write(getattr(held, n)) for n, f in fields.items()}, read)
+    return Field(
+        lambda held: {n: f.write(getattr(held, held_as[n])) for n, f in fields.items()}, read
+    )

@@ -1,9 +1,10 @@
 """The layout of format 2.
 
-Saved files depend on every name here: see docs/saving.md.
+Saved files depend on every field's name here: see docs/saving.md. A keyword of `record` gives the
+name that the code has for a field.
 
-Sizes: D features, V of them varying; p dimensions of the chart; K kernels with r slopes;
-J basis functions; d coordinates; N training rows, n of them distinct; P parts; C clusters;
+Sizes: D features, V of them varying; p dimensions of the subspace; K kernels with r slopes;
+J basis functions; d coordinates; N training rows, n of them distinct; P components; C clusters;
 q columns of a stored point.
 """
 
@@ -15,14 +16,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._basis import Basis, BasisOptions, Chart, Inverse
+from .._basis import Basis, BasisOptions, Inverse, Subspace
 from .._core.arrays import Matrix
 from .._core.metric import Metric
 from .._core.space import Space
-from .._fit.rules import KEYWORDS, RULES, Rule, one_of
 from .._graph import GraphOptions, WeightRule
+from .._inputs.parameters import KEYWORDS, RULES, Rule, one_of
 from .._maps import LABEL_RULES, AffinityMap, KernelMap, Labeler, LinearMap, NystromMap
-from .._solve import Readout, Sums
+from .._solve import Coefficients, Sums
 from .fields import (
     Field,
     InconsistentError,
@@ -75,10 +76,12 @@ def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
             raise InconsistentError(f"{path} do not suit their metric ({error})") from error
 
 
-def _check_chart(chart: Chart, sizes: Sizes, path: str) -> None:
-    expect((chart.directions is None) == (chart.foot is None), path, "has half of a flat")
-    expect(chart.n_dims > 0, path, "has no dimension")
-    bind(sizes, "p", chart.n_dims, path)
+def _check_subspace(subspace: Subspace, sizes: Sizes, path: str) -> None:
+    expect(
+        (subspace.directions is None) == (subspace.offset is None), path, "has half of a subspace"
+    )
+    expect(subspace.n_dims > 0, path, "has no dimension")
+    bind(sizes, "p", subspace.n_dims, path)
 
 
 def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
@@ -86,22 +89,22 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
     framed = 0 < basis.local_dim < sizes["p"]
     fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
     expect(fits, f"{path}.local_dim", "does not suit the frames")
-    _check_points(basis.centers, basis.chart.space, sizes["p"], f"{path}.centers")
+    _check_points(basis.centers, basis.subspace.space, sizes["p"], f"{path}.centers")
     if basis.metric is not None:
-        plain = basis.chart.directions is None and not basis.local_dim
-        expect(plain, path, "has slopes or a flat, which its metric does not allow")
+        plain = basis.subspace.directions is None and not basis.local_dim
+        expect(plain, path, "has slopes or a subspace, which its metric does not allow")
     elif sparse.issparse(basis.centers):
-        plain = basis.chart.directions is None and not basis.local_dim and basis.is_sparse
+        plain = basis.subspace.directions is None and not basis.local_dim and basis.is_sparse
         expect(plain, f"{path}.centers", "are sparse, which the rest of the basis does not allow")
     bind(sizes, "r", basis.local_dim, path)
     bind(sizes, "J", basis.size, path)
 
 
 def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
-    expect(model.n_stray < sizes["K"], f"{path}.n_stray", "is out of range")
+    expect(model.n_outlier_kernels < sizes["K"], f"{path}.n_stray", "is out of range")
     expect((model.inverse is None) == model.basis.is_pairwise, f"{path}.inverse", "is wrong")
     if model.graph_options is not None:
-        agree = model.basis.chart.space.input_metric.name == model.graph_options.metric
+        agree = model.basis.subspace.space.input_metric.name == model.graph_options.metric
         expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
         fits = sizes["d"] < sizes["J"]
         expect(fits, f"{path}.readout", "has more coordinates than the basis allows")
@@ -125,7 +128,9 @@ def _check_labeler(labeler: Labeler, sizes: Sizes, path: str) -> None:
 
 def _check_vertices(model: NystromMap | AffinityMap, sizes: Sizes, path: str) -> None:
     expect(
-        0 <= model.parts.min() <= model.parts.max() < sizes["P"], f"{path}.parts", "is out of range"
+        0 <= model.components.min() <= model.components.max() < sizes["P"],
+        f"{path}.parts",
+        "is out of range",
     )
     expect(model.density.min() >= 0, f"{path}.density", "is negative")
     expect(model.eigenvalues.min(initial=0) >= 0, f"{path}.eigenvalues", "are negative")
@@ -155,15 +160,16 @@ SPACE = record(
     },
     _check_space,
 )
-CHART = record(
-    Chart,
+SUBSPACE = record(
+    Subspace,
     {"space": SPACE, "directions": optional(array("Vp")), "foot": optional(array("V"))},
-    _check_chart,
+    _check_subspace,
+    foot="offset",
 )
 BASIS = record(
     Basis,
     {
-        "chart": CHART,
+        "chart": SUBSPACE,
         "centers": narrow_matrix("Kq", "fbi", finite=False),  # see _check_points
         "width": POSITIVE,
         "local_dim": COUNT,
@@ -172,12 +178,19 @@ BASIS = record(
         "frames": optional(array("Krp")),
     },
     _check_basis,
+    chart="subspace",
+    width="two_sigma_squared",
 )
-READOUT = record(
-    Readout,
+COEFFICIENTS = record(
+    Coefficients,
     {"coefficients": narrow_array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))},
+    coefficients="matrix",
 )
-INVERSE = record(Inverse, {"images": narrow_array("Kd"), "width": POSITIVE, "slopes": array("Krd")})
+INVERSE = record(
+    Inverse,
+    {"images": narrow_array("Kd"), "width": POSITIVE, "slopes": array("Krd")},
+    width="two_sigma_squared",
+)
 SUMS = record(
     Sums,
     {
@@ -190,7 +203,7 @@ SUMS = record(
 )
 _KERNELS = {
     "basis": BASIS,
-    "readout": READOUT,
+    "readout": COEFFICIENTS,
     "inverse": optional(INVERSE),
     "novelty_radius": POSITIVE,
     "basis_options": record(
@@ -198,19 +211,24 @@ _KERNELS = {
     ),
     "n_stray": COUNT,
 }
+_HELD_AS = {"readout": "coefficients", "n_stray": "n_outlier_kernels"}
 _OF_GRAPH = {
     "graph_options": record(GraphOptions, _parameters(GraphOptions)),
     "sums": optional(SUMS),
 }
-KERNEL_MAP = record(KernelMap, _KERNELS | _OF_GRAPH, _check_kernel_map)
-EXTENSION_MAP = record(partial(KernelMap, graph_options=None), _KERNELS, _check_kernel_map)
+KERNEL_MAP = record(KernelMap, _KERNELS | _OF_GRAPH, _check_kernel_map, **_HELD_AS)
+EXTENSION_MAP = record(
+    partial(KernelMap, graph_options=None), _KERNELS, _check_kernel_map, **_HELD_AS
+)
 _VERTICES = {
     "coordinates": array("nd"),
     "density": array("n"),
     "parts": array("n", "i"),
     "eigenvalues": array("Pd"),
 }
-AFFINITY_MAP = record(AffinityMap, {"signatures": array("nq"), **_VERTICES}, _check_affinity_map)
+AFFINITY_MAP = record(
+    AffinityMap, {"signatures": array("nq"), **_VERTICES}, _check_affinity_map, parts="components"
+)
 NYSTROM_MAP = record(
     NystromMap,
     {
@@ -224,6 +242,7 @@ NYSTROM_MAP = record(
         "radius": optional(EXTENT),
     },
     _check_nystrom,
+    parts="components",
 )
 LINEAR_MAP = record(LinearMap, {"cosine": FLAG, "components": array("dD"), "intercept": array("d")})
 LABELER = record(

@@ -1,13 +1,19 @@
 """Nearest rows: by a tree, by blocked products or by cells; and Lloyd's centres."""
 
 from .any_metric import MetricIndex
-from .index import Index, make_index, query_all
+from .index import Index, Search, choose_search, make_index, query_all
 from .lloyd import group_means, lloyd, regional_lloyd
-from .neighbors import TINY_LENGTH, nearest_lengths, neighbor_lengths, radius_lengths, within_radius
+from .neighbors import (
+    TINY_LENGTH,
+    SearchCosts,
+    nearest_lengths,
+    neighbor_lengths,
+    radius_lengths,
+    within_radius,
+)
 from .ordering import index_of, ordered_rows
 from .postings import PostingsIndex
 from .products import ProductIndex
-from .reduced import ReducedIndex
 from .saved_ties import SavedTies
 from .tree import TreeIndex, is_thin, local_dimension
 
@@ -17,9 +23,11 @@ __all__ = [
     "MetricIndex",
     "PostingsIndex",
     "ProductIndex",
-    "ReducedIndex",
     "SavedTies",
+    "Search",
+    "SearchCosts",
     "TreeIndex",
+    "choose_search",
     "group_means",
     "index_of",
     "is_thin",

@@ -15,8 +15,8 @@ from .._loops import loops
 
 # A tree needs the triangle inequality, which a function or a name such as "dice" need not keep.
 _TREE_NAMES = (*MANHATTAN_NAMES, "chebyshev", "haversine", "l2", "minkowski")
-_TREE_FEATURES, _TREE_POINTS = 10, 500
-_BLOCK_DISTANCES = 2**19
+_TREE_FEATURES, _TREE_POINTS = 10, 500  # beyond the first or below the second, no gain
+_BLOCK_DISTANCES = 2**19  # in a table. Fewer save memory, and more save calls
 
 
 class _Turn:

@@ -11,17 +11,17 @@ from .._core.runner import Runner
 from .lloyd import lloyd, nearest_center
 from .products import SPARE, Block, ProductIndex, Shortlists, target_blocks
 
-_MIN_PROBES = 6
+_MIN_PROBES = 6  # cells that every row visits, for a trial may miss the hard rows
 _SLIGHT_WORK = 7e9  # so much searching is done in any case, for it hardly shows in a fit
-_NO_CELL = -1
-_RECALL = 0.993
+_NO_CELL = -1  # in place of one that is not visited
+_RECALL = 0.993  # the share of true neighbours to find. Each one more takes more cells
 _ROUNDING_ALLOWED = 0.01  # of a squared distance: a neighbour that is this much farther will do
-_TRIAL_ROWS = 256
-_LLOYD_STEPS = 4
+_TRIAL_ROWS = 256  # that are searched exactly, to learn how far to probe
+_LLOYD_STEPS = 4  # that place the cells. Evener ones need fewer probes
 _ROWS_PER_CELL = 40  # in the sample that places the cells
-_FEWEST_GROUPS = 4
+_FEWEST_GROUPS = 4  # so that threads have a share each
 _GROUP_ROWS = 2**15  # queries that are searched together
-_TILE_SCORES = 2**18
+_TILE_SCORES = 2**18  # that stay in cache
 
 
 def cell_search(

@@ -1,6 +1,6 @@
 """The choice between the exact searches, and running one on threads."""
 
-from typing import Protocol
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,15 @@ from .reduced import ReducedIndex, norm_of
 from .sets import SetIndex
 from .tree import TREE_FEATURES, TreeIndex
 
+Search: TypeAlias = Literal[
+    "k-d tree",
+    "matrix products",
+    "inverted index",
+    "bit sets",
+    "reduction to a norm",
+    "all distances",
+]
+
 
 class Index(Protocol):
     points: Matrix
@@ -27,18 +36,29 @@ class Index(Protocol):
         """Squared distances and indices of the k nearest points, nearest first."""
 
 
+def choose_search(points: Matrix, metric: Metric | None) -> Search:
+    """The quickest exact search among these points. No metric means the Euclidean distance."""
+    if metric is None and sparse.issparse(points):
+        return "inverted index"
+    if metric is None:
+        return "k-d tree" if suits_tree(points) else "matrix products"
+    if metric.divisor_among(points):
+        return "bit sets"
+    return "reduction to a norm" if norm_of(points, metric) else "all distances"
+
+
 def make_index(
     points: Matrix, metric: Metric | None = None, run: Runner | None = None, turned: bool = False
 ) -> Index:
-    """The quickest exact search. No metric means the Euclidean distance."""
+    search = choose_search(points, metric)
+    if search == "k-d tree":
+        return TreeIndex(points, run, turned)
     if metric is None:
-        if sparse.issparse(points):
-            return PostingsIndex(points)
-        return TreeIndex(points, run, turned) if suits_tree(points) else ProductIndex(points)
-    if divisor := metric.divisor_among(points):
-        return SetIndex(points, metric, divisor)
-    if p := norm_of(points, metric):
-        return ReducedIndex(points, metric, p, run)
+        return PostingsIndex(points) if search == "inverted index" else ProductIndex(points)
+    if search == "bit sets":
+        return SetIndex(points, metric)
+    if search == "reduction to a norm":
+        return ReducedIndex(points, metric, run)
     return MetricIndex(points, metric)
 
 

@@ -1,6 +1,7 @@
 """Who is whose neighbour, and how far: sparse arrays of edge lengths."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -26,20 +27,23 @@ from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
 _BYTES_PER_EDGE = 64  # at the peak of building and solving
-_PROBES = 128
+_PROBES = 128  # rows whose edges within a radius tell the number of all
 
-# The searches' costs for one row, counted in the multiplications of a matrix product.
-_TREE_COST = 4  # of each coordinate that a tree compares
-_PAIR_COST = 16  # of ranking a pair
-_LIST_COST = 400_000  # of keeping a shortlist
-_CELLS_VISITED = 80  # twice the usual number, so that an exact search is not given up for little
-# Below these, the search is exact whatever it costs.
-_CELLS_ABOVE = 6000  # rows
-_CELLS_WORK = 6.5e10  # for all the rows
+
+@dataclass(frozen=True)
+class SearchCosts:
+    """What the searches cost for one row, counted in the multiplications of a matrix product."""
+
+    tree: float = 4  # of each coordinate that a tree compares
+    pair: float = 16  # of ranking a pair
+    shortlist: float = 400_000  # of keeping one
+    cells_visited: float = 80  # twice the usual, so that an exact search is not given up for little
+    exact_rows: int = 6000  # up to so many, the search is exact whatever it costs
+    exact_work: float = 6.5e10  # and so it is up to this cost for all the rows
 
 
 def nearest_lengths(
-    index: Index, n_neighbors: int, exact: bool, rng: np.random.Generator, run: Runner
+    index: Index, n_neighbors: int, costs: SearchCosts, rng: np.random.Generator, run: Runner
 ) -> Matrix:
     """Row i holds the distances from point i of the index to its nearest other points."""
     n_points = index.points.shape[0]
@@ -49,7 +53,7 @@ def nearest_lengths(
         f"A graph of {n_points:,} rows with n_neighbors={k:,}",
         "Lower n_neighbors.",
     )
-    search = _own_search(index, k + 1, exact, rng, run)
+    search = _own_search(index, k + 1, costs, rng, run)
     lengths, neighbors = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
 
     def write(block: slice) -> None:
@@ -61,20 +65,20 @@ def nearest_lengths(
 
 
 def _own_search(
-    index: Index, k: int, exact: bool, rng: np.random.Generator, run: Runner
+    index: Index, k: int, costs: SearchCosts, rng: np.random.Generator, run: Runner
 ) -> Callable[[slice], tuple[Array, Array]]:
     """Choose the quickest search of the points among themselves; it is read block by block."""
     points, found = index.points, None
     if isinstance(index, ReducedIndex):
-        search = _own_search(index.inner, k, exact, rng, run)
+        search = _own_search(index.inner, k, costs, rng, run)
         return lambda block: index.converted(*search(block))
     if isinstance(index, ProductIndex) or (isinstance(index, TreeIndex) and index.p == 2):
-        n_points, pair_cost = points.shape[0], points.shape[1] + _PAIR_COST
-        by_products = n_points * pair_cost + _LIST_COST
-        by_cells = _CELLS_VISITED * np.sqrt(n_points) * pair_cost
-        by_tree = _TREE_COST * index.work(k) if isinstance(index, TreeIndex) else np.inf
+        n_points, pair_cost = points.shape[0], points.shape[1] + costs.pair
+        by_products = n_points * pair_cost + costs.shortlist
+        by_cells = costs.cells_visited * np.sqrt(n_points) * pair_cost
+        by_tree = costs.tree * index.work(k) if isinstance(index, TreeIndex) else np.inf
         work = n_points * min(by_products, by_tree)
-        if not exact and n_points > _CELLS_ABOVE and work > _CELLS_WORK and by_cells < by_tree:
+        if n_points > costs.exact_rows and work > costs.exact_work and by_cells < by_tree:
             found = cell_search(points, k, work, rng, run)
         if found is None and by_products < by_tree:
             found = ProductIndex(points).query_own(k, run)

@@ -30,7 +30,7 @@ from .tree import TREE_FEATURES, TreeIndex, suits_norm
 _NORMS = dict.fromkeys(MANHATTAN_NAMES, 1.0) | {"chebyshev": np.inf}
 _EUCLIDEAN_NAMES = ("l2", "sqeuclidean", "seuclidean", "mahalanobis", "correlation", "haversine")
 _OWN_KEYWORDS = {"minkowski": {"p"}, "seuclidean": {"V"}, "mahalanobis": {"VI"}}
-_SCALE_ROWS = 63
+_SCALE_ROWS = 63  # that set the origin and the scale, which need not be exact
 
 
 def norm_of(points: Matrix, metric: Metric) -> float | None:
@@ -58,8 +58,10 @@ class ReducedIndex(MetricIndex):
 
     inner: TreeIndex | ProductIndex | PostingsIndex
 
-    def __init__(self, points: Matrix, metric: Metric, p: float, run: Runner | None) -> None:
+    def __init__(self, points: Matrix, metric: Metric, run: Runner | None) -> None:
         super().__init__(points, metric)
+        p = norm_of(points, metric)
+        assert p is not None
         self.p, self._is_sparse = p, _stays_sparse(points, metric)
         if p != 2:
             self.inner = TreeIndex(dense(points), run, p=p)
@@ -107,7 +109,7 @@ class ReducedIndex(MetricIndex):
     def _formed(self, X: Matrix) -> Matrix:
         name, X = self.metric.name, sparse_rows(X) if self._is_sparse else dense(X)
         if name == "correlation":
-            return tables.standardized(X)
+            return tables.standardized_rows(X)
         if name == "haversine":
             latitude, longitude = X.T.astype(np.float64)
             ring, height = np.cos(latitude), np.sin(latitude)

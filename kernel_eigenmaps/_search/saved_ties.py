@@ -30,7 +30,7 @@ from .products import SPARE
 from .reduced import ReducedIndex
 from .tree import is_thin
 
-_TIED = 1 + 1e-9
+_TIED = 1 + 1e-9  # a ratio of squared distances that another formula could reverse
 
 
 class SavedTies:

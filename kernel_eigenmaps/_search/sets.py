@@ -8,19 +8,21 @@ from .._core.metric import Metric
 from .._loops import loops
 from .any_metric import MetricIndex
 
-_TILE_SETS = 256
+_TILE_SETS = 256  # as in the compiled loop
 
 
 class SetIndex(MetricIndex):
     block_rows = 512
 
-    def __init__(self, points: Matrix, metric: Metric, divisor: tuple[float, float, float]) -> None:
+    def __init__(self, points: Matrix, metric: Metric) -> None:
         super().__init__(points, metric)
+        divisor = metric.divisor_among(points)
+        assert divisor is not None
         indptr, indices = _pattern(points)
         self._sets = loops.Sets(indptr, indices, points.shape[1], _tiled(np.diff(indptr)), divisor)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), (self.points, self.metric, self.metric.divisor_among(self.points))
+        return type(self), (self.points, self.metric)
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         if self.metric.divisor_among(queries) is None:  # to "hamming", a 2 is not a 1

@@ -15,13 +15,14 @@ from .._loops import loops, twins
 # With more, turning the rows costs as much as comparing them all. SciPy's tree fails far sooner.
 TREE_FEATURES = 10 if loops is twins else 256
 _UNTURNED = 3  # features, among which a tree does as well on any axes
-_AXES_ROWS = 1024
+_AXES_ROWS = 1024  # that find the axes. Poor axes cost time, and never a neighbour
+# As many as the compiled loop takes, and the rows that find them.
 _SUMMARIES, _SUMMARY_ROWS = 16, 128
 _REACH = 2.0**40  # of the screened points: short distances and long ones both fit in float32
 _BLUR = 2.0**-19  # float32 cannot rank distances below this share of that from the origin
 _MOST_BLURRED = 2048  # points
 _PROBES = 8  # groups of 16 queries
-_THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
+_THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5  # saved ties depend on these
 
 
 class TreeIndex:

@@ -1,29 +1,21 @@
 """The small problem, and the eigenproblem of the whole graph."""
 
+from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
 from .coordinates import independent_columns, output_factors, residuals, signs
-from .exact import graph_eigenvectors, require_solver_memory
-from .polish import ROUGH, TIGHT, least_squares, rough_eigenvectors
-from .regression import regress, regress_robustly
+from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
+from .polish import polish, solve_coarse_problem
+from .regression import least_squares, regress, regress_robustly
 from .small import constant_in_span, lowest_modes
 from .sums import Features, Sums
-from .variants import (
-    SMALLEST_DIVISOR,
-    VARIANTS,
-    Readout,
-    nonzero,
-    require_modes,
-    solve_sums,
-    solve_variant,
-    standardized,
-)
+from .variants import VARIANTS, require_modes, solve_sums, solve_variant, standardized
 
 __all__ = [
-    "ROUGH",
     "SMALLEST_DIVISOR",
-    "TIGHT",
     "VARIANTS",
+    "Coefficients",
+    "Eigenproblem",
     "Features",
-    "Readout",
+    "StepLimits",
     "Sums",
     "constant_in_span",
     "graph_eigenvectors",
@@ -32,13 +24,14 @@ __all__ = [
     "lowest_modes",
     "nonzero",
     "output_factors",
+    "polish",
     "regress",
     "regress_robustly",
     "require_modes",
     "require_solver_memory",
     "residuals",
-    "rough_eigenvectors",
     "signs",
+    "solve_coarse_problem",
     "solve_sums",
     "solve_variant",
     "standardized",

@@ -8,20 +8,20 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from .._core.arrays import Array, Matrix, dense
+from .._core.arrays import TINY, Array, Matrix, dense
 
 Solver: TypeAlias = Callable[[Array], Array]
 
 TOLERANCE = 1e-10  # on a unit diagonal, a smaller pivot marks a dependent row
-_SPARSE_ABOVE = 1000
-_SPARSE_DENSITY = 0.04
-_SHEET_ENTRIES = 28
+_SPARSE_ABOVE = 1000  # functions; a smaller dense factor is quicker in any case
+_SPARSE_DENSITY = 0.04  # a fuller matrix fills its factor in
+_SHEET_ENTRIES = 28  # in a row. Kernels on a sheet have fewer neighbours than this
 
 
 def unit_scales(matrix: Matrix) -> Array:
     """The factors that give the matrix a unit diagonal; zero for its zero rows."""
     diagonal = matrix.diagonal()
-    used = diagonal > 1e-290
+    used = diagonal > TINY
     return np.asarray(used / np.sqrt(np.where(used, diagonal, 1)))
 
 

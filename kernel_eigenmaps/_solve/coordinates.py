@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._core.arrays import Array, csr_from_rows
+from .._core.arrays import TINY, Array, csr_from_rows
 from .._search import make_index
 from .iteration import SHIFT
 
 _TIED = 1.05  # eigenvalues this close may change places in another sample of the same data
-_INDEPENDENCE_ROWS = 2000
-_INDEPENDENCE_NEIGHBORS = 10
+_INDEPENDENCE_ROWS = 2000  # that judge a column; each is a search
+_INDEPENDENCE_NEIGHBORS = 10  # fewer predict with more noise, and more with more blur
 _INDEPENDENT_SHARE = 0.5  # of a column's variance that the columns before it leave unexplained
 
 
@@ -27,14 +27,14 @@ def output_factors(Y: Array, degrees: Array) -> Array:
 
 
 def residuals(
-    Y: Array, values: Array, vectors: Array, count: int, degrees: Array, labels: Array
+    Y: Array, values: Array, vectors: Array, count: int, degrees: Array, components: Array
 ) -> Array:
     """For each column, the share of its length that lies outside the graph's lowest eigenvectors.
 
     Those are the constants on each component, the first ``count`` of the D-orthonormal
     ``vectors``, and any later one whose eigenvalue ties with the last of them.
     """
-    members = csr_from_rows(degrees, labels, labels.max() + 1).T
+    members = csr_from_rows(degrees, components, components.max() + 1).T
     means = (members @ Y) / members.sum(axis=1)[:, None]
     weighted = Y * degrees[:, None]
     total = np.einsum("ij,ij->j", weighted, Y)
@@ -42,7 +42,7 @@ def residuals(
         np.arange(len(values)) >= len(means) - 1
     )
     inside = members.sum(axis=1) @ means**2 + np.square(vectors.T @ weighted)[wanted].sum(axis=0)
-    return np.asarray(np.sqrt(np.clip(1 - inside / np.maximum(total, 1e-290), 0, 1)))
+    return np.asarray(np.sqrt(np.clip(1 - inside / np.maximum(total, TINY), 0, 1)))
 
 
 def independent_columns(Y: Array, count: int) -> Array:

@@ -14,23 +14,41 @@ from scipy.sparse import csgraph
 from .._core.arrays import Array, Matrix, entry_rows
 from .._core.errors import require_memory
 from .._core.runner import Runner
-from .._core.threaded import Threaded, rough_type
+from .._core.threaded import Threaded, fast_dtype
 from .cholesky import Solver, cholesky_solver, plus_diagonal
 from .iteration import MAX_STEPS, SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
 from .multigrid import multigrid_solver, two_level_cycle
 
-_DENSE_UP_TO = 500
-_SINGLE_EIGENVALUE = 5e-8
-_FILTER_DEGREE, _FILTER_FROM = 8, 0.15
-_COARSE_STEPS = 20
-_MULTIGRID_STEPS = 80
+_DENSE_UP_TO = 500  # rows, for which LAPACK is as quick as an iteration
+_SINGLE_EIGENVALUE = 5e-8  # a lower one is lost in the rounding of float32
+_FILTER_DEGREE, _FILTER_FROM = 8, 0.15  # passes over the graph, and the least eigenvalue damped
 # Together these damp the Laplacian's spectrum from 0.3 to 1.7, and amplify none up to its end at 2.
 _CHEBYSHEV_STEPS = (0.67, 1.92)
-_FACTOR_OPERATIONS = 1e12
+_FACTOR_OPERATIONS = 1e12  # about a minute; a dearer factor is not tried
 _BYTES_PER_EDGE = 64  # that building a multigrid takes
-_FULL_SHARE = 8 / _BYTES_PER_EDGE
+_FULL_SHARE = 8 / _BYTES_PER_EDGE  # of all pairs, from which on a dense factor is the smaller
 
 Laplacians: TypeAlias = Callable[[Any], Threaded]  # the graph's, in the dtype that is asked for
+
+
+@dataclass(frozen=True)
+class StepLimits:
+    """How long each preconditioner is tried. The later ones are surer, and dearer to build."""
+
+    coarse: int = 20
+    multigrid: int = 80
+    factor: int = MAX_STEPS
+
+
+@dataclass(frozen=True)
+class Eigenproblem:
+    """The ``count`` lowest eigenpairs after the constant, of a graph with no zero degree."""
+
+    weights: Matrix
+    degrees: Array
+    components: Array  # of each vertex; c components give c - 1 zeros by construction
+    count: int
+    limits: StepLimits
 
 
 @dataclass(frozen=True)
@@ -44,23 +62,26 @@ class CoarseSpace:
 
 
 def graph_eigenvectors(
-    weights: Matrix,
-    degrees: Array,
-    labels: Array,
-    count: int,
+    problem: Eigenproblem,
     run: Runner,
+    *,
     tolerance: float = 1e-6,
     start: Array | CoarseSpace | None = None,
     with_spares: bool = False,
 ) -> tuple[Array, Array]:
-    """The ``count`` lowest eigenpairs after the constant, for a graph with no zero degree.
+    """The eigenvalues, and the eigenvectors by columns.
 
-    ``labels`` names each vertex's component; c components give c - 1 zeros by construction.
     ``start`` holds guesses, lowest first. ``with_spares`` adds the next few pairs, which the
     solver carries along and has not waited for.
     """
+    weights, degrees, count, limits = (
+        problem.weights,
+        problem.degrees,
+        problem.count,
+        problem.limits,
+    )
     roots = np.sqrt(degrees)
-    null = _null_vectors(roots, labels, count + 1)
+    null = _null_vectors(roots, problem.components, count + 1)
     size, n_zeros = len(roots), null.shape[1] - 1
     n_wanted = count - n_zeros
     values, vectors = np.zeros(0), null[:, :0]
@@ -72,15 +93,15 @@ def graph_eigenvectors(
             parked = np.eye(size) - weights.toarray() / roots / roots[:, None] + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
         elif _is_nearly_full(weights):
-            attempts = iter([_dense_attempt(weights, roots, run)])
+            attempts = iter([_dense_attempt(weights, roots, limits, run)])
             guess = _filled_up(null[:, :0], n_columns, seed=0)
             values, vectors = _iterated(attempts, guess, null, n_wanted, tolerance, run)
         else:
             laplacian = cache(lambda dtype: Threaded.laplacian(weights, degrees, run, dtype))
-            attempts = _general_attempts(laplacian, roots, run)
+            attempts = _general_attempts(laplacian, roots, limits, run)
             if isinstance(start, CoarseSpace):
                 loops = weights.diagonal() / degrees
-                first = _coarse_attempt(laplacian, loops, start)
+                first = _coarse_attempt(laplacian, loops, start, limits)
                 attempts = chain([first], attempts)
                 guess = _smoothed_guess(laplacian(first.laplacian.dtype), start, n_zeros)
             else:
@@ -132,12 +153,12 @@ def _filled_up(guess: Array, n_columns: int, seed: int) -> Array:
     return np.hstack([guess, np.random.default_rng(seed).standard_normal(missing)])
 
 
-def _null_vectors(roots: Array, labels: Array, at_most: int) -> Array:
+def _null_vectors(roots: Array, components: Array, at_most: int) -> Array:
     """Orthonormal: the constant, then contrasts that set the largest components apart."""
-    if not labels.any():
+    if not components.any():
         return np.asarray(roots / np.linalg.norm(roots))[:, None]
-    largest = np.argsort(-np.bincount(labels), kind="stable")[:at_most]
-    indicators = np.column_stack([np.ones(len(labels)), labels[:, None] == largest[:-1]])
+    largest = np.argsort(-np.bincount(components), kind="stable")[:at_most]
+    indicators = np.column_stack([np.ones(len(components)), components[:, None] == largest[:-1]])
     return np.linalg.qr(indicators * roots[:, None])[0]
 
 
@@ -179,37 +200,41 @@ def _iterated(
     return pairs.values, pairs.vectors
 
 
-def _coarse_attempt(laplacian: Laplacians, loops: Array, coarse: CoarseSpace) -> _Attempt:
+def _coarse_attempt(
+    laplacian: Laplacians, loops: Array, coarse: CoarseSpace, limits: StepLimits
+) -> _Attempt:
     # float32 halves the traffic to memory. It always does for an approximate inverse, and
     # for the vectors themselves unless the eigenvalues would be lost in its rounding.
-    dtype = rough_type(len(loops)) if loops.max() < 0.99 else np.float64
+    dtype = fast_dtype(len(loops)) if loops.max() < 0.99 else np.float64
     diagonal = np.maximum(1 - loops, SHIFT) if loops.any() else 1
     steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
     exact = laplacian(dtype if coarse.values[0] > _SINGLE_EIGENVALUE else np.float64)
     cycle = two_level_cycle(exact.astype(dtype), steps, coarse.features.astype(dtype), coarse.solve)
-    return _Attempt(exact, cycle, _COARSE_STEPS)
+    return _Attempt(exact, cycle, limits.coarse)
 
 
-def _dense_attempt(weights: Matrix, roots: Array, run: Runner) -> _Attempt:
+def _dense_attempt(weights: Matrix, roots: Array, limits: StepLimits, run: Runner) -> _Attempt:
     shifted = weights.toarray()
     shifted /= roots
     shifted /= -roots[:, None]
     shifted.flat[:: len(roots) + 1] += 1 + SHIFT
     factor = linalg.cho_factor(shifted.T, overwrite_a=True, check_finite=False)
     solve = partial(linalg.cho_solve, factor, check_finite=False)
-    return _Attempt(_UnscaledLaplacian(Threaded.of(weights, run), 1 / roots), solve, MAX_STEPS)
+    return _Attempt(_UnscaledLaplacian(Threaded.of(weights, run), 1 / roots), solve, limits.factor)
 
 
-def _general_attempts(laplacian: Laplacians, roots: Array, run: Runner) -> Iterator[_Attempt]:
+def _general_attempts(
+    laplacian: Laplacians, roots: Array, limits: StepLimits, run: Runner
+) -> Iterator[_Attempt]:
     """Ways to solve any graph, cheapest first. Each is built only if the one before has failed."""
     double = laplacian(np.float64)
     shifted = plus_diagonal(double.tocsr(), np.full(len(roots), SHIFT)).tocsr()
     solve = multigrid_solver(shifted, roots, run)
-    yield _Attempt(double, solve, _MULTIGRID_STEPS)
+    yield _Attempt(double, solve, limits.multigrid)
     # Multigrid misses many weakly linked clumps; such graphs tend to factor cheaply.
     if _factor_cost(shifted) < _FACTOR_OPERATIONS:
         solve = cholesky_solver(shifted)
-    yield _Attempt(double, solve, MAX_STEPS)
+    yield _Attempt(double, solve, limits.factor)
 
 
 def _factor_cost(matrix: Matrix) -> float:

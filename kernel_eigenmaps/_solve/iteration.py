@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._core.arrays import Array, Matrix
+from .._core.arrays import TINY, Array, Matrix
 from .._core.errors import warn
 from .._core.runner import Runner
 from .._core.threaded import combination, inner_products
 
 SHIFT = 1e-9  # makes a Laplacian definite; eigenvalues below it all count as zero
-MAX_STEPS = 300
-_ROUGH = 5e-3
-_CANCELLED = 100
+MAX_STEPS = 300  # after which the solver gives up, and warns
+_SINGLE_PASS_FROM = 5e-3  # a tolerance at which one orthogonalisation is enough
+_CANCELLED = 100  # unless so many times more was taken out than is left
 _NOTICEABLE = 0.1  # an error that is warned of, however rough the tolerance
-_WIDE_GAP = 0.2
+_WIDE_GAP = 0.2  # between eigenvalues, relative. A narrower one asks for a smaller error
 _USUAL_RATE, _SLOWEST_RATE = 0.4, 0.85  # the share of the error that a step leaves
 
 
@@ -73,7 +73,10 @@ def lowest_eigenpairs(
             new = combination([new], turn, run)
             # A second pass removes the rounding of the first. That shows at a tight tolerance, or
             # if far more was taken out than is left: false low eigenvalues would then creep in.
-            if tolerance >= _ROUGH and np.abs(overlaps @ turn).max(initial=0) < _CANCELLED:
+            if (
+                tolerance >= _SINGLE_PASS_FROM
+                and np.abs(overlaps @ turn).max(initial=0) < _CANCELLED
+            ):
                 break
         return new
 
@@ -110,7 +113,7 @@ def lowest_eigenpairs(
         errors = np.sqrt(energies / np.maximum(values, SHIFT))
         error, before = float(errors[:n_wanted].max(initial=0)) * _crowding(values, n_wanted), error
         # A poor preconditioner underrates the error, and shows itself by slow progress.
-        rate = error / max(before, 1e-290) if step else _USUAL_RATE
+        rate = error / max(before, TINY) if step else _USUAL_RATE
         remaining = error / (1 - min(rate, _SLOWEST_RATE))
         moving = errors > tolerance / 10
         new = orthonormal(corrections if moving.all() else corrections.compress(moving, 1), basis)
@@ -136,7 +139,7 @@ def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> N
 
 def whitener(gram: Array, columns: Array) -> Array:
     """The matrix that makes columns with this Gram matrix orthonormal, less dependent ones."""
-    lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-290))
+    lengths = np.sqrt(np.maximum(gram.diagonal(), TINY))
     values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
     kept = values > (1e-12 if columns.dtype == np.float64 else 1e-4)
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])

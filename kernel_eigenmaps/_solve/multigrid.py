@@ -11,9 +11,9 @@ from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .cholesky import Solver, cholesky_solver, unit_scales
 
-_COARSEST = 800
+_COARSEST = 800  # vertices, which are factored. More make a dearer and better cycle
 _STRONG = 0.1  # of the strongest edge at a vertex
-_MAX_ROUNDS = 20
+_MAX_ROUNDS = 20  # of choosing roots; any vertex that is left stands alone
 
 
 def multigrid_solver(matrix: Matrix, smooth: Array, run: Runner) -> Solver:

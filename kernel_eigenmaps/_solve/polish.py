@@ -5,37 +5,23 @@ from scipy import sparse
 
 from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
 from .._core.runner import Runner
-from .._core.threaded import Threaded, rough_type
-from .cholesky import Solver, cholesky_solver, factors_cheaply, plus_diagonal
-from .exact import CoarseSpace, graph_eigenvectors
+from .._core.threaded import Threaded, fast_dtype
+from .cholesky import Solver, factors_cheaply
+from .exact import CoarseSpace, Eigenproblem, graph_eigenvectors
 from .iteration import block_size, whole_lanes
-from .small import rough_modes
-from .sums import Features, Sums
-from .variants import Readout
+from .small import coarse_modes
+from .sums import Sums
 
-ROUGH = 0.08  # as near as a sample's graph is to another sample's, with room to spare
-TIGHT = 1e-3  # far below what any basis can then reproduce
-_MOST_EXTRA = 14
-_FAINT = 1e-4
+_MOST_EXTRA = 14  # eigenvectors sought beyond the wanted; more find small groups, and cost time
+_FAINT = 1e-4  # of the smaller degree at its ends: an edge that no kernel could show
 _STRONG = 0.1  # of a function's strongest coupling, which is mostly that to itself
-_ROWS_PER_FUNCTION = 10
-_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800
+_ROWS_PER_FUNCTION = 10  # of the coarse problem. A larger factor saves steps of the polish
+_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800  # but it costs the cube of its size
 
 
-def rough_eigenvectors(
-    Z: Matrix,
-    sums: Sums,
-    weights: Matrix,
-    degrees: Array,
-    labels: Array,
-    count: int,
-    bridged: bool,
-    run: Runner,
-) -> tuple[Array, Array]:
-    """The graph's lowest eigenpairs and a few spares, by way of a basis that sums to one.
-
-    The small problem gives the first guess, and its Cholesky factor then serves to correct it.
-    """
+def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runner) -> CoarseSpace:
+    """Brand's small problem by Cholesky, for a basis that sums to one. Many kernels are merged."""
+    count, degrees = problem.count, problem.degrees
     n_columns, stiffness, mass = block_size(count), sums.laplacian, sums.mass
     size = int(np.clip(Z.shape[0] // _ROWS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS))
     size = max(size, 4 * n_columns)
@@ -47,23 +33,30 @@ def rough_eigenvectors(
 
     def small_problem() -> tuple[Array, Array, Solver]:
         left, right = (_merged_matrix(side, groups) for side in (stiffness, mass))
-        return rough_modes(left, Threaded.of(right, run), count, n_columns)
+        return coarse_modes(left, Threaded.of(right, run), count, n_columns)
 
-    def on_vertices() -> tuple[Threaded, bool]:
+    def on_vertices() -> Threaded:
         merged = sparse.csr_array((Z.data, groups.astype(np.int32)[Z.indices], Z.indptr), Z.shape)
         scales = np.sqrt(degrees), np.ones(groups.max() + 1)
-        features = Threaded.scaled(merged, *scales, run, rough_type(len(degrees)))
-        return features, bridged or _has_faint_edges(weights, degrees)
+        return Threaded.scaled(merged, *scales, run, fast_dtype(len(degrees)))
 
-    (values, modes, solve), (features, is_faint) = run.together(small_problem, on_vertices)
-    problem = weights, degrees, labels, count, run
-    if is_faint:
-        # A few rows that hang by a thread have a low eigenvector, which no kernel need show.
-        # The multigrid follows the edges themselves, and its random spares find such a vector.
-        start = features @ modes[:, :count] / np.sqrt(degrees)[:, None]
-        return graph_eigenvectors(*problem, ROUGH / 4, start, with_spares=True)
-    coarse = CoarseSpace(features, solve, values, modes)
-    return graph_eigenvectors(*problem, ROUGH, coarse, with_spares=True)
+    (values, modes, solve), features = run.together(small_problem, on_vertices)
+    return CoarseSpace(features, solve, values, modes)
+
+
+def polish(
+    coarse: CoarseSpace, problem: Eigenproblem, run: Runner, *, tolerance: float, is_bridged: bool
+) -> tuple[Array, Array]:
+    """The graph's lowest eigenpairs, and a few spares.
+
+    The small problem gives the first guess, and its Cholesky factor then serves to correct it.
+    """
+    if not is_bridged and not _has_faint_edges(problem.weights, problem.degrees):
+        return graph_eigenvectors(problem, run, tolerance=tolerance, start=coarse, with_spares=True)
+    # A few rows that hang by a thread have a low eigenvector, which no kernel need show.
+    # The multigrid follows the edges themselves, and its random spares find such a vector.
+    start = coarse.features @ coarse.modes[:, : problem.count] / np.sqrt(problem.degrees)[:, None]
+    return graph_eigenvectors(problem, run, tolerance=tolerance / 4, start=start, with_spares=True)
 
 
 def _has_faint_edges(weights: Matrix, degrees: Array) -> bool:
@@ -103,21 +96,3 @@ def _merged_matrix(matrix: Matrix, groups: Array) -> Matrix:
     joining = csr_from_rows(np.ones(len(groups)), groups, groups.max() + 1).T.tocsr()
     columns = groups.astype(matrix.indices.dtype)[matrix.indices]
     return joining @ sparse.csr_array((matrix.data, columns, matrix.indptr), joining.shape[::-1])
-
-
-def least_squares(
-    readout: Readout, targets: Array, features: Features, weights: Matrix, sums: Sums, run: Runner
-) -> Readout:
-    """The map of the same form as ``readout`` that is nearest to the targets, by degree."""
-    if readout.divisor is not None:
-        features = features.divided_by(readout.divisors(features, run))
-        sums = Sums.of(features, weights, sums.ridge, run)
-    weighted = targets * weights.sum(axis=1)[:, None]
-    products = features.transposed_times(weighted, run)
-    has_intercept = bool(readout.intercept.any())
-    if has_intercept:
-        sums, products = sums.with_constant(), np.vstack([products, weighted.sum(axis=0)])
-    fitted = cholesky_solver(plus_diagonal(sums.mass, sums.ridge))(products)
-    if has_intercept:
-        return Readout.affine(fitted)
-    return Readout.linear(fitted, readout.divisor)

@@ -1,15 +1,17 @@
-"""Fitting V to given coordinates without forming ZDZᵀ, for kernels that sum to one."""
+"""Fitting V to given coordinates: in a few steps without forming ZDZᵀ, or exactly."""
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, row_blocks, squared_norms
+from .._core.arrays import TINY, Array, Matrix, row_blocks, squared_norms
 from .._core.runner import Runner
-from .._core.threaded import Threaded, rough_type
+from .._core.threaded import Threaded, fast_dtype
 from .._loops import loops
+from .cholesky import cholesky_solver, plus_diagonal
+from .coefficients import Coefficients
+from .sums import Features, Sums
 
 _STEPS = 3  # more would only fit the noise of single rows
-_BLOCK_ROWS = 2**13
-_REWEIGHTINGS = 4
+_BLOCK_ROWS = 2**13  # whose entries stay in cache
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
 
@@ -21,7 +23,7 @@ def regress(
     Each kernel first fits the rows under it on its own: their weighted mean, or with slopes a
     plane. Blending those fits blurs them, and steps of conjugate gradients take the blur out.
     """
-    dtype = rough_type(len(degrees)) if block == 1 else np.float64
+    dtype = fast_dtype(len(degrees)) if block == 1 else np.float64
     features, weights = Threaded.of(Z, run, dtype), degrees.astype(dtype)
     inverses = _local_inverses(features, block, degrees, ridge)
 
@@ -48,14 +50,14 @@ def regress(
 
 
 def regress_robustly(
-    Z: Matrix, block: int, targets: Array, ridge: Array, run: Runner, quick: bool = False
+    Z: Matrix, block: int, targets: Array, ridge: Array, run: Runner, *, n_reweightings: int
 ) -> Array:
     """As `regress`, but near the least sum of distances, for targets of unit variance.
 
     A kernel whose rows lie on two islands then takes the place of the larger, not one between.
     """
     V = regress(Z, block, targets, np.ones(len(targets)), ridge, run)
-    for _ in range(1 if quick else _REWEIGHTINGS):
+    for _ in range(n_reweightings):
         misses = np.sqrt(squared_norms(Threaded.of(Z, run) @ V - targets) / targets.shape[1])
         V = regress(Z, block, targets, _SMALL_MISS / (misses + _SMALL_MISS), ridge, run)
     return V
@@ -88,4 +90,27 @@ def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Ar
 
 
 def _column_products(A: Array, B: Array) -> Array:
-    return np.asarray(np.maximum(np.einsum("ij,ij->j", A, B), 1e-290))
+    return np.asarray(np.maximum(np.einsum("ij,ij->j", A, B), TINY))
+
+
+def least_squares(
+    coefficients: Coefficients,
+    targets: Array,
+    features: Features,
+    weights: Matrix,
+    sums: Sums,
+    run: Runner,
+) -> Coefficients:
+    """The map of the same form as ``coefficients`` that is nearest to the targets, by degree."""
+    if coefficients.divisor is not None:
+        features = features.divided_by(coefficients.divisors(features, run))
+        sums = Sums.of(features, weights, sums.ridge, run)
+    weighted = targets * weights.sum(axis=1)[:, None]
+    products = features.transposed_times(weighted, run)
+    has_intercept = bool(coefficients.intercept.any())
+    if has_intercept:
+        sums, products = sums.with_constant(), np.vstack([products, weighted.sum(axis=0)])
+    fitted = cholesky_solver(plus_diagonal(sums.mass, sums.ridge))(products)
+    if has_intercept:
+        return Coefficients.affine(fitted)
+    return Coefficients.linear(fitted, coefficients.divisor)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core.arrays import Array, Matrix, dense
+from .._core.arrays import TINY, Array, Matrix, dense
 from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .cholesky import (
@@ -18,14 +18,16 @@ from .cholesky import (
 from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged, whitener
 from .sums import Sums
 
-_DENSE_UP_TO = 600
-_ITERATION_TOLERANCE = 1e-6
-_ROUGH_STEPS = 10
+_DENSE_UP_TO = 600  # functions, for which LAPACK is as quick as an iteration
+_ITERATION_TOLERANCE = 1e-6  # so that the answer is the direct one for any purpose
+_INVERSE_STEPS = 10  # at most, for a first guess that the polish will correct
 _SETTLED = 0.95  # the last wanted eigenvalue, over that of the step before
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # an eigenvalue this near to 1 belongs to the ridge
 
 
-def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array, Array]:
+def lowest_modes(
+    sums: Sums, count: int, constant: Array | None, dense_up_to: int = _DENSE_UP_TO
+) -> tuple[Array, Array]:
     """The lowest eigenvalues and their vectors (J, count); fewer if the basis has fewer.
 
     The vector ``constant``, if given, is excluded by construction: on a disconnected graph
@@ -38,8 +40,8 @@ def lowest_modes(sums: Sums, count: int, constant: Array | None) -> tuple[Array,
     excluded = np.zeros((len(scales), 0))
     if constant is not None:
         excluded = (constant / np.where(scales > 0, scales, np.inf))[:, None]
-        excluded /= np.sqrt(np.abs(excluded.T @ (mass @ excluded)).clip(1e-290))
-    if sparse.issparse(mass) and len(scales) > max(_DENSE_UP_TO, 10 * count):
+        excluded /= np.sqrt(np.abs(excluded.T @ (mass @ excluded)).clip(TINY))
+    if sparse.issparse(mass) and len(scales) > max(dense_up_to, 10 * count):
         values, vectors = _iterated(stiffness, mass, excluded, count)
     else:
         stiffness, mass = dense(stiffness), dense(mass)
@@ -114,7 +116,7 @@ def _iterated(stiffness: Matrix, mass: Matrix, excluded: Array, count: int) -> t
     return energies[order] / sizes[order], vectors[:, order]
 
 
-def rough_modes(
+def coarse_modes(
     stiffness: Matrix, mass: Threaded, count: int, n_columns: int
 ) -> tuple[Array, Array, Solver]:
     """Near the lowest eigenpairs of a basis that sums to one, and the solver that found them.
@@ -129,13 +131,13 @@ def rough_modes(
 
     weighed = mass @ np.random.default_rng(0).standard_normal((len(moments), n_columns))
     last = np.inf
-    for _ in range(_ROUGH_STEPS):
+    for _ in range(_INVERSE_STEPS):
         vectors = solve(weighed)
         vectors -= moments.T @ vectors / moments.sum()
         energies, weighed = vectors.T @ weighed, mass @ vectors
         unit = whitener(energies, vectors)
         sizes, rotation = np.linalg.eigh(-(unit.T @ (vectors.T @ weighed) @ unit))
-        values, rotation = 1 / np.maximum(-sizes, 1e-290), unit @ rotation
+        values, rotation = 1 / np.maximum(-sizes, TINY), unit @ rotation
         weighed = weighed @ rotation
         last, before = values[:count].max(), last
         if last > _SETTLED * before:

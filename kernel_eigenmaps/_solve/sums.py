@@ -14,9 +14,9 @@ from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .._loops import loops
 
-_DENSE_BLOCK_VALUES = 2**19
-_SPARSE_BLOCK_ROWS = 8192
-_SPARSE_BLOCKS = 8
+_DENSE_BLOCK_VALUES = 2**19  # in a block of Z. More suit BLAS, and take memory in each thread
+_SPARSE_BLOCK_ROWS = 8192  # that are evaluated at a time, and stay in cache
+_SPARSE_BLOCKS = 8  # at least, so that threads have a share each
 _SPARSE_BLOCK_VALUES = 2**21  # room for a block of the small matrices, were they full
 
 

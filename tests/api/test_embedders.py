@@ -16,7 +16,10 @@ from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps.metrics import distortion
 from tests import gallery, reference
 
-pytestmark = pytest.mark.parametrize("Embedder", gallery.EMBEDDERS)
+pytestmark = [
+    pytest.mark.parametrize("Embedder", gallery.EMBEDDERS),
+    pytest.mark.usefixtures("default_recipe"),
+]
 each_data = pytest.mark.parametrize("make", [gallery.roll, gallery.sheet])
 
 

@@ -17,7 +17,6 @@ from sklearn.manifold import Isomap
 from sklearn.random_projection import GaussianRandomProjection
 
 from kernel_eigenmaps import KernelExtension, KernelSpectralClustering, load, plot
-from kernel_eigenmaps._fit import dask_parts
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 
@@ -176,9 +175,8 @@ def test_the_embedder_gets_y_and_a_seed_unless_it_has_one():
 
 
 @pytest.mark.parametrize("embedder", [None, PCA(2)])
-def test_a_large_dask_array_is_sampled_and_mapped_lazily(embedder, monkeypatch):
-    monkeypatch.setattr(dask_parts, "WHOLE_ROWS", 0)
-    monkeypatch.setattr(dask_parts, "PART_ROWS", 1024)
+def test_a_large_dask_array_is_sampled_and_mapped_lazily(embedder, tuning):
+    tuning(whole_rows=0, part_rows=1024)
     rows = gallery.sheet(3000, 3)
     flat = PCA(2).fit_transform(rows)
     model = KernelExtension(embedder, random_state=0)
@@ -192,3 +190,12 @@ def test_it_gives_frames_and_can_be_drawn():
     model = fitted().set_output(transform="pandas")
     assert list(model.transform(NEW)) == ["kernelextension0", "kernelextension1"]
     assert_array_equal(plot.embedding(model).collections[0].get_offsets(), model.embedding_)
+
+
+def test_a_kernel_that_is_no_rows_nearest_still_takes_the_place_of_its_rows():
+    X = gallery.clumps()
+    picture = np.where(X[:, :1] > np.median(X[:, 0]), 1.0, -1.0)
+    for seed in range(3):
+        model = KernelExtension(random_state=seed).fit(X, picture)
+        centers = model.centers_[np.abs(model.centers_[:, 0] - np.median(X[:, 0])) > 1]
+        assert np.abs(model.transform(centers)).min() > 0.5

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.manifold import spectral_embedding
 
 from kernel_eigenmaps import LaplacianEigenmap, neighbor_graph
-from kernel_eigenmaps._solve import exact, iteration
+from kernel_eigenmaps._solve import StepLimits
 from tests import gallery, reference
 
 
@@ -101,17 +101,14 @@ def test_a_given_graph_leaves_no_rule_for_new_rows():
         model.transform([[0.5]])
 
 
-def test_a_factorization_takes_over_when_multigrid_stalls(monkeypatch):
+def test_a_factorization_takes_over_when_multigrid_stalls(tuning):
     X = gallery.roll(3000)
     expected = LaplacianEigenmap().fit_transform(X)
-    monkeypatch.setattr(exact, "_MULTIGRID_STEPS", 1)
+    tuning(steps=StepLimits(multigrid=1, factor=6))  # far too few for the multigrid to converge in
     assert_allclose(LaplacianEigenmap().fit_transform(X), expected, atol=1e-4)
 
 
-def test_a_solver_that_runs_out_of_steps_says_so(monkeypatch):
-    def hurried(*arguments):
-        return iteration.lowest_eigenpairs(*arguments[:7], max_steps=0)
-
-    monkeypatch.setattr(exact, "lowest_eigenpairs", hurried)
+def test_a_solver_that_runs_out_of_steps_says_so(tuning):
+    tuning(steps=StepLimits(multigrid=0, factor=0))
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert np.isfinite(LaplacianEigenmap().fit_transform(gallery.roll(900))).all()

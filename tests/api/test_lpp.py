@@ -8,7 +8,6 @@ from kernel_eigenmaps import (
     LocalityPreservingProjection,
     neighbor_graph,
 )
-from kernel_eigenmaps._fit import linear
 from kernel_eigenmaps.metrics import distortion, embedding_error
 from tests import gallery, reference
 
@@ -60,11 +59,10 @@ def test_more_features_than_rows_gives_the_shortest_exact_map(variant, form):
     assert_allclose(model.components_, shortest.T, atol=1e-7)
 
 
-def test_principal_directions_stand_in_when_both_sides_are_large(monkeypatch):
+def test_principal_directions_stand_in_when_both_sides_are_large(tuning):
     data = gallery.sheet(300, 40, noise=0)[:, :5] @ np.random.default_rng(0).normal(size=(5, 40))
     expected = LocalityPreservingProjection().fit_transform(data)
-    monkeypatch.setattr(linear, "_EXACT_UP_TO", 20)
-    monkeypatch.setattr(linear, "_PRINCIPAL_DIRECTIONS", 8)
+    tuning(exact_projection_size=20, projection_dims=8)
     assert (
         embedding_error(LocalityPreservingProjection().fit(data).transform(data), expected) < 1e-6
     )

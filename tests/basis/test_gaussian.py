@@ -30,7 +30,7 @@ def test_the_basis_matches_its_formula(local_dim, n_active, normalize):
     assert_allclose(Z.toarray(), expected, atol=1e-12)
 
 
-def test_centers_on_a_principal_flat_are_still_the_centers_of_the_formula():
+def test_centers_on_a_principal_subspace_are_still_the_centers_of_the_formula():
     wide, new = gallery.sheet(1400, 800), gallery.sheet(20, 800, seed=1)
     model = KernelEigenmap(random_state=0).fit(wide)
     centers = model.centers_

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from kernel_eigenmaps import KernelEigenmap, neighbor_graph
 from kernel_eigenmaps._core.lazy import cached_property
@@ -82,9 +82,12 @@ def test_a_forked_child_has_the_callers_blas_threads():
     def n_threads():
         return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    with threadpool_limits(3, "blas"), held_up(in_a_metric_function):
+    usual = n_threads()
+    if usual == 1:
+        pytest.skip("BLAS has one thread here, so no limit can lower it")
+    with held_up(in_a_metric_function):
         assert n_threads() == 1
-        assert exit_code_of(lambda: sys.exit(n_threads())) == 3
+        assert exit_code_of(lambda: sys.exit(n_threads())) == usual
 
 
 def test_a_cached_property_waits_for_no_other_instance():

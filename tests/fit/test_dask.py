@@ -14,6 +14,7 @@ from sklearn.datasets import make_swiss_roll
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
 from kernel_eigenmaps._fit import dask_parts
+from kernel_eigenmaps._fit.tuning import Tuning
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 
@@ -30,9 +31,9 @@ def chunked(rows=X, chunks=(1000, -1)):
 
 
 @pytest.fixture(autouse=True)
-def in_parts(monkeypatch):
+def in_parts(tuning):
     """Small arrays take the path of large ones."""
-    monkeypatch.setattr(dask_parts, "WHOLE_ROWS", 0)
+    tuning(whole_rows=0)
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def expected():
 
 @pytest.fixture
 def client():
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
         yield client
 
@@ -65,16 +66,16 @@ def test_a_small_array_is_fitted_whole(settings, monkeypatch):
     assert_allclose(model.residuals_, in_memory.residuals_)
 
 
-def test_the_limits_of_a_whole_fit(monkeypatch):
-    monkeypatch.undo()
+def test_the_limits_of_a_whole_fit():
     shapes = [(2**17, 2**9), (2**17 + 1, 1), (2**16, 2**10 + 1)]
-    assert [dask_parts.fits_whole(da.zeros(shape)) for shape in shapes] == [True, False, False]
+    are_whole = [dask_parts.fits_whole(da.zeros(shape), Tuning()) for shape in shapes]
+    assert are_whole == [True, False, False]
 
 
 def test_every_row_reaches_exactly_one_part_and_no_part_holds_them_all():
     rows = da.from_array(gallery.line(1003), chunks=((500, 3, 500), 1))
     parts = [
-        part[~np.isnan(part)] for part in dask.compute(*dask_parts._dealt(rows, 7, range(7), 0))
+        part[~np.isnan(part)] for part in dask.compute(*dask_parts._split(rows, 7, range(7), 0))
     ]
     assert sorted(np.concatenate(parts)) == list(range(1003))
     assert all(135 < len(part) < 150 and np.ptp(part) > 900 for part in parts)
@@ -187,8 +188,8 @@ class Assassin(WorkerPlugin):
 
 @pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 @pytest.mark.parametrize("method", ["tasks", "p2p"])
-def test_a_worker_killed_in_mid_fit_changes_nothing(client, method, tmp_path, monkeypatch):
-    monkeypatch.setattr(dask_parts, "PART_ROWS", 2000)
+def test_a_worker_killed_in_mid_fit_changes_nothing(client, method, tmp_path, tuning):
+    tuning(part_rows=2000)
     with dask.config.set(scheduler="sync"):
         undisturbed = fit(chunked()).transform(NEW)
     before = set(client.run(os.getpid).values())
@@ -198,10 +199,9 @@ def test_a_worker_killed_in_mid_fit_changes_nothing(client, method, tmp_path, mo
     assert len(before - set(client.run(os.getpid).values())) == 1
 
 
-def test_small_workers_are_dealt_to_in_several_passes_with_the_same_result(
-    expected, client, monkeypatch
-):
-    assert dask_parts._passes(chunked(), 20) == [range(20)]
-    monkeypatch.setattr(dask_parts, "_MEMORY_SHARE", 1e-12)
-    assert dask_parts._passes(chunked(), 20) == [range(i, min(i + 3, 20)) for i in range(0, 20, 3)]
+def test_small_workers_take_several_passes_with_the_same_result(expected, client, tuning):
+    assert dask_parts._passes(chunked(), 20, Tuning()) == [range(20)]
+    passes = dask_parts._passes(chunked(), 20, Tuning(cluster_memory_share=1e-12))
+    assert passes == [range(i, min(i + 3, 20)) for i in range(0, 20, 3)]
+    tuning(cluster_memory_share=1e-12)
     assert_allclose(fit(chunked()).transform(NEW), expected, atol=1e-8)

@@ -6,9 +6,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import neighbor_graph
-from kernel_eigenmaps._search import (
-    ordering,
-)
 from tests import gallery, reference
 
 OPTIONS = [
@@ -35,9 +32,9 @@ def test_the_graph_matches_its_definition(form, X, options):
     assert_allclose(W.toarray(), reference.graph(X, **options), atol=1e-9)
 
 
-def test_tree_order_is_undone(monkeypatch):
-    monkeypatch.setattr(ordering, "_REORDER_ABOVE", 0)
-    assert_allclose(neighbor_graph(gallery.roll()).toarray(), reference.graph(gallery.roll()))
+def test_tree_order_is_undone():
+    X = gallery.roll(2100)
+    assert_allclose(neighbor_graph(X).toarray(), reference.graph(X))
 
 
 def test_a_radius_includes_its_rim():

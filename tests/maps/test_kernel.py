@@ -79,7 +79,7 @@ def test_the_jacobian_matches_finite_differences(variant, metric, settings):
     assert_matches_differences(model, np.insert(NEW[:15], 1, 0.2, axis=1))
 
 
-def test_the_jacobian_passes_through_a_principal_flat():
+def test_the_jacobian_passes_through_a_principal_subspace():
     model = KernelEigenmap(random_state=0).fit(gallery.sheet(1400, 800))
     assert_matches_differences(model, gallery.sheet(5, 800, seed=1), n_columns=6)
 

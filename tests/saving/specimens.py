@@ -21,7 +21,7 @@ from kernel_eigenmaps import (
     LaplacianEigenmap,
     LocalityPreservingProjection,
 )
-from kernel_eigenmaps._basis import centers, sizing
+from kernel_eigenmaps._fit.tuning import Tuning
 from tests import gallery
 
 METHODS = ["transform", "predict", "novelty", "jacobian"]
@@ -56,10 +56,8 @@ def specimens():
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
     }
-    with pytest.MonkeyPatch.context() as patch:  # the flat of a large model, in a small file
-        for module in (centers, sizing):
-            patch.setattr(module, "FLAT_DIMS", 5)
-        patch.setattr(sizing, "_FLAT_ABOVE", 0)
+    with pytest.MonkeyPatch.context() as patch:  # the subspace of a large model, in a small file
+        patch.setattr(KernelEigenmap, "_tuning", Tuning(subspace_dims=5, most_center_values=0))
         models["kernel_flat_wide"] = KernelEigenmap(n_active=8, **seeded).fit(wide.astype("f4"))
     found = {name: (m, new_wide if name.endswith("wide") else new) for name, m in models.items()}
     text, new_text = (gallery.documents(n, 140, 12, seed)[0] for n, seed in ((90, 0), (4, 1)))

@@ -114,7 +114,7 @@ def test_a_tight_group_far_from_the_others(gap):
 def test_wide_float32_rows_on_a_flat():
     X = gallery.sheet(3000, 400).astype(np.float32)
     model = KernelExtension(random_state=0).fit(X, np.sign(X[:, :2]))
-    assert model._model.basis.chart.directions is not None
+    assert model._model.basis.subspace.directions is not None
     assert_agrees(model, queries_for(X))
 
 

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
 from kernel_eigenmaps._core.threaded import Threaded
-from kernel_eigenmaps._solve import exact, regress
+from kernel_eigenmaps._solve import StepLimits, regress
 from kernel_eigenmaps._solve.iteration import lowest_eigenpairs
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
@@ -37,15 +37,13 @@ def test_the_default_reaches_the_graphs_eigenpairs(name, d):
     assert embedding_error(model.embedding_, exact.embedding_) < 1.2 * least + 0.015
 
 
-def test_multigrid_takes_over_when_the_kernels_do_not_suit_the_graph(monkeypatch):
-    X, built, original = gallery.roll(3000), [], exact.multigrid_solver
+def test_multigrid_takes_over_when_the_kernels_do_not_suit_the_graph(tuning):
+    X = gallery.roll(3000)
     W = neighbor_graph(X)
     expected = LaplacianEigenmap().fit(X, graph=W).eigenvalues_
-    monkeypatch.setattr(exact, "multigrid_solver", lambda *a: built.append(1) or original(*a))
-    monkeypatch.setattr(exact, "_COARSE_STEPS", 2)
+    tuning(steps=StepLimits(coarse=2, factor=0))
     with pytest.warns(UserWarning, match="far from the graph's eigenvectors"):
         model = KernelEigenmap(random_state=0).fit(gallery.roll(3000, seed=1), graph=W)
-    assert built
     assert_allclose(model.eigenvalues_, expected, rtol=1e-2)
 
 
@@ -90,12 +88,8 @@ def test_rounding_in_float32_lets_no_trace_of_the_constant_pass_for_an_eigenvect
     assert pairs.values[0] == pytest.approx(lowest, rel=0.02)
 
 
-def test_a_polish_that_stops_short_warns(monkeypatch):
-    monkeypatch.setattr(exact, "_COARSE_STEPS", 1)
-    monkeypatch.setattr(exact, "_MULTIGRID_STEPS", 1)
-    monkeypatch.setattr(exact, "MAX_STEPS", 1)
-    monkeypatch.setattr(exact, "multigrid_solver", lambda *_: np.copy)
-    monkeypatch.setattr(exact, "cholesky_solver", lambda *_: np.copy)
+def test_a_polish_that_stops_short_warns(tuning):
+    tuning(steps=StepLimits(coarse=1, multigrid=1, factor=0))
     W = neighbor_graph(gallery.roll(3000))
     with pytest.warns(UserWarning) as caught:  # noqa: PT030
         KernelEigenmap(random_state=0).fit(gallery.roll(3000, seed=1), graph=W)

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from kernel_eigenmaps import KernelEigenmap, neighbor_graph, transformational_embedding
-from kernel_eigenmaps._solve import small, sums
+from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._solve import Features, Sums, lowest_modes
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery, reference
 
@@ -97,20 +99,23 @@ def test_unnormalized_kernels_follow_each_formula(variant, n_active):
     ],
     ids=["sparse factor", "dense factor", "affine", "stochastic"],
 )
-def test_iterating_on_the_factor_matches_the_dense_solve(X, settings, monkeypatch):
-    fast = KernelEigenmap(3, random_state=0, **settings).fit(X)
-    monkeypatch.setattr(small, "_DENSE_UP_TO", 10**6)
-    slow = KernelEigenmap(3, random_state=0, **settings).fit(X)
-    assert_allclose(fast.eigenvalues_, slow.eigenvalues_, rtol=1e-7)
-    assert embedding_error(fast.transform(X + 0.01), slow.transform(X + 0.01)) < 1e-5
+def test_iterating_on_the_factor_matches_the_dense_solve(X, settings):
+    features = KernelEigenmap(random_state=0, **settings).fit(X).basis(X)
+    sums = Sums.of(Features.of(features), neighbor_graph(X), None, Runner())
+    sums = replace(sums, ridge=1e-4 * sums.mass.diagonal())
+    fast, slow = (lowest_modes(sums, 4, None, dense_up_to=size) for size in (0, 10**6))
+    assert_allclose(fast[0], slow[0], rtol=1e-7)
+    assert embedding_error(features @ fast[1][:, 1:], features @ slow[1][:, 1:]) < 1e-5
 
 
-def test_sums_over_many_blocks_match_one_product(monkeypatch):
-    monkeypatch.setattr(sums, "_DENSE_BLOCK_VALUES", 1)
-    graph = reference.graph(gallery.roll(), self_weight=0.5)
-    features = np.random.default_rng(0).random((600, 5))
-    result = transformational_embedding(graph, features, variant="raw")
-    assert_allclose(result.embedding, reference.embedding(graph, features, 2, "raw")[1], atol=1e-9)
+def test_sums_over_many_blocks_match_one_product():
+    graph = reference.graph(gallery.roll(1500), self_weight=0.5)
+    Z = np.random.default_rng(0).random((1500, 900))
+    assert Features.of(Z).block_rows < len(Z) / 2
+    sums = Sums.of(Features.of(Z), sparse.csr_array(graph), None, Runner())
+    mass = Z.T @ (graph.sum(axis=1)[:, None] * Z)
+    assert_allclose(sums.mass, mass)
+    assert_allclose(sums.laplacian, mass - Z.T @ graph @ Z, atol=1e-9)
 
 
 def test_more_components_than_the_rank_names_the_limit():

@@ -11,7 +11,7 @@ _PREFIX = "kernel_eigenmaps"  # so that no name clashes with those of a graph th
 _WORTH_NARROWING = 256  # values
 
 
-class Graph:
+class OnnxGraph:
     def __init__(self) -> None:
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []

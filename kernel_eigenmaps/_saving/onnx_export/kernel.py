@@ -1,4 +1,4 @@
-"""G(x) = Vᵀz(x), step for step as `Basis` and `Readout` compute it."""
+"""G(x) = Vᵀz(x), step for step as `Basis` and `Coefficients` compute it."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from ..._core.arrays import Array
 from ..._core.space import FAR, Space
 from ..._maps import KernelMap
 from ..._solve import SMALLEST_DIVISOR
-from .graph import Graph
+from .graph import OnnxGraph
 from .search import to_all_kernels, to_nearest_kernels
 
 
-def kernel_images(graph: Graph, rows: str, model: KernelMap) -> str:
-    basis, readout = model.basis, model.readout
-    working = _working_coordinates(graph, rows, basis.chart.space)
-    points = _in_chart(graph, working, basis)
+def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap) -> str:
+    basis, coefficients = model.basis, model.coefficients
+    working = _working_coordinates(graph, rows, basis.subspace.space)
+    points = _in_subspace(graph, working, basis)
     kernels = None
     if basis.is_sparse:
         squared, nearest = to_nearest_kernels(graph, points, basis)
@@ -23,40 +23,40 @@ def kernel_images(graph: Graph, rows: str, model: KernelMap) -> str:
         squared = to_all_kernels(graph, points, basis)
     weights = _weights(graph, squared, working, basis)
 
-    coefficients = readout.coefficients
-    if readout.divisor is not None:
-        coefficients = np.column_stack([coefficients, readout.divisor])
-    images = _blend(graph, points, weights, kernels, _affine_maps(basis, coefficients))
-    if readout.divisor is not None:
-        images = _divided_by_last(graph, images, readout.n_components)
-    if readout.intercept.any():
-        images = graph.add("Add", images, graph.table(readout.intercept))
+    matrix = coefficients.matrix
+    if coefficients.divisor is not None:
+        matrix = np.column_stack([matrix, coefficients.divisor])
+    images = _blend(graph, points, weights, kernels, _affine_maps(basis, matrix))
+    if coefficients.divisor is not None:
+        images = _divided_by_last(graph, images, coefficients.n_components)
+    if coefficients.intercept.any():
+        images = graph.add("Add", images, graph.table(coefficients.intercept))
     return images
 
 
-def _working_coordinates(graph: Graph, rows: str, space: Space) -> str:
+def _working_coordinates(graph: OnnxGraph, rows: str, space: Space) -> str:
     """On all the columns, constant ones too."""
     rows = graph.unit_rows(rows) if space.cosine else rows
     centered = graph.add("Sub", rows, graph.table(space.origin))
     return graph.add("Clip", graph.add("Mul", centered, 1 / space.scale), -FAR, FAR)
 
 
-def _in_chart(graph: Graph, working: str, basis: Basis) -> str:
-    varying, directions = basis.chart.space.varying, basis.chart.directions
+def _in_subspace(graph: OnnxGraph, working: str, basis: Basis) -> str:
+    varying, directions = basis.subspace.space.varying, basis.subspace.directions
     if not varying.all():
         working = graph.add("Gather", working, np.flatnonzero(varying), axis=1)
     return working if directions is None else graph.add("MatMul", working, graph.table(directions))
 
 
-def _weights(graph: Graph, squared: str, working: str, basis: Basis) -> str:
+def _weights(graph: OnnxGraph, squared: str, working: str, basis: Basis) -> str:
     """p_k for the active kernels, (n, m)."""
-    constant = np.flatnonzero(~basis.chart.space.varying)
+    constant = np.flatnonzero(~basis.subspace.space.varying)
     if basis.normalize:  # measured from the nearest kernel, they cannot all underflow
         squared = graph.add("Sub", squared, graph.add("ReduceMin", squared, [1]))
     elif len(constant):
         departures = graph.add("Gather", working, constant, axis=1)
         squared = graph.add("Add", squared, graph.add("ReduceSumSquare", departures, [1]))
-    halves = graph.add("Div", squared, -2 * basis.width)  # of the exponents
+    halves = graph.add("Div", squared, -2 * basis.two_sigma_squared)  # of the exponents
     weights = graph.add("Exp", graph.add("Add", halves, halves))
     if basis.is_sparse:
         # exp(a) - exp(b) = tanh((a - b) / 2) (exp(a) + exp(b)), which keeps its digits.
@@ -81,10 +81,12 @@ def _affine_maps(basis: Basis, coefficients: Array) -> Array:
     slopes = blocks[:, :-1]
     if basis.frames is not None:
         slopes = basis.frames.transpose(0, 2, 1) @ slopes
-    return np.concatenate([slopes, blocks[:, -1:] - basis.anchors[:, None] @ slopes], axis=1)
+    return np.concatenate(
+        [slopes, blocks[:, -1:] - basis.working_centers[:, None] @ slopes], axis=1
+    )
 
 
-def _blend(graph: Graph, points: str, weights: str, kernels: str | None, maps: Array) -> str:
+def _blend(graph: OnnxGraph, points: str, weights: str, kernels: str | None, maps: Array) -> str:
     """Σ_k p_k times kernel k's map of the point. ``kernels=None`` means all of them."""
     table = graph.table(maps.reshape(len(maps), -1))
     if kernels is None:
@@ -97,13 +99,13 @@ def _blend(graph: Graph, points: str, weights: str, kernels: str | None, maps: A
     return _row_by_row(graph, graph.with_ones(points), matrices)
 
 
-def _row_by_row(graph: Graph, rows: str, matrices: str) -> str:
+def _row_by_row(graph: OnnxGraph, rows: str, matrices: str) -> str:
     """Each row times its own matrix: from (n, a) and (n, a, b) to (n, b)."""
     products = graph.add("MatMul", graph.add("Unsqueeze", rows, [1]), matrices)
     return graph.add("Squeeze", products, [1])
 
 
-def _divided_by_last(graph: Graph, values: str, n_components: int) -> str:
+def _divided_by_last(graph: OnnxGraph, values: str, n_components: int) -> str:
     divisors = graph.columns(values, n_components, n_components + 1)
     is_tiny = graph.add("Less", graph.add("Abs", divisors), SMALLEST_DIVISOR)
     divisors = graph.add("Where", is_tiny, SMALLEST_DIVISOR, divisors)

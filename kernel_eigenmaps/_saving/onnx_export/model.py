@@ -4,7 +4,7 @@ import numpy as np
 from onnx import ModelProto, TensorProto, helper
 
 from ..._maps import KernelMap, Labeler, LinearMap
-from .graph import Graph
+from .graph import OnnxGraph
 from .kernel import kernel_images
 
 OPSET, IR_VERSION = 18, 8  # the newest that are needed, so that older runtimes can read them
@@ -14,10 +14,10 @@ _LARGEST = float(np.finfo(np.float32).max)
 def onnx_model(
     model: KernelMap | LinearMap, n_features: int, labeler: Labeler | None
 ) -> ModelProto:
-    graph = Graph()
+    graph = OnnxGraph()
     rows = graph.cast("X", np.float64)
     if isinstance(model, KernelMap):
-        images, n_components = kernel_images(graph, rows, model), model.readout.n_components
+        images, n_components = kernel_images(graph, rows, model), model.coefficients.n_components
     else:
         images, n_components = _linear_images(graph, rows, model), len(model.intercept)
 
@@ -42,13 +42,13 @@ def onnx_model(
     )
 
 
-def _linear_images(graph: Graph, rows: str, model: LinearMap) -> str:
+def _linear_images(graph: OnnxGraph, rows: str, model: LinearMap) -> str:
     rows = graph.unit_rows(rows) if model.cosine else rows
     product = graph.add("MatMul", rows, graph.table(model.components.T))
     return graph.add("Add", product, graph.table(model.intercept))
 
 
-def _labels(graph: Graph, images: str, labeler: Labeler) -> str:
+def _labels(graph: OnnxGraph, images: str, labeler: Labeler) -> str:
     """Shape (n, 1); see `Labeler` for the rules."""
     points = images if labeler.rule == "nearest" else graph.with_ones(images, first=True)
     if labeler.rule == "axis":

@@ -6,13 +6,33 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from kernel_eigenmaps import KernelEigenmap, metrics, neighbor_graph, transformational_embedding
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    KernelExtension,
+    metrics,
+    neighbor_graph,
+    transformational_embedding,
+)
 from kernel_eigenmaps._core.runner import Runner
 from tests import gallery
-from tests.api.robustness.subjects import apply, each_embedder, each_estimator
+from tests.api.robustness.subjects import apply, clustering
 from tests.api.robustness.test_forms import scrambled
+
+
+def brand(**settings):
+    return KernelEigenmap(polish=False, **settings)
+
+
+def extension(**settings):
+    return KernelExtension(PCA(2), **settings)
+
+
+pytestmark = pytest.mark.usefixtures("default_recipe")
+each_embedder = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, brand])
+each_estimator = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, brand, extension, clustering])
 
 
 def blas_threads():
@@ -91,7 +111,7 @@ def test_set_params_after_fit_changes_no_output(make):
     X = gallery.roll()
     model = make(random_state=0).fit(X)
     expected = apply(model, X + 0.1)
-    names = set(model.get_params()) - {"n_jobs", "verbose"}
+    names = set(model.get_params(deep=False)) - {"n_jobs", "verbose"}
     assert_array_equal(
         apply(model.set_params(**dict.fromkeys(names, "changed")), X + 0.1), expected
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arrays import Array
 
-MISSING = -1
+MISSING = -1  # the code of a row without a class
 
 
 @dataclass(frozen=True)

@@ -14,23 +14,23 @@ from tests import gallery
 DATA = {"digits": load_digits().data, "roll": gallery.roll(3000), "wide": gallery.sheet(2400, 500)}
 
 
-def with_junk(X, share):
+def with_outliers(X, share):
     rng = np.random.default_rng(1)
-    junk = X.mean(axis=0) + 50 * X.std() * rng.normal(size=(int(share * len(X)), X.shape[1]))
-    return np.vstack([X, junk]), junk
+    outliers = X.mean(axis=0) + 50 * X.std() * rng.normal(size=(int(share * len(X)), X.shape[1]))
+    return np.vstack([X, outliers]), outliers
 
 
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
 @pytest.mark.parametrize("name", DATA)
 @pytest.mark.parametrize(("share", "way"), [(0.01, "fit"), (0.06, "fit"), (0.03, "partial_fit")])
-def test_far_junk_sets_no_scale_and_is_what_novelty_flags(name, share, way):
+def test_outliers_set_no_scale_and_are_what_novelty_flags(name, share, way):
     X, new = DATA[name][:-300], DATA[name][-300:]
-    everything, junk = with_junk(X, share)
+    everything, outliers = with_outliers(X, share)
     settings = {"n_active": 12, "random_state": 0}
     clean, dirty = (getattr(KernelEigenmap(**settings), way)(rows) for rows in (X, everything))
     assert dirty.bandwidth_ == pytest.approx(clean.bandwidth_, rel=0.15)
     assert np.median(dirty.novelty(new)) == pytest.approx(np.median(clean.novelty(new)), rel=0.15)
-    assert dirty.novelty(junk).min() > 1
+    assert dirty.novelty(outliers).min() > 1
     assert embedding_error(dirty.transform(new), clean.transform(new)) < 0.15
 
 
@@ -38,7 +38,7 @@ def test_far_junk_does_not_set_the_heat():
     X = DATA["digits"]
     clean, dirty = (
         neighbor_graph(rows, weights="heat", on_disconnected="keep")
-        for rows in (X, with_junk(X, 0.03)[0])
+        for rows in (X, with_outliers(X, 0.03)[0])
     )
     assert abs(dirty[: len(X), : len(X)] - clean).max() < 0.01
 
@@ -97,3 +97,11 @@ def test_short_documents_are_placed_as_well_as_by_the_exact_eigenmap(n_words):
         for E in (KernelEigenmap, LaplacianEigenmap)
     )
     assert kernel > exact - 0.005
+
+
+@pytest.mark.filterwarnings("ignore:The graph is disconnected")
+def test_outliers_get_their_share_of_the_kernels():
+    everything, outliers = with_outliers(DATA["digits"], 0.06)
+    centers = KernelEigenmap(random_state=0).fit(everything).centers_
+    is_far = np.linalg.norm(centers - everything.mean(axis=0), axis=1) > 200
+    assert is_far.mean() == pytest.approx(len(outliers) / len(everything), abs=0.002)

@@ -9,8 +9,8 @@ from .._core.errors import warn
 from .._search import TreeIndex
 
 _FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
-_SAMPLE_ROWS = 200
-_SAMPLE_PAIRS = 2000
+_SAMPLE_ROWS = 200  # that a table is judged by
+_SAMPLE_PAIRS = 2000  # of entries that are compared; more tell a fainter pattern
 _TO_SIMILARITIES = "1 / d, or exp(-d**2 / t), for each distance d that is an edge"
 
 

@@ -1,4 +1,4 @@
-"""Finding far junk rows, which must not set the scale for the others."""
+"""Finding outliers, which must not set the scale for the others."""
 
 import numpy as np
 
@@ -7,22 +7,22 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._search import Index, index_of, make_index, query_all
 
-_LANDMARKS = 128
-_SCREENED = 1024  # if none of so many rows is suspect, junk is too rare to set any scale
-_REFERENCE_ROWS = 8192
+_LANDMARKS = 128  # rows that all the others are first measured against
+_SCREENED = 1024  # if none of so many rows is suspect, outliers are too rare to set any scale
+_REFERENCE_ROWS = 8192  # among which a suspect looks for its neighbours
 _NEIGHBOR = 4  # the row itself may be the first
 _SUSPECT = 0.4  # of the far length, among landmarks
-_FEWEST_ROWS = 30
+_FEWEST_ROWS = 30  # among fewer, no spacing is usual
 
 
-def find_strays(rows: Rows, shuffled: Array, run: Runner) -> Array:
+def find_outliers(rows: Rows, shuffled: Array, run: Runner) -> Array:
     """For each of the ``shuffled`` vertices, whether it lies far from the rest, and alone.
 
-    A small group is no junk, however far out it lies: its members are near each other.
+    A small group is no outlier, however far out it lies: its members are near each other.
     """
-    strays = np.zeros(len(shuffled), bool)
+    outliers = np.zeros(len(shuffled), bool)
     if len(shuffled) < _FEWEST_ROWS:
-        return strays
+        return outliers
 
     def among(vertices: Array) -> Index:
         return make_index(rows.points[vertices], rows.metric, run)
@@ -38,14 +38,14 @@ def find_strays(rows: Rows, shuffled: Array, run: Runner) -> Array:
     nearest = spacing(screened, landmarks, 1)
     limit = _SUSPECT * far_length(nearest)
     if nearest.max() <= limit and is_usual.all():
-        return strays
+        return outliers
     everyone = np.arange(len(rows.source))  # in their own order, where neighbours follow each other
     suspects = np.flatnonzero(spacing(everyone, landmarks, 1)[shuffled] > limit)
     if not len(suspects):
-        return strays
+        return outliers
     reference = index_of(rows) or among(
         np.union1d(shuffled[:_REFERENCE_ROWS], shuffled[suspects[:_REFERENCE_ROWS]])
     )
     usual = spacing(shuffled[: 2 * _LANDMARKS], reference)
-    strays[suspects] = spacing(shuffled[suspects], reference) > far_length(usual)
-    return strays
+    outliers[suspects] = spacing(shuffled[suspects], reference) > far_length(usual)
+    return outliers

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from sklearn.neighbors import KNeighborsClassifier
 
+from .._api.laplacian_eigenmap import LaplacianEigenmap
+from .._api.neighbor_graph import neighbor_graph
 from .._core.arrays import Array, Matrix
 from .._core.errors import warn
 from .._core.measures import distortion, embedding_error
@@ -16,18 +18,15 @@ from .._core.metric import Metric
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._fit.rules import check_parameters
-from .comparison import Comparison
+from .._inputs.graphs import read_edges
+from .._inputs.labels import MISSING, Column
+from .._inputs.metrics import check_training_matrix, read_under
+from .._inputs.parameters import GRAPH_PARAMETERS, check_parameters, read_metric
 from .contenders import Contender, contenders
-from .given_graph import read_edges
-from .labels import MISSING, Column
-from .laplacian_eigenmap import LaplacianEigenmap
-from .metric_input import check_training_matrix, read_under
-from .neighbor_graph import neighbor_graph
-from .options import GRAPH_PARAMETERS, read_metric
+from .table import Comparison
 
 _ROUNDING = 1e-12  # kept components can make the least distortion zero
-_VOTERS = 15
+_VOTERS = 15  # the nearest training rows that vote on a class
 _FIGURES = (
     "distortion_ratio",
     "held_out_error",

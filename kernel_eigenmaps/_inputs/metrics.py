@@ -9,10 +9,10 @@ from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks, values_
 from .._core.errors import warn
 from .._core.finite import require_finite
 from .._core.metric import BOOLEAN_NAMES, Metric
-from .inputs import column_names, read_matrix
+from .rows import column_names, read_matrix
 
 _ROUNDING = 1e-6  # of the largest entry; 1 - a correlation may be negative by less
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200  # that a table is judged by
 _FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
 
 

@@ -5,9 +5,11 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 
-def step_of(estimator: Any, position: int) -> Any:
-    """The first or last step of a pipeline, at any depth; anything else is its own."""
-    return step_of(estimator[position], position) if isinstance(estimator, Pipeline) else estimator
+def steps_of(estimator: Any) -> list[Any]:
+    """All the steps of a pipeline in order, at any depth; anything else is its own."""
+    if not isinstance(estimator, Pipeline):
+        return [estimator]
+    return [inner for _, step in estimator.steps for inner in steps_of(step)]
 
 
 def graph_keyword(eigenmap: Any) -> str:

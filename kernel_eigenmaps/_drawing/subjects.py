@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core.arrays import Array, dense
-from ..inputs import column_names, read_finite
+from .._core.arrays import Array, dense
+from .._inputs.rows import column_names, read_finite
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..labels import MISSING, Column, in_order
+from .._core.arrays import Array
+from .._inputs.labels import MISSING, Column, in_order
 
-_MOST_INTEGER_CLASSES = 30
-_MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20
+_MOST_INTEGER_CLASSES = 30  # more distinct integers are drawn as a scale
+_MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20  # classes in a legend, and in each of its columns
 _MISSING_COLOR = "0.85"
 _FIXED_COLORS = ("0.6", "tab:red")  # of fitted and of new points, when no colour is asked for
 # Lightness, red against green, and yellow against blue: roughly how the eye tells colours apart.

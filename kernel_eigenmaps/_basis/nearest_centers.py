@@ -8,20 +8,18 @@ from .._core.arrays import Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
 from .gaussian import Basis
 
-_SKETCH_KERNELS = 3
-
 
 @dataclass(frozen=True)
-class Survey:
+class NearestCenters:
     squared: Array  # (n, k) distances to the nearest centres, nearest first
     kernels: Array  # (n, k)
-    points: Array  # (n, p) in the chart; (n, 0) if the kernels have no slopes
+    points: Array  # (n, p) in the subspace; (n, 0) if the kernels have no slopes
 
     @classmethod
-    def of(cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner) -> "Survey":
+    def of(cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner) -> "NearestCenters":
         index, single = basis.index, X.dtype == np.float32
         squared, kernels = np.empty((len(rows), k)), np.empty((len(rows), k), np.int32)
-        points = np.empty((len(rows), basis.chart.n_dims if basis.local_dim else 0))
+        points = np.empty((len(rows), basis.subspace.n_dims if basis.local_dim else 0))
 
         def search(block: slice) -> None:
             located = basis.locate(take_rows(X, rows[block]), single)
@@ -32,13 +30,15 @@ class Survey:
         run.each(search, shared_blocks(len(rows), basis.block_rows))
         return cls(squared, kernels, points)
 
-    def __getitem__(self, rows: Array | slice) -> "Survey":
+    def __getitem__(self, rows: Array | slice) -> "NearestCenters":
         if isinstance(rows, slice):
-            return Survey(self.squared[rows], self.kernels[rows], self.points[rows])
-        return Survey(*(a.take(rows, axis=0) for a in (self.squared, self.kernels, self.points)))
+            return NearestCenters(self.squared[rows], self.kernels[rows], self.points[rows])
+        return NearestCenters(
+            *(a.take(rows, axis=0) for a in (self.squared, self.kernels, self.points))
+        )
 
     def evaluate(self, basis: Basis, rows: slice = slice(None)) -> SparseRows:
-        """z(x) for a normalised basis with fewer active kernels than were surveyed."""
+        """z(x) for a normalised basis with fewer active kernels than were searched for."""
         return basis.expand(basis.weigh(self.points[rows], self.squared[rows], self.kernels[rows]))
 
     def features(self, basis: Basis, run: Runner) -> Matrix:
@@ -52,7 +52,7 @@ class Survey:
         run.each(write, shared_blocks(shape[0], max(2**17 // shape[1], 1)))
         return csr_from_rows(values, columns, basis.size)
 
-    def sketch(self, basis: Basis, run: Runner) -> Matrix:
-        """Z for the same kernels without slopes and with very few active: quick to sum."""
-        few = min(_SKETCH_KERNELS, basis.n_active)
+    def coarse_features(self, basis: Basis, n_active: int, run: Runner) -> Matrix:
+        """Z for the same kernels without slopes and with so few active: quick to sum."""
+        few = min(n_active, basis.n_active)
         return self.features(replace(basis, local_dim=0, frames=None, n_active=few), run)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
+from .._drawing.canvas import pyplot
 from .._saving import saved_by_name
-from .drawing.canvas import pyplot
 
 _HEADINGS = {
     "distortion_ratio": "distortion",

@@ -7,8 +7,8 @@ from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._search import ordered_rows
-from .given_graph import read_affinities, read_weights
-from .metric_input import check_training_matrix, read_under
+from .graphs import read_affinities, read_weights
+from .metrics import check_training_matrix, read_under
 from .mistakes import warn_if_pairwise, warn_if_y_is_a_graph
 
 

@@ -9,15 +9,15 @@ from sklearn.manifold import SpectralEmbedding
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer
 
+from .._api.kernel_eigenmap import KernelEigenmap
+from .._api.laplacian_eigenmap import LaplacianEigenmap
+from .._api.lpp import LocalityPreservingProjection
+from .._api.neighbor_graph import neighbor_graph
 from .._core.arrays import Matrix
 from .._core.metric import Metric
 from .._core.threads import allowed_threads
+from .._inputs.metrics import holds_only_edges
 from .._solve import VARIANTS
-from .kernel_eigenmap import KernelEigenmap
-from .laplacian_eigenmap import LaplacianEigenmap
-from .lpp import LocalityPreservingProjection
-from .metric_input import holds_only_edges
-from .neighbor_graph import neighbor_graph
 
 _ARPACK_ROWS = 10_000  # beyond, the factor that scikit-learn's default solver needs fills in
 

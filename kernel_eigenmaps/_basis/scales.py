@@ -1,0 +1,50 @@
+"""The two lengths that a basis takes from the data: its bandwidth, and what counts as novel."""
+
+import numpy as np
+
+from .._core.arrays import Array, Matrix, clipped_mean, row_blocks
+from .._core.runner import Runner
+from .gaussian import Basis
+from .nearest_centers import NearestCenters
+
+_COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is that centre
+
+
+def two_sigma_squared_for(basis: Basis, squared: Array, bandwidth: float | str) -> float:
+    """2σ², from the squared distances of some rows to their two nearest centres."""
+    if not isinstance(bandwidth, str):
+        sigma = bandwidth / basis.subspace.space.scale
+        return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
+    if not basis.normalize:  # their sum must be nearly flat, or it shows in every coordinate
+        return (2 if basis.local_dim else 4) * clipped_mean(squared[:, -1]) or 1.0
+    gaps = squared[:, -1] - squared[:, 0]
+    # Kernels without frames must overlap more, for their blend is all the slope there is. The
+    # root mean square leans to the sparse regions; in dense ones the cutoff narrows them anyway.
+    gap = clipped_mean(gaps) if basis.local_dim else 1.4 * clipped_mean(gaps**2) ** 0.5
+    return gap or clipped_mean(squared[:, -1]) or 1.0
+
+
+def novelty_radius(
+    basis: Basis,
+    X: Matrix,
+    rows: Array,
+    centers: NearestCenters,
+    counts: Array,
+    in_a_mean: Array,
+    run: Runner,
+) -> float:
+    """The distance from the nearest centre that 99 unseen rows in 100 stay within."""
+    squared, kernels = centers.squared[:, :2], centers.kernels
+    # Had a row been left out of a mean of n, that mean would be n / (n - 1) times as far.
+    n = counts[kernels[:, 0]] * in_a_mean
+    left_out = squared[:, 0] * np.where(n > 1, n / np.maximum(n - 1, 1), 1) ** 2
+    alone = (n == 1) | (squared[:, 0] <= _COINCIDENT * squared[:, -1])
+    nearest = np.where(alone, squared[:, -1], left_out)
+    if basis.n_kernels > 1:
+        nearest = np.minimum(nearest, squared[:, 1])
+    blocks = row_blocks(len(rows), basis.block_rows)
+    heights = run.map(lambda block: basis.subspace.squared_heights(X[rows[block]]), blocks)
+    distances = np.sqrt(nearest + np.concatenate(heights))
+    # One more row would exceed the kth smallest of n with a chance of 1 - k / (n + 1).
+    rank = min(round(0.99 * (len(distances) + 1)), len(distances))
+    return float(np.sort(distances)[rank - 1]) or float(np.sqrt(basis.two_sigma_squared))

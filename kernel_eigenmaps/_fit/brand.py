@@ -1,0 +1,128 @@
+"""Brand's fit: the eigenmap within the span of the basis.
+
+    X ──► graph W ──┐
+    │               ├──► ZWZᵀ and ZDZᵀ ──► Cholesky ──► G(x) = Vᵀz(x)
+    └───► basis Z ──┘
+
+The two small matrices are sums, so they can also be added up over several graphs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._basis import Basis, images_of
+from .._core.arrays import TINY, Array, Matrix
+from .._core.randomness import Streams
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._graph import Graph
+from .._maps import KernelMap
+from .._solve import (
+    Features,
+    Sums,
+    graph_eigenvectors,
+    least_squares,
+    require_modes,
+    residuals,
+    signs,
+    solve_sums,
+    solve_variant,
+    standardized,
+)
+from .judging import warn_if_far_from_graph, warn_if_uncovered
+from .kernels import Kernels, place_kernels
+from .options import Fit, KernelOptions
+from .plan import Plan
+from .steps import (
+    basis_features,
+    chosen_columns,
+    eigenproblem_of,
+    graph_meanwhile,
+    kernel_map,
+    slope_penalty,
+)
+
+_LARGE = 2000  # basis functions, from which on the factor repays BLAS's threads
+
+
+def fit_brand(
+    rows: Rows,
+    plan: Plan,
+    options: KernelOptions,
+    streams: Streams,
+    run: Runner,
+    given: Matrix | None,
+) -> Fit[KernelMap]:
+    """On one graph, whose own eigenvectors then judge the map, or take its place as targets."""
+    with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
+        kernels = place_kernels(rows, plan, streams.map, run)
+        graph, basis = built_graph(), kernels.basis
+
+    with run.stage("summing matrices"):
+        features, sums = sum_graph(basis, rows, graph, options.solve.ridge, run)
+
+    with run.stage("solving", large_algebra=basis.size > _LARGE):
+        problem = eigenproblem_of(graph, rows, options, run)
+        values, coefficients = solve_variant(
+            features, graph.looped, sums, problem.count, options.solve.variant, basis.constant, run
+        )
+        _require_modes(values, options.solve.n_components, basis)
+
+        polishes = plan.recipe == "Brand's, then polished"
+        count = min(len(values), len(graph.degrees) - 1)
+        exact_values, vectors = graph_eigenvectors(
+            replace(problem, count=count),
+            run,
+            tolerance=plan.tuning.tight_tolerance if polishes else plan.tuning.polish_tolerance / 2,
+            start=coefficients.select(slice(count)).on(features, run),
+            with_spares=True,
+        )
+        if polishes:
+            values, targets = exact_values[:count], vectors[:, :count]
+            coefficients = least_squares(coefficients, targets, features, graph.looped, sums, run)
+
+        columns = chosen_columns(coefficients, features, options.solve, run)
+        coefficients = coefficients.select(columns)
+        coefficients, embedding = standardized(coefficients, features, graph.degrees, run)
+        model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
+
+        count = min(len(values), len(exact_values))
+        errors = residuals(embedding, exact_values, vectors, count, graph.degrees, graph.components)
+        if basis.normalize or not warn_if_uncovered(basis, features, coefficients, run):
+            warn_if_far_from_graph(errors, plan, len(rows.distinct))
+    return Fit(model, values[columns], embedding, graph.unbridged_components, errors)
+
+
+def sum_graph(
+    basis: Basis, rows: Rows, graph: Graph, ridge: float, run: Runner
+) -> tuple[Features, Sums]:
+    """Z on the graph's vertices, and the two small matrices."""
+    features = basis_features(basis, rows, run)
+    penalty = slope_penalty(basis, features, rows, graph.degrees, graph.spacing, ridge, run)
+    return features, Sums.of(features, graph.looped, penalty, run)
+
+
+def fit_from_sums(
+    kernels: Kernels, sums: Sums, sample: Rows, options: KernelOptions, run: Runner
+) -> Fit[KernelMap]:
+    """Without the rows, the scale comes from the summed ZDZᵀ and the sign from the centres."""
+    basis, n_components = kernels.basis, options.solve.n_components
+    with run.stage("solving", large_algebra=basis.size > _LARGE):
+        values, coefficients = solve_sums(sums, n_components, options.solve.variant, basis.constant)
+        _require_modes(values, n_components, basis)
+        V, b = coefficients.matrix, coefficients.intercept
+        squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
+        sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
+        factors = signs(images_of(basis, coefficients, basis.working_centers, run)) / sizes
+        coefficients = coefficients.select(slice(None), factors)
+        if not basis.normalize:
+            features = Features.of(basis.matrix(sample.data, sample.spot_check, run))
+            warn_if_uncovered(basis, features, coefficients, run)
+        model = kernel_map(kernels, coefficients, sample, options.basis, options.graph, run)
+    return Fit(model, values)
+
+
+def _require_modes(values: Array, n_components: int, basis: Basis) -> None:
+    cause = f"the rank of the {basis.size} basis functions on these rows"
+    require_modes(values, n_components, cause, "change n_kernels, local_dim or bandwidth")

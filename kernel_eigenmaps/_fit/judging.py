@@ -1,0 +1,82 @@
+"""Judging a kernel map: the warnings that its fit gives, and its score on other rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._basis import Basis
+from .._core import measures
+from .._core.arrays import Array, Matrix, row_blocks
+from .._core.errors import require_memory, warn
+from .._core.rows import require_rows
+from .._core.runner import Runner
+from .._graph import build_graph
+from .._maps import KernelMap
+from .._search import ordered_rows
+from .._solve import Coefficients, Features
+from .plan import Plan
+from .steps import basis_features
+
+_POOR_COORDINATE = 0.7  # a residual at which half of the variance is lost
+_POOR_MAP = 0.5  # the root mean square of all the residuals
+_UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as good as zero
+_WAYPOINTS = 8  # training rows by way of which two new ones are joined; more find shorter detours
+
+
+def warn_if_uncovered(
+    basis: Basis, features: Features, coefficients: Coefficients, run: Runner
+) -> bool:
+    """Returns whether it warned."""
+    totals = Coefficients.linear(1.0 - basis.is_slope[:, None]).on(features, run)[:, 0]
+    n_uncovered = np.sum(np.minimum(totals, coefficients.divisors(features, run)) < _UNCOVERED)
+    if n_uncovered:
+        warn(
+            f"The kernels are too narrow: {n_uncovered} of {len(totals)} rows lie where they, or "
+            f"the divisor v₁ᵀz, vanish or change sign. Raise bandwidth (now {basis.bandwidth:.3g}) "
+            "or n_kernels, or set normalize_kernels=True."
+        )
+    return bool(n_uncovered)
+
+
+def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> None:
+    if errors.max() <= _POOR_COORDINATE and np.sqrt(np.mean(errors**2)) <= _POOR_MAP:
+        return
+    remedies = ["set polish=True"] if plan.recipe == "Brand's" else []
+    if plan.n_kernels < n_rows:
+        remedies.append(f"raise n_kernels (now {plan.n_kernels})")
+    warn(
+        f"The map is far from the graph's eigenvectors: residuals_ reaches {errors.max():.2f} at "
+        f"coordinate {errors.argmax() + 1}, where 0 is exact and 1 is unrelated. To come closer, "
+        f"{', '.join([*remedies, 'or use LaplacianEigenmap']).removeprefix('or ')}."
+    )
+
+
+def own_graph_distortion(model: KernelMap, X: Matrix, run: Runner) -> float:
+    """The distortion of the rows' images on their own graph, built as the model's was."""
+    basis = model.basis
+    assert model.graph_options is not None
+    own = _by_way_of_training_rows(X) if basis.is_pairwise else X
+    rows = ordered_rows(own, basis.subspace.space.input_metric, run)
+    require_rows(rows)
+    weights = build_graph(rows, model.graph_options, np.random.default_rng(0), run).weights
+    if not weights.nnz:
+        raise ValueError("The graph of X has no edges, so X cannot be scored. Give more rows.")
+    images = model.coefficients.on(basis_features(basis, replace(rows, data=X), run), run)
+    return measures.distortion(images, weights.sorted_indices() / weights.max())
+
+
+def _by_way_of_training_rows(X: Array) -> Array:
+    """Distances among new rows, given only those to the training rows: the shortest detours.
+
+    For training rows these are the distances themselves.
+    """
+    n_rows, count = len(X), min(_WAYPOINTS, X.shape[1])
+    require_memory(16 * n_rows**2, f"Scoring {n_rows:,} rows of distances", "Score a sample.")
+    table = np.empty((n_rows, n_rows))
+    for block in row_blocks(n_rows, 2**20 // (count * max(X.shape))):
+        near = np.argpartition(X[block], count - 1, axis=1)[:, :count]
+        first_legs = np.take_along_axis(X[block], near, axis=1).astype(np.float64)
+        table[:, block] = (X[:, near] + first_legs).min(axis=2)
+    table = np.minimum(table, table.T)
+    np.fill_diagonal(table, 0)
+    return table

@@ -1,0 +1,159 @@
+"""Placing the kernels that a plan asks for: first their centres, and then their scales."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._basis import (
+    Basis,
+    Centers,
+    NearestCenters,
+    Subspace,
+    drawn_centers,
+    find_outliers,
+    local_frames,
+    novelty_radius,
+    principal_subspace,
+    refined_centers,
+    sparse_centers,
+    spread_rows,
+    subspace_points,
+    two_sigma_squared_for,
+)
+from .._core.arrays import Array
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .plan import Plan
+
+_FEWEST_TO_SHARE = 8  # kernels; of fewer, the other rows could spare none for the outliers
+
+
+@dataclass(frozen=True)
+class Kernels:
+    basis: Basis
+    novelty_radius: float  # the distance from them, in working units, that counts as novel
+    n_outlier_kernels: int  # the last so many lie on outliers
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The shuffled input rows, by the part that they have in placing the kernels.
+
+    The first of the ``inliers`` seed the centres. The last shape no subspace, and the very last
+    no centre, so they can stand for unseen rows.
+    """
+
+    inliers: Array
+    outliers: Array
+    n_outlier_kernels: int
+    n_shaping: int  # the first so many inliers move the centres
+    n_unseen: int  # the last so many set the novelty radius
+    n_held_out: int  # and the last so many choose the blend
+
+    @property
+    def held_out(self) -> Array:
+        return self.inliers[len(self.inliers) - self.n_held_out :]
+
+
+def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner) -> Kernels:
+    """For a fit that goes on to evaluate the basis itself."""
+    with run.stage("placing kernels"):
+        sample = split_rows(rows, plan, run)
+        basis, counts = place_centers(rows, sample, plan, rng, run)
+        return with_scales(basis, counts, rows, sample, plan, run)
+
+
+def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
+    tuning, shuffled = plan.tuning, plan.shuffled
+    is_outlier = find_outliers(rows, rows.vertex[shuffled], run)
+    inliers, outliers = shuffled[~is_outlier], shuffled[is_outlier]
+
+    # Outliers get kernels of their own, or they would drag others away and tilt their slopes.
+    may_share = plan.center_form != "given" and plan.n_kernels >= _FEWEST_TO_SHARE
+    n_outlier_kernels = -(-plan.n_kernels * len(outliers) // len(shuffled)) if may_share else 0
+    n_rows, n_kernels = len(inliers), plan.n_kernels - n_outlier_kernels
+
+    n_spare = max(min(n_rows // 10, n_rows - n_kernels), 0)
+    n_held_out = min(n_spare, tuning.held_out_rows) if plan.blends else 0
+    n_unseen = max(n_rows // 5, 1) if plan.center_form == "means in a subspace" else n_rows
+    return Sample(
+        inliers,
+        outliers,
+        n_outlier_kernels,
+        n_shaping=min(tuning.lloyd_rows_per_kernel * n_kernels, n_rows - n_held_out),
+        n_unseen=min(n_unseen, tuning.scale_rows),
+        n_held_out=n_held_out,
+    )
+
+
+def place_centers(
+    rows: Rows, sample: Sample, plan: Plan, rng: np.random.Generator, run: Runner
+) -> tuple[Basis, Array]:
+    """A basis that has no bandwidth yet, and the number of rows that each centre is the mean of."""
+    X, subspace, shaping = rows.data, Subspace(plan.space), sample.inliers[: sample.n_shaping]
+    if plan.center_form == "means in a subspace":
+        seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
+        subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
+
+    def centers_among(chosen: Array, count: int) -> Centers:
+        return _centers(rows, chosen, count, subspace, plan, rng, run)
+
+    centers = centers_among(shaping, plan.n_kernels - sample.n_outlier_kernels)
+    if sample.n_outlier_kernels:
+        centers = centers.joined(centers_among(sample.outliers, sample.n_outlier_kernels))
+    normalize = plan.basis.normalize_kernels
+    basis = Basis(subspace, centers.values, 1.0, plan.local_dim, plan.n_active, normalize)
+    if 0 < plan.local_dim < subspace.n_dims:
+        points = subspace_points(X, shaping, subspace, run)
+        basis = replace(basis, frames=local_frames(basis, points, run))
+    return basis, centers.counts
+
+
+def with_scales(
+    basis: Basis,
+    counts: Array,
+    rows: Rows,
+    sample: Sample,
+    plan: Plan,
+    run: Runner,
+    nearest: NearestCenters | None = None,
+) -> Kernels:
+    """Set the bandwidth and the novelty radius. The vertices' ``nearest`` centres save a search."""
+    measured, n_unseen = sample.inliers[-plan.tuning.scale_rows :], sample.n_unseen
+    if nearest is None:
+        nearest = NearestCenters.of(basis, rows.data, measured, min(2, basis.n_kernels), run)
+    else:
+        nearest = nearest[rows.vertex[measured]]
+    two_sigma_squared = two_sigma_squared_for(basis, nearest.squared[:, :2], plan.basis.bandwidth)
+    basis = basis.with_blend(basis.n_active, two_sigma_squared)
+    in_a_mean = np.arange(len(sample.inliers))[-n_unseen:] < sample.n_shaping
+    radius = novelty_radius(
+        basis, rows.data, measured[-n_unseen:], nearest[-n_unseen:], counts, in_a_mean, run
+    )
+    return Kernels(basis, radius, sample.n_outlier_kernels)
+
+
+def _centers(
+    rows: Rows,
+    chosen: Array,
+    count: int,
+    subspace: Subspace,
+    plan: Plan,
+    rng: np.random.Generator,
+    run: Runner,
+) -> Centers:
+    """The first of the ``chosen`` input rows seed the centres, and all of them move them."""
+    X, form, no_means = rows.data, plan.center_form, np.zeros(count, np.intp)
+    if plan.basis.centers is not None:
+        return Centers(plan.basis.centers[:, plan.space.varying], no_means)
+    if rows.metric is not None:
+        vertices = rows.vertex[chosen]
+        if form == "spread rows":
+            vertices = spread_rows(rows.points, rows.metric, vertices, count, rng, run)
+        return Centers(rows.points[vertices[:count]], no_means)
+    if form == "drawn rows":
+        return drawn_centers(X, chosen[:count], plan.space)
+    if form == "sparse means":
+        return sparse_centers(X, chosen, plan.space, count, plan.tuning.subspace_dims, run)
+    n_steps = plan.basis.n_refine
+    return refined_centers(X, chosen, subspace, count, n_steps, by_regions=plan.regresses, run=run)

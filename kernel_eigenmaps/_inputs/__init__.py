@@ -1,0 +1,1 @@
+"""Reading and checking rows, graphs, targets and parameters, and telling likely mistakes."""

@@ -1,0 +1,57 @@
+"""The plan that ``verbose=True`` prints is the fit that is made."""
+
+import numpy as np
+import pytest
+
+from kernel_eigenmaps import KernelEigenmap, KernelExtension
+from tests import gallery
+
+
+def plan_of(call, capsys):
+    call()
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if line.startswith("plan: ")]
+    return line
+
+
+@pytest.mark.parametrize(
+    ("X", "settings", "words"),
+    [
+        (
+            gallery.roll(700),
+            {},
+            "polished fit of 700 distinct rows; search by k-d tree; 70 kernels",
+        ),
+        (gallery.roll(600), {}, "Brand's, then polished fit"),
+        (gallery.roll(700), {"polish": True}, "Brand's, then polished fit"),
+        (gallery.roll(700), {"polish": False}, "Brand's fit"),
+        (gallery.roll(700), {"n_active": None}, "Brand's fit"),
+        (gallery.roll(700), {"n_refine": 0}, "on drawn rows, with 3 slopes and 4 active"),
+        (gallery.sheet(600), {}, "on means, with 0 slopes and 5 or 12 or 20 or 32 active"),
+        (gallery.sheet(600), {"metric": "manhattan"}, "on spread rows"),
+        (gallery.sheet(1400, 800), {}, "matrix products; 700 kernels on means in a subspace"),
+        (gallery.documents()[0], {}, "inverted index; 600 kernels on sparse means"),
+    ],
+)
+def test_the_recipe_follows_the_data_and_the_parameters(X, settings, words, capsys):
+    model = KernelEigenmap(verbose=True, random_state=0, **settings)
+    line = plan_of(lambda: model.fit(X), capsys)
+    assert words in line
+    assert f" {len(model.centers_)} kernels" in line
+
+
+def test_batches_and_extensions_have_plans_too(capsys):
+    X = gallery.roll(700)
+    assert "Brand's fit" in plan_of(lambda: KernelEigenmap(verbose=True).partial_fit(X), capsys)
+    assert "extension fit" in plan_of(lambda: KernelExtension(verbose=True).fit(X, X), capsys)
+
+
+def test_the_fixture_gives_small_data_each_recipe(default_recipe, capsys):
+    line = plan_of(lambda: KernelEigenmap(verbose=True).fit(gallery.sheet(200)), capsys)
+    assert line.startswith(f"plan: {default_recipe} fit")
+
+
+def test_other_numbers_make_another_fit(tuning):
+    tuning(rows_per_sloped_kernel=5, active_with_few_features=6)
+    model = KernelEigenmap(random_state=0).fit(gallery.roll())
+    assert len(model.centers_) == 120
+    assert np.diff(model.basis(gallery.roll(9, seed=1)).indptr).max() == 6 * 4
