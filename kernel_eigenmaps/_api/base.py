@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +20,8 @@ from .._core.runner import Runner
 from .._fit.options import Fit
 from .._fit.tuning import Tuning
 from .._graph import GraphOptions
-from .._inputs.metrics import read_under
+from .._inputs.columns import label_texts, require_same_columns
+from .._inputs.metrics import read_under, warn_of_values
 from .._inputs.parameters import RULES, Rule, check_parameters, graph_options, read_metric
 from .._inputs.rows import column_names, read_matrix
 from .._inputs.training import read_training
@@ -37,7 +39,9 @@ class Estimator(BaseEstimator):
         name = self._metric_name()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = tags.input_tags.positive_only = name in PAIRWISE_NAMES
-        tags.input_tags.allow_nan = name == "nan_euclidean"
+        tags.input_tags.allow_nan = name == "nan_euclidean" or callable(
+            getattr(self, "metric", None)
+        )
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -89,6 +93,8 @@ class Estimator(BaseEstimator):
         names = column_names(X)
         if names and all(isinstance(name, str) for name in names):  # it knows fewer frames
             probe.feature_names_in_ = np.array(names, dtype=object)
+        elif names:
+            probe._column_labels = np.array(label_texts(names), dtype=object)
         return dict(vars(probe))
 
     def _commit(self, **fitted: Any) -> None:
@@ -106,6 +112,8 @@ class Estimator(BaseEstimator):
         metric = self._fitted_metric()
         matrix = read_matrix(X) if metric is None else read_under(X, metric)
         self._check_features(X if hasattr(X, "columns") else matrix)
+        if metric is not None:
+            warn_of_values(matrix, metric)
         return matrix
 
     def _read_finite_query(self, X: Any) -> Matrix:
@@ -135,8 +143,18 @@ class Estimator(BaseEstimator):
                 f"X has {X.shape[1]} features, but {estimator} is expecting "
                 f"{self.n_features_in_} features as input.{why}"
             )
+        else:
+            self._check_unnamed_columns(names, is_named, was_named)
+
+    def _check_unnamed_columns(
+        self, names: list[Any] | None, is_named: bool, was_named: bool
+    ) -> None:
+        estimator = type(self).__name__
+        fitted = vars(self).get("feature_names_in_", vars(self).get("_column_labels"))
+        if names is not None and fitted is not None:
+            require_same_columns(label_texts(names), label_texts(fitted))
         # scikit-learn's own words, which filters rely on, but pointed at the caller's line.
-        elif is_named:
+        if is_named:
             warn(f"X has feature names, but {estimator} was fitted without feature names")
         elif was_named:
             warn(
@@ -194,6 +212,7 @@ class Embedder(Transformer):
     _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
     # Each training row's connected component, if there are several. A clustering reads it.
     _row_components: Array | None = None
+    _tiny_share = 0.0  # as in `GraphOptions`. A clustering sets it, for the time of its fit
 
     n_components: int
     n_neighbors: int
@@ -210,7 +229,7 @@ class Embedder(Transformer):
         return len(self.eigenvalues_)
 
     def _graph_options(self) -> GraphOptions:
-        return graph_options(
+        options = graph_options(
             n_neighbors=self.n_neighbors,
             radius=self.radius,
             weights=self.weights,
@@ -221,6 +240,7 @@ class Embedder(Transformer):
             neighbor_search=self.neighbor_search,
             on_disconnected=self.on_disconnected,
         )
+        return replace(options, tiny_share=self._tiny_share)
 
     def _read_training(self, X: Any, y: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
         with run.stage("reading rows"):

@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.base import ClusterMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Matrix, dense
+from .._core.copies import first_equal
 from .._core.errors import warn
 from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
@@ -16,8 +17,9 @@ from .._core.runner import Runner
 from .._fit import clusters
 from .._inputs.metrics import holds_only_edges, read_under
 from .._inputs.mistakes import warn_if_y_is_a_graph
-from .._inputs.nested import graph_keyword, names_of, setting_of, steps_of
-from .._inputs.parameters import GRAPH_PARAMETERS, NONE, RULES, Rule
+from .._inputs.nested import graph_keywords, names_of, setting_of, steps_of
+from .._inputs.parameters import GRAPH_PARAMETERS, NONE, RULES, Rule, check_parameters, one_of
+from .._inputs.rows import read_finite, read_matrix
 from .._maps import Clusters, Labeler
 from .._saving import saved_by_name
 from .base import Embedder, Estimator
@@ -34,9 +36,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     n_clusters : int, default=8
         The number of clusters.
     eigenmap : estimator, default=None
-        An embedder or a pipeline, which is cloned. It brings its own graph and coordinates, so
-        ``n_components`` and the graph's parameters must then be left as they are. None means a
-        `KernelEigenmap`, or a `LaplacianEigenmap` for similarities and sparse distances.
+        An embedder or a pipeline, which is cloned, or a frozen one. It brings its own graph and
+        coordinates, so ``n_components`` and the graph's parameters must then be left as they are.
+        None means a `KernelEigenmap`, or a `LaplacianEigenmap` for similarities and sparse
+        distances.
     n_components : int, default=None
         The number of coordinates. None means ``n_clusters - 1``. scikit-learn's counts the
         constant eigenvector too, and so is one more.
@@ -44,13 +47,16 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         k-means on the rows of the eigenvectors, scaled to unit length; or a pivoted QR
         factorisation, which draws nothing at random.
     n_neighbors, radius, weights, heat_t, self_weight, density_alpha
-        The graph's edges and weights; see `neighbor_graph`.
+        The graph's edges and weights; see `neighbor_graph`. ``weights="auto"`` is "connectivity",
+        under which a few near copies do not pass for a cluster. It is "inverse" with a ``radius``,
+        or with under twice ``n_neighbors`` distinct rows for each cluster.
     metric, metric_params, neighbor_search
         Its distance and search. With "precomputed" or "affinity", ``fit`` takes a square X, and
         ``predict`` one with a column for each training row.
     on_disconnected : {"keep", "bridge", "raise"}, default="keep"
-        A disconnected graph is the best case here, so it is left so. With more components than
-        clusters, the largest get the clusters and the rest join their nearest.
+        A disconnected graph is the best case here, so it is left so. A component with under a
+        tenth of an even share of the rows takes no cluster, and joins its nearest. So do the
+        smallest, where there are more components than clusters.
     random_state : int, RandomState or Generator, default=None
         Seeds k-means and the eigenmap.
     n_jobs, verbose
@@ -78,7 +84,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     [0, 1]
     """
 
-    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"n_components": NONE | RULES["n_components"]}
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {
+        "n_components": NONE | RULES["n_components"],
+        "weights": one_of("auto") | RULES["weights"],
+    }
     _model: Clusters
 
     def __init__(
@@ -90,7 +99,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         assign_labels: str = "kmeans",
         n_neighbors: int = 12,
         radius: float | None = None,
-        weights: str = "inverse",
+        weights: str = "auto",
         heat_t: float | str = "auto",
         self_weight: float = 0.0,
         density_alpha: float = 0.0,
@@ -131,8 +140,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             Similarities, not distances, to use in place of the neighbour search and weights.
         """
         self._check_parameters()
-        metric = Metric(self._metric_name() or "euclidean")
-        data = read_under(X, metric)
+        data, metric = self._read_rows(X)
         described = self._describe_input(X, data)
         if data.shape[0] < self.n_clusters:
             raise ValueError(
@@ -141,14 +149,12 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             )
         if graph is None and metric.name != "affinity":
             warn_if_y_is_a_graph(y, data.shape[0])
-        eigenmap = self._new_eigenmap(holds_only_edges(data, metric))
+        eigenmap = self._new_eigenmap(data, metric)
         seed = self.random_state
         seed = copy.deepcopy(setting_of(eigenmap, "random_state")) if seed is None else seed
-        keywords = {} if graph is None else {graph_keyword(eigenmap): graph}
-        embedding = eigenmap.fit_transform(X if hasattr(X, "columns") else data, **keywords)
-        embedding = np.asarray(embedding, dtype=np.float64)
-        embedders = [step for step in steps_of(eigenmap) if isinstance(step, Embedder)]
-        components = embedders[-1]._row_components if embedders else None
+        embedding, components = self._embedded(
+            eigenmap, X if hasattr(X, "columns") else data, graph
+        )
         labeler = self._labeler(eigenmap, embedding, components, seed)
         labels = labeler(embedding)
         model = Clusters(eigenmap, clusters.centers_of(embedding, labels, labeler), labeler)
@@ -176,13 +182,20 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         -------
         ndarray of shape (n_samples,)
         """
-        data, model = self._read_finite_query(X), self._model
+        check_is_fitted(self)
+        model = self._model
+        if isinstance(steps_of(model.eigenmap)[0], Estimator):
+            data = self._read_finite_query(X)
+        else:
+            data = X if hasattr(X, "columns") else read_matrix(X)
+            self._check_features(data)
         # An eigenmap saved in format 1 was fitted without the names that the clustering has.
         unnamed = hasattr(self, "feature_names_in_") and not hasattr(
             model.eigenmap, "feature_names_in_"
         )
-        rows = X if hasattr(X, "columns") and not unnamed else data
-        return model.labeler(model.eigenmap.transform(rows))
+        rows = X if hasattr(X, "columns") else data
+        rows = read_matrix(rows) if unnamed else rows
+        return model.labeler(_finite_images(model.eigenmap.transform(rows)))
 
     @property
     def eigenmap_(self) -> Any:
@@ -202,11 +215,37 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         reader = steps_of(self._model.eigenmap)[0]
         return reader._fitted_metric() if isinstance(reader, Estimator) else None
 
-    def _new_eigenmap(self, is_graph: bool) -> Any:
+    def _read_rows(self, X: Any) -> tuple[Any, Metric]:
+        """X, checked as far as the eigenmap's first step is known, and that step's metric."""
+        reader = self if self.eigenmap is None else steps_of(self.eigenmap)[0]
+        if not isinstance(reader, Estimator):  # it may fill in gaps, or encode text
+            return X if hasattr(X, "columns") else read_matrix(X), Metric("euclidean")
+        check_parameters({"metric": reader.metric})
+        return read_under(X, Metric(reader.metric)), Metric(reader.metric)
+
+    def _embedded(self, eigenmap: Any, X: Any, graph: Any) -> tuple[Array, Array | None]:
+        """The images of X, and the component of each row if its graph has several."""
+        keywords = {} if graph is None else graph_keywords(eigenmap, graph)
+        steps = steps_of(eigenmap, thaw=False)
+        embedder = next((step for step in steps[::-1] if isinstance(step, Embedder)), None)
+        if embedder is not None:
+            embedder._tiny_share = clusters.TINY_COMPONENT / self.n_clusters
+        if hasattr(eigenmap, "fit_transform"):
+            images = eigenmap.fit_transform(X, **keywords)
+        else:
+            images = eigenmap.fit(X, None, **keywords).transform(X)
+        if embedder is None:
+            return _finite_images(images), None
+        del embedder._tiny_share
+        return _finite_images(images), embedder._row_components
+
+    def _new_eigenmap(self, data: Matrix, metric: Metric) -> Any:
         if self.eigenmap is None:
             count = max(self.n_clusters - 1, 1) if self.n_components is None else self.n_components
-            kind = LaplacianEigenmap if is_graph else KernelEigenmap
-            eigenmap = clone(kind(count, **{n: getattr(self, n) for n in GRAPH_PARAMETERS}))
+            kind = LaplacianEigenmap if holds_only_edges(data, metric) else KernelEigenmap
+            graph = {name: getattr(self, name) for name in GRAPH_PARAMETERS}
+            graph["weights"] = self._weights_for(data)
+            eigenmap = clone(kind(count, **graph))
         else:
             self._refuse_parameters_beside_eigenmap()
             eigenmap = clone(self.eigenmap)
@@ -216,9 +255,19 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
                 eigenmap.set_params(**{name: copy.deepcopy(value)})
         return eigenmap
 
+    def _weights_for(self, data: Matrix) -> str:
+        """Where edges must reach across clusters, only their lengths can tell those apart."""
+        if self.weights != "auto":
+            return self.weights
+        n_distinct = len(np.unique(first_equal(data, Runner(self.n_jobs))))
+        has_room = self.radius is None and n_distinct >= 2 * self.n_neighbors * self.n_clusters
+        return "connectivity" if has_room else "inverse"
+
     def _refuse_parameters_beside_eigenmap(self) -> None:
         defaults = KernelSpectralClustering().get_params()
         given = [n for n in ("n_components", *GRAPH_PARAMETERS) if getattr(self, n) != defaults[n]]
+        if self.weights == "inverse":  # the embedders' default, which saved models have here too
+            given.remove("weights")
         if given:
             raise ValueError(
                 f"eigenmap brings its own graph and coordinates, so {', '.join(given)} would have "
@@ -237,10 +286,8 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             if self.assign_labels == "cluster_qr":
                 raise ValueError(complaint)
             warn(complaint)
-        if components is not None:
-            policy = setting_of(eigenmap, "on_disconnected")
-            components = clusters.components_to_follow(components, n_clusters, policy)
-        if components is not None:
+        is_separate = setting_of(eigenmap, "on_disconnected") == "separate"
+        if components is not None and components.max() >= n_clusters and not is_separate:
             return clusters.follow_components(embedding, components, n_clusters)
         is_spectral = isinstance(steps_of(eigenmap)[-1], Embedder)
         run = Runner(setting_of(eigenmap, "n_jobs"), self.verbose)
@@ -255,3 +302,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             )
         with run.stage("clustering"):
             return clusters.by_pivoted_qr(embedding, n_clusters)
+
+
+def _finite_images(images: Any) -> Array:
+    return np.asarray(dense(read_finite(images, "The eigenmap's output")), dtype=np.float64)

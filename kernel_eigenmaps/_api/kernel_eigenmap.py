@@ -15,11 +15,11 @@ from .._fit.judging import own_graph_distortion
 from .._fit.options import KernelOptions, SolveOptions
 from .._fit.plan import plan_fit
 from .._fit.polished import fit_polished
-from .._inputs.metrics import require_all_distances
-from .._inputs.mistakes import warn_if_y_is_a_graph
+from .._inputs.metrics import require_all_distances, warn_of_values
+from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_y_is_a_graph
 from .._inputs.parameters import read_centers
 from .._inputs.rows import is_dask
-from .._saving import saved_by_name
+from .._saving import OF_INPUT, saved_by_name
 from .._search import ordered_rows
 from .base import Embedder
 from .kernel_mapper import KernelMapper
@@ -214,12 +214,11 @@ class KernelEigenmap(KernelMapper, Embedder):
             rows = ordered_rows(
                 self._read_finite_query(X), earlier.basis.subspace.space.input_metric, run
             )
-            described = {
-                k: v for k, v in vars(self).items() if k in ("n_features_in_", "feature_names_in_")
-            }
+            described = {name: vars(self)[name] for name in OF_INPUT if name in vars(self)}
             require_rows(rows)
         warn_if_y_is_a_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
-        fit = fit_batch(rows, self._options(rows.space.n_features), streams, run, earlier)
+        options = self._options(rows.space.n_features)
+        fit = fit_batch(rows, self._metric(), options, streams, run, earlier)
         self._commit_fit(fit, rows, described)
         return self
 
@@ -310,7 +309,13 @@ class KernelEigenmap(KernelMapper, Embedder):
                 "A fit on a Dask array this large cannot honour graph: each part builds its own."
             )
         n_features, streams = int(X.shape[1]), Streams.of(self.random_state)
-        fit = fit_on_dask(X, self._metric(), self._options(n_features), streams, run)
+        metric = self._metric()
+
+        def check_sample(sample: Matrix) -> None:
+            warn_of_values(sample, metric)
+            warn_if_few_columns_decide(sample, metric, None)
+
+        fit = fit_on_dask(X, metric, self._options(n_features), streams, run, check_sample)
         self._commit_fit(fit, None, {"n_features_in_": n_features})
         return self
 

@@ -14,9 +14,9 @@ from .._core.rows import Rows, require_rows
 from .._fit.extension import fit_extension
 from .._fit.plan import plan_extension
 from .._inputs.metrics import check_training_matrix, read_under, require_all_distances
-from .._inputs.mistakes import warn_if_pairwise
+from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_pairwise
 from .._inputs.nested import names_of
-from .._inputs.rows import is_dask
+from .._inputs.rows import column_names, is_dask
 from .._inputs.targets import read_coordinates, read_targets
 from .._saving import saved_by_name
 from .kernel_mapper import KernelMapper
@@ -116,6 +116,7 @@ class KernelExtension(KernelMapper):
             check_training_matrix(data, metric)
             if not metric.is_pairwise:
                 warn_if_pairwise(data)
+                warn_if_few_columns_decide(data, metric, column_names(X))
             described = self._describe_input(X, data)
             targets = read_targets(y, data.shape[0]) if self.embedder is None else None
             rows = Rows.of(data, metric, run)

@@ -7,10 +7,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import CACHE_VALUES, Array, values_per_row
+from .._core.finite import require_finite
 from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._fit.linear import fit_linear_map
 from .._inputs.parameters import RULES, Rule, one_of
+from .._inputs.rows import column_names
 from .._maps import LinearMap
 from .._saving import saved_by_name
 from .base import Embedder
@@ -110,6 +112,8 @@ class LocalityPreservingProjection(Embedder):
             )
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
+        if callable(self.metric):
+            require_finite(rows.data, columns=column_names(X))
         described = self._describe_input(X, rows.data)
         count, affine = int(self.n_components), self.variant == "affine"
         fit = fit_linear_map(

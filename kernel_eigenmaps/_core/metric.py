@@ -15,19 +15,21 @@ from .arrays import (
     Matrix,
     dense,
     like,
+    output_dtype,
     plain,
     row_blocks,
     sparse_rows,
 )
 from .errors import require_memory
 from .lazy import cached_property
+from .metric_function import in_type_if_exact, is_similarity, takes_own_type, trial_rows
 
 MetricName: TypeAlias = str | Callable[..., float]
 
 EUCLIDEAN_NAMES = ("euclidean", "cosine")  # cosine is Euclidean once the rows have unit length
 PAIRWISE_NAMES = ("precomputed", "affinity")  # X has a column for each training row
 BOOLEAN_NAMES = (
-    *("dice", "jaccard", "kulsinski", "rogerstanimoto"),
+    *("dice", "jaccard", "rogerstanimoto"),
     *("russellrao", "sokalmichener", "sokalsneath", "yule"),
 )
 MANHATTAN_NAMES = ("manhattan", "cityblock", "l1")
@@ -41,9 +43,14 @@ NAMES = (
 )
 _KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")  # that any of the names takes
 _ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}  # and how many axes each has
-_SCIPY_NAMES = {"manhattan": "cityblock", "l1": "cityblock", "matching": "hamming"}
+_SCIPY_NAMES = {
+    "manhattan": "cityblock",
+    "l1": "cityblock",
+    "matching": "hamming",
+    "sokalmichener": "rogerstanimoto",
+}  # SciPy had the last by both names
 _INCOMPARABLE = 1e30  # stands for the distance of rows that have no observed column in common
-_ROUNDING = 1e-6  # of the largest distance: one that is negative by less is zero
+_ROUNDING = 1e-5  # of the largest distance: one that is negative by less is zero
 _SPARSE_SHARE = 1 / 8  # of the bits; with fewer set, a CSR array is the smaller
 
 
@@ -57,6 +64,7 @@ class Metric:
 
     name: MetricName
     params: Mapping[str, Any] = field(default_factory=dict)
+    keeps_type: bool = False  # whether a function gets booleans and integers as they are
     table: Matrix | None = None  # the training X of a pairwise fit; queries are then points too
 
     @property
@@ -66,6 +74,10 @@ class Metric:
     @property
     def is_pairwise(self) -> bool:
         return self.name in PAIRWISE_NAMES
+
+    @property
+    def allows_nan(self) -> bool:
+        return callable(self.name) or self.name == "nan_euclidean"
 
     @property
     def knows_all_pairs(self) -> bool:
@@ -82,13 +94,23 @@ class Metric:
             params = {k: np.array(v) if np.ndim(v) else plain(v) for k, v in params.items()}
         if self.name == "seuclidean" and params.get("V") is None:
             variances = _column_variances(self.prepared(X), ddof)
-            params["V"] = np.where(variances > 0, variances, 1e300)  # a constant counts for nothing
+            varies = (variances > 0) & _columns_vary(X)
+            params["V"] = np.where(varies, variances, 1e300)  # a constant counts for nothing
         if self.name == "mahalanobis" and params.get("VI") is None:
             covariance = _covariance(X, ddof)
+            covariance *= np.outer(varies := _columns_vary(X), varies)
             sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
             scales = np.outer(sizes, sizes)
             params["VI"] = np.linalg.pinv(covariance / scales, 1e-12, hermitian=True) / scales
         fitted = replace(self, params=params)
+        if callable(self.name):
+            fitted = replace(fitted, keeps_type=takes_own_type(self.name, params, X))
+            if is_similarity(self.name, params, fitted.prepared(trial_rows(X))):
+                raise ValueError(
+                    f"{self.label} looks like a similarity: it is largest for a row and itself. A "
+                    "metric is a distance, and zero there. Return 1 minus the similarity, or pass "
+                    "the table of similarities as X with metric='affinity'."
+                )
         fitted.require_usable(X)
         return fitted
 
@@ -145,12 +167,12 @@ class Metric:
             points = sparse_rows(points)
         if points.dtype == bool and sparse.issparse(points):  # the format saves those as floats
             return points.astype(np.float32)
-        is_compact = points.dtype in (np.float32, bool)
+        is_compact = self.keeps_type or points.dtype in (np.float32, bool)
         return points.astype(points.dtype if is_compact else np.float64)
 
     def prepared(self, points: Matrix) -> Matrix:
         """Points in the form that `distances` takes."""
-        if self.is_pairwise:
+        if self.is_pairwise or self.keeps_type:
             return points
         if points.shape[1] <= FEW_COLUMNS and not callable(self.name):
             points = dense(points)
@@ -166,6 +188,7 @@ class Metric:
         if self.is_pairwise:
             return self._looked_up(queries, points[:, 0])
         queries = self.prepared(like(queries, points))
+        queries = in_type_if_exact(queries, points.dtype) if self.keeps_type else queries
         table = self._measured(queries, points)
         if not np.isfinite(table).all():
             self._settle_undefined(table, queries, points)
@@ -224,6 +247,13 @@ def _are_bits(X: Matrix) -> bool:
     values = X.data if sparse.issparse(X) else X
     blocks = row_blocks(len(values), 2**18 * len(values) // max(values.size, 1))
     return all(((values[b] == 0) | (values[b] == 1)).all() for b in blocks)
+
+
+def _columns_vary(X: Matrix) -> Array:
+    """By more than their rounding. The variance of a constant 0.1 does not come out as zero."""
+    low, high = (dense(end).ravel().astype(np.float64) for end in (X.min(axis=0), X.max(axis=0)))
+    rounding = 2 * np.finfo(output_dtype(X)).eps * (X.dtype.kind == "f")
+    return np.asarray(high - low > rounding * np.maximum(np.abs(low), np.abs(high)))
 
 
 def _column_variances(X: Matrix, ddof: int) -> Array:

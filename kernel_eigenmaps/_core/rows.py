@@ -1,7 +1,6 @@
 """The distinct rows of the data, which are the vertices of its graph."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -12,18 +11,22 @@ from .arrays import (
     Array,
     Matrix,
     dense,
-    reduce_rows,
+    largest_magnitudes,
+    output_dtype,
+    paired_squared_distances,
     row_blocks,
     values_per_row,
 )
+from .copies import first_at_zero, first_equal, first_within
+from .finite import is_finite
 from .lazy import cached_property
 from .metric import Metric
 from .runner import Runner
 from .space import Space
 
 _SPOT_CHECK_ROWS = 2000  # enough to tell a share of 1%
-_FIRST_COLUMNS = 24  # that are hashed first. Rows that agree in them are hashed whole
-_COSINE_GRID = 2.0**32  # multiples of a row agree to this grid after scaling to length 1
+_SMALL_ROW = 2.0**-8  # of the origin: subtracting that in float32 costs such a row 8 bits
+_NEARLY_EMPTY = 0.5  # of the values that the median row has; fewer give distances by chance
 
 
 @dataclass(frozen=True)
@@ -36,41 +39,57 @@ class Rows:
     source: Array  # (n,) the first input row of each vertex
     vertex: Array  # (N,) the vertex of each input row
     distinct: Array  # the first input row of each distinct value, ascending
+    table: Matrix | None = None  # sparse distances, if copies had to be merged in them
 
     @classmethod
     def of(cls, X: Matrix, metric: Metric, run: Runner, merge: bool = True) -> "Rows":
         """Read X. With ``merge=False`` every row is its own vertex, in the input's order."""
         space = Space.of(X, metric)
-        everyone = np.arange(X.shape[0])
+        everyone, table = np.arange(X.shape[0]), None
         if space.metric is None:
-            points = _working_copy(X, space, run)
-            first = _first_copies(points, space.cosine, run)
+            points, first = _working_copy(X, space, run)
         else:
             points = space.metric.points_of(X)
-            first = _first_copies_under(space.metric, X, points, run)
+            if metric.name == "precomputed" and sparse.issparse(X):
+                first, table = first_at_zero(X)
+            else:
+                first = _first_copies_under(space.metric, X, points, run)
         source = distinct = everyone[first == everyone]
         if not merge:
             return cls(X, space, points, everyone, everyone, distinct)
         if len(source) < len(first):
             points = points[source]
+        else:
+            table = None
         vertex = np.empty_like(first)
         vertex[source] = np.arange(len(source))
-        return cls(X, space, points, source, vertex[first], distinct)
+        return cls(X, space, points, source, vertex[first], distinct, table)
 
     @property
     def metric(self) -> Metric | None:
         """How to measure between the ``points``; None for the Euclidean distance."""
         metric = self.space.metric
-        return replace(metric, table=self.data) if metric and metric.is_pairwise else metric
+        table = self.data if self.table is None else self.table
+        return replace(metric, table=table) if metric and metric.is_pairwise else metric
 
     @cached_property
-    def is_zero(self) -> Array:
-        """(n,) true for a vertex that has no direction to compare: a zero row under "cosine"."""
-        if not self.space.cosine:
+    def is_empty(self) -> Array:
+        """(n,) true for a vertex with too little to compare, which would be near to every other.
+
+        That is the zero row under "cosine", and one that is mostly missing under "nan_euclidean".
+        """
+        X, metric = self.data, self.space.metric
+        if not self.space.cosine and (metric is None or metric.name != "nan_euclidean"):
             return np.zeros(len(self.source), bool)
-        blocks = row_blocks(self.data.shape[0], 8 * CACHE_VALUES // values_per_row(self.data))
-        filled = [np.ravel((self.data[block] != 0).sum(axis=1)) for block in blocks]
-        return np.asarray(np.concatenate(filled)[self.source] == 0)
+        if metric is None:
+            blocks = row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X))
+            filled = [np.ravel((X[block] != 0).sum(axis=1)) for block in blocks]
+            return np.asarray(np.concatenate(filled)[self.source] == 0)
+        missing = metric.params.get("missing_values", np.nan)
+        blocks = row_blocks(len(self.source), 8 * CACHE_VALUES // X.shape[1])
+        parts = (dense(self.points[block]) for block in blocks)
+        counts = np.concatenate([((p == p) & (p != missing)).sum(axis=1) for p in parts])
+        return np.asarray(counts < _NEARLY_EMPTY * np.median(counts))
 
     @property
     def spot_check(self) -> Array:
@@ -102,65 +121,44 @@ def require_rows(
         )
 
 
-def _working_copy(X: Matrix, space: Space, run: Runner) -> Matrix:
+def _working_copy(X: Matrix, space: Space, run: Runner) -> tuple[Matrix, Array]:
+    """The rows in working coordinates, and for each the first that is its copy.
+
+    Many columns of float32 stay so, unless moving the origin would blur the rows.
+    """
     few = space.n_dims <= FEW_COLUMNS
-    if sparse.issparse(X) and not few:
-        return space.apply(X)
-    dtype = np.float32 if X.dtype == np.float32 and not few else np.float64
-    size = 4 * CACHE_VALUES // values_per_row(X)
-    return run.fill(lambda b: dense(space.apply(X[b])), (X.shape[0], space.n_dims), size, dtype)
+
+    def in_type(dtype: type) -> tuple[Matrix, Array]:
+        if sparse.issparse(X) and not few:
+            points = space.apply(X)
+        else:
+            shape, size = (X.shape[0], space.n_dims), 4 * CACHE_VALUES // values_per_row(X)
+            points = run.fill(lambda block: dense(space.apply(X[block])), shape, size, dtype)
+        if not space.cosine:
+            return points, first_equal(points, run)
+        rounding = 2.0**-22 if output_dtype(X) is np.float32 else 2.0**-36  # of multiples of a row
+        return points, first_within(points, rounding / space.scale, run)
+
+    if X.dtype != np.float32 or few or sparse.issparse(X) or _has_small_rows(X, space):
+        return in_type(np.float64)
+    points, first = in_type(np.float32)
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    are_true = space.cosine or not paired_squared_distances(X, copies, X, first[copies]).any()
+    return (points, first) if are_true else in_type(np.float64)
+
+
+def _has_small_rows(X: Array, space: Space) -> bool:
+    sizes = largest_magnitudes(X[:: len(X) // _SPOT_CHECK_ROWS + 1])
+    is_small = (sizes > 0) & (sizes < _SMALL_ROW * np.abs(space.origin[space.varying]).max())
+    return not space.cosine and is_small.sum() > 1
 
 
 def _first_copies_under(metric: Metric, X: Matrix, points: Matrix, run: Runner) -> Array:
     """Rows of distances are equal for equal points. Rows of a graph tell nothing of the kind."""
-    if metric.name == "affinity" or (metric.is_pairwise and sparse.issparse(X)):
+    if metric.name == "affinity":
         return np.arange(X.shape[0])
-    if metric.name == "nan_euclidean":
+    if metric.allows_nan and not is_finite(points):
         points = points.copy()
-        np.nan_to_num(points.data if sparse.issparse(points) else points, copy=False, nan=np.inf)
-    return _first_copies(X if metric.is_pairwise else points, False, run)
-
-
-def _first_copies(points: Matrix, cosine: bool, run: Runner) -> Array:
-    """For each row, the first row equal to it: found by hashing, confirmed by comparing."""
-
-    def values(rows: Array, stride: int = 1) -> Matrix:
-        chosen = points[rows] if stride == 1 else points[:, ::stride][rows]
-        return np.rint(chosen * _COSINE_GRID) if cosine else chosen
-
-    def split(rows: Array) -> list[Array]:
-        return [rows[b] for b in row_blocks(len(rows), 2 * CACHE_VALUES // values_per_row(points))]
-
-    def hashed(stride: int, factors: Array, rows: Array) -> Array:
-        return _hash(values(rows, stride), factors[::stride])
-
-    def differ(rows: Array) -> Array:
-        return np.asarray((values(rows) != values(first[rows])).sum(axis=1)).ravel() > 0
-
-    first = np.arange(points.shape[0])
-    pending = first.copy()
-    salts = np.random.default_rng(0)
-    # A few columns tell most rows apart, so the first round reads no more.
-    stride = 1 if sparse.issparse(points) else -(-points.shape[1] // _FIRST_COLUMNS)
-    while len(pending):  # each round settles at least the first row of every hash value
-        factors = salts.integers(2**63, size=points.shape[1], dtype=np.uint64) | np.uint64(1)
-        hashes = np.concatenate(run.map(partial(hashed, stride, factors), split(pending)))
-        stride = 1
-        if np.diff(np.sort(hashes)).all():  # the usual case, at a tenth of the cost of grouping
-            first[pending] = pending
-            break
-        _, leaders, groups = np.unique(hashes, return_index=True, return_inverse=True)
-        first[pending] = pending[leaders[groups]]
-        pending = pending[first[pending] != pending]
-        if len(pending):
-            pending = pending[np.concatenate(run.map(differ, split(pending)))]
-    return first
-
-
-def _hash(X: Matrix, factors: Array) -> Array:
-    values = X.data if sparse.issparse(X) else X
-    bits = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # adding zero turns -0.0 to 0.0
-    bits ^= bits >> np.uint64(32)  # round numbers differ in their high bits only
-    if sparse.issparse(X):
-        return reduce_rows(np.add, bits * factors[X.indices], X.indptr, 0)
-    return np.asarray(np.einsum("ij,j->i", bits, factors))
+        values = points.data if sparse.issparse(points) else points
+        values[np.isnan(values)] = np.inf  # which equals itself
+    return first_equal(X if metric.is_pairwise else points, run)

@@ -1,12 +1,15 @@
 """Fitting batch by batch: each adds the sums of its own graph to those so far."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from .._basis import BasisOptions
 from .._core.errors import warn
-from .._core.metric import MetricName
+from .._core.metric import Metric
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -21,14 +24,19 @@ _NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
 
 
 def fit_batch(
-    rows: Rows, options: KernelOptions, streams: Streams, run: Runner, earlier: KernelMap | None
+    rows: Rows,
+    metric: Metric,
+    options: KernelOptions,
+    streams: Streams,
+    run: Runner,
+    earlier: KernelMap | None,
 ) -> Fit[KernelMap]:
     """The first batch places the kernels; a later one keeps those of the ``earlier`` map."""
     if earlier is None:
         plan = plan_fit(rows, options, streams.map, has_one_graph=False)
         run.progress.say(str(plan))
     else:
-        _refuse_other_kernels(earlier, options.basis, options.graph.metric)
+        _refuse_other_kernels(earlier, options.basis, metric)
         if earlier.sums is None:
             warn("fit keeps no sums: partial_fit keeps the kernels and starts the sums afresh.")
         _warn_if_novel(earlier, rows, run)
@@ -48,12 +56,15 @@ def fit_batch(
     return replace(fit, model=replace(fit.model, sums=sums))
 
 
-def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: MetricName) -> None:
+def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metric) -> None:
     """The kernels are placed once, so a later change to their parameters could not take effect."""
     names = [field.name for field in fields(BasisOptions) if field.name != "centers"]
     changed = [n for n in names if getattr(options, n) != getattr(model.basis_options, n)]
-    if metric != model.basis.subspace.space.input_metric.name:
+    fitted = model.basis.subspace.space.input_metric
+    if metric.name != fitted.name:
         changed.append("metric")
+    elif not _agree(metric.params, fitted):
+        changed.append("metric_params")
     if options.centers is not None and not np.array_equal(
         options.centers, model.basis.input_centers()
     ):
@@ -63,6 +74,26 @@ def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metri
             f"partial_fit cannot honour the change of {', '.join(changed)}: the kernels are "
             "already placed. Set it back, or start again from a clone."
         )
+
+
+def _agree(params: Mapping[str, Any], fitted: Metric) -> bool:
+    """A V or VI that the first batch has set need not be given again."""
+    from_data = () if callable(fitted.name) else ("V", "VI")
+    keys = {
+        key
+        for key in {*params, *fitted.params}
+        if key not in from_data or params.get(key) is not None
+    }
+    pairs = [(params.get(key), fitted.params.get(key)) for key in keys]
+    return all(_are_equal(given, held) for given, held in pairs)
+
+
+def _are_equal(given: Any, held: Any) -> bool:
+    """A function's keywords may be any objects. Two of one class cannot be told apart."""
+    if not isinstance(held, Real | str | np.ndarray | list | tuple):
+        return type(given) is type(held)
+    are_nan = isinstance(given, float) and np.isnan(given) and held != held
+    return bool(given is held or are_nan or np.array_equal(given, np.asarray(held)))
 
 
 def _warn_if_novel(model: KernelMap, batch: Rows, run: Runner) -> None:

@@ -15,6 +15,7 @@ from .._search import group_means
 from .tuning import Blend
 
 _SPREAD_ROWS = 4096  # whose edges tell whether the groups are tight
+_HANGING = 1e-3  # of the median degree: a vertex with less hangs from anywhere, by faint edges
 _NEGLIGIBLE = 0.01  # an error, in the embedding's standard deviations
 
 
@@ -36,7 +37,9 @@ def lies_in_tight_groups(targets: Array, weights: Matrix, share: float) -> bool:
     rows = slice(None, None, len(targets) // _SPREAD_ROWS + 1)
     edges, own = weights[rows], targets[rows]
     pulls = edges @ squared_norms(targets) - 2 * np.einsum("ij,ij->i", own, edges @ targets)
-    spreads = np.maximum(pulls / edges.sum(axis=1) + squared_norms(own), 0)
+    degrees = edges.sum(axis=1)
+    spreads = np.maximum(pulls / degrees + squared_norms(own), 0)
+    spreads = spreads[degrees > _HANGING * np.median(degrees)]
     return bool(np.median(spreads) < share**2 * spreads.mean())
 
 

@@ -13,20 +13,7 @@ from .._maps import Labeler, directions_of, with_constant
 from .._search import group_means
 
 _RESTARTS = 10  # of k-means. Each is another chance to miss a poor local optimum
-_FAIR_PART = 0.1  # of an even share of the rows: a smaller component is tiny
-
-
-def components_to_follow(components: Array, n_clusters: int, on_disconnected: str) -> Array | None:
-    """The graph's components if there are more than clusters, and they should decide them.
-
-    After bridging they should only if the largest are each a fair part of a cluster. Otherwise
-    they are tiny ones around one body, within which the embedding shows the real clusters.
-    """
-    sizes = np.sort(np.bincount(components))[::-1]
-    if len(sizes) <= n_clusters or on_disconnected == "separate":
-        return None
-    are_tiny = sizes[n_clusters - 1] < _FAIR_PART * len(components) / n_clusters
-    return None if on_disconnected == "bridge" and are_tiny else components
+TINY_COMPONENT = 0.1  # of an even share of the rows. A smaller component takes no cluster
 
 
 def follow_components(embedding: Array, components: Array, n_clusters: int) -> Labeler:

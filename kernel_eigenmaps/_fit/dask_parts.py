@@ -6,6 +6,7 @@ the client solves their total. A graph per chunk would be wrong for a sorted fil
 
 import operator
 import uuid
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -60,7 +61,12 @@ def sampled(
 
 
 def fit_on_dask(
-    X: da.Array, metric: Metric, options: KernelOptions, streams: Streams, run: Runner
+    X: da.Array,
+    metric: Metric,
+    options: KernelOptions,
+    streams: Streams,
+    run: Runner,
+    check_sample: Callable[[Array], None],
 ) -> Fit[KernelMap]:
     seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
     with run.stage("sampling rows"):
@@ -69,6 +75,7 @@ def fit_on_dask(
             _sample(X, min(n_parts, 2), options.tuning, seed, run)[0], metric, run
         )
         require_rows(sample, n_components)
+        check_sample(sample.data)
     warn_if_density_is_unseen(options.graph, len(sample.source))
     plan = plan_fit(sample, options, streams.map, has_one_graph=False)
     run.progress.say(str(plan))

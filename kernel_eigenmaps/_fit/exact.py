@@ -36,20 +36,32 @@ def fit_exact_map(
     if options.metric == "affinity":
         model = AffinityMap(signatures_of(rows.data), coordinates, graph.density, separate, values)
     elif graph.rule is not None:
+        kept = _kept_vertices(rows)
         model = NystromMap(
             rows.space,
-            rows.points,
-            coordinates,
-            graph.density,
-            separate,
+            np.arange(len(rows.vertex))[:, None] if rows.table is not None else rows.points[kept],
+            coordinates[kept],
+            graph.density[kept],
+            separate[kept],
             values,
             graph.rule,
-            min(options.n_neighbors, len(separate) - 1),
+            min(options.n_neighbors, len(separate[kept]) - 1),
             None if options.radius is None else options.radius / rows.space.scale,
         )
+        if rows.metric is not None and rows.is_empty.any():
+            coordinates[rows.is_empty] = model(rows.points[rows.is_empty])
     weights = expand_copies(graph, rows, options.self_weight)
     eigenvalues = values[np.bincount(separate).argmax()].copy()
     return Fit(model, eigenvalues, coordinates, graph.unbridged_components, weights=weights)
+
+
+def _kept_vertices(rows: Rows) -> Array | slice:
+    """Those that a new row may be joined to."""
+    if rows.table is not None:  # a new row may store its distance from any one of the copies
+        return rows.vertex
+    if rows.metric is not None and rows.is_empty.any() and len(rows.is_empty) > 2:
+        return np.flatnonzero(~rows.is_empty)
+    return slice(None)
 
 
 def _embed_separately(

@@ -93,8 +93,8 @@ def _plan_of_brand(
 ) -> Plan:
     """A basis that is large enough to find the eigenvectors on its own."""
     distinct = rows.distinct
-    if len(distinct) > 4 * (n_components + 1):  # a centre at zero would be near to every row
-        distinct = distinct[~rows.is_zero[rows.vertex[distinct]]]
+    if len(distinct) > 4 * (n_components + 1):  # an empty centre would be near to every row
+        distinct = distinct[~rows.is_empty[rows.vertex[distinct]]]
     shuffled = rng.permutation(distinct)
     space, local_dim = _local_dim(rows.space, basis, tuning)
     n_active = _n_active(basis, len(shuffled), space.n_dims, local_dim, tuning)

@@ -1,8 +1,9 @@
 """The weighted neighbour graph W."""
 
 from .bridges import joined_to_largest
-from .build import Graph, GraphOptions, build_graph, warn_if_density_is_unseen
+from .build import build_graph
 from .copies import expand_copies
+from .graph import Graph, GraphOptions, warn_if_density_is_unseen
 from .weights import WeightRule
 
 __all__ = [

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .._core.arrays import Matrix, csr_of, entry_rows, reduce_rows
 from .._core.rows import Rows
-from .build import Graph
+from .graph import Graph
 
 
 def expand_copies(graph: Graph, rows: Rows, self_weight: float) -> Matrix:

@@ -32,6 +32,7 @@ class WeightRule:
     kind: str
     floor: float  # no edge counts as shorter, so near-copies cannot dominate
     heat_t: float
+    ceiling: float = np.inf  # rows this far apart have nothing in common, and get no edge
 
     @classmethod
     def fit(cls, kind: str, heat_t: float | None, typical: float, edges: Array) -> "WeightRule":

@@ -18,8 +18,9 @@ from .._core.arrays import (
 )
 from .._core.errors import require_memory, warn
 from .mistakes import warn_if_distances
+from .rows import refuse_condensed, refuse_holders
 
-_ASYMMETRY = 1e-6  # relative to the largest weight; less is rounding
+_ROUNDING = 1e-5  # of the largest weight: so much asymmetry, or a weight so negative, is harmless
 # At the peak of a fit on a dense graph: one that is X itself, and one that goes with features.
 _BYTES_PER_AFFINITY, _BYTES_PER_WEIGHT = 21, 60
 
@@ -36,7 +37,7 @@ def read_weights(graph: Any, n_rows: int, name: str, points: Matrix | None = Non
 def read_affinities(X: Matrix) -> Matrix:
     """X under metric="affinity", read as scikit-learn reads it: averaged, without its diagonal."""
     weights, is_asymmetric = _symmetrized(X, _mean, "X", keeps_diagonal=False)
-    if X.diagonal().max() <= _ASYMMETRY * weights.data.max(initial=0):
+    if X.diagonal().max() <= _ROUNDING * weights.data.max(initial=0):
         warn_if_distances(weights, "X", None)
     if X.shape[0] > 1 and not weights.nnz:
         raise ValueError("With metric='affinity', X has no edges: off its diagonal it is all zero.")
@@ -46,6 +47,8 @@ def read_affinities(X: Matrix) -> Matrix:
 
 
 def _checked(graph: Any, n_rows: int, name: str) -> Matrix:
+    refuse_holders(graph, name)
+    refuse_condensed(graph, name)
     if not sparse.issparse(graph):
         graph = np.asarray(graph)
     if graph.shape != (n_rows, n_rows):
@@ -61,8 +64,8 @@ def _checked(graph: Any, n_rows: int, name: str) -> Matrix:
     values = graph.data if sparse.issparse(graph) else graph
     if not np.isfinite([values.min(initial=0), values.max(initial=0)]).all():
         at, cause = np.isfinite(values).argmin(), "must be finite, with no NaN or infinity"
-    elif values.min(initial=0) < 0:
-        at, cause = (values < 0).argmax(), "holds similarities, which cannot be negative"
+    elif float(values.min(initial=0)) < -_ROUNDING * float(values.max(initial=0)):
+        at, cause = values.argmin(), "holds similarities, which cannot be negative"
     else:
         return graph
     row, column = (
@@ -92,7 +95,7 @@ def _symmetrized(
         own = own if keeps_diagonal else own - sparse.diags_array(own.diagonal())
         weights, asymmetry = combine(own, own.T).tocsr(), abs(own - own.T).max()
         weights.eliminate_zeros()
-        return with_narrow_indices(weights), bool(asymmetry > _ASYMMETRY * own.max())
+        return with_narrow_indices(weights), bool(asymmetry > _ROUNDING * own.max())
 
     # A dense graph is read in blocks, twice, so that only the result is ever held.
     def both_ways(rows: slice) -> list[Array]:
@@ -120,7 +123,7 @@ def _symmetrized(
     for rows in blocks:
         entries = slice(indptr[rows.start], indptr[rows.stop])
         _, indices[entries], values[entries] = nonzero_entries(combine(*both_ways(rows)))
-    is_asymmetric = asymmetry > _ASYMMETRY * values.max(initial=0)
+    is_asymmetric = asymmetry > _ROUNDING * values.max(initial=0)
     return csr_of(indptr, indices, values, size), bool(is_asymmetric)
 
 

@@ -9,24 +9,28 @@ from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks, values_
 from .._core.errors import warn
 from .._core.finite import require_finite
 from .._core.metric import BOOLEAN_NAMES, Metric
-from .rows import column_names, read_matrix
+from .rows import column_names, read_matrix, refuse_condensed
 
-_ROUNDING = 1e-6  # of the largest entry; 1 - a correlation may be negative by less
+# A table may be wrong by this share of its largest entry; or of 1, if it is 1 minus a cosine.
+_ROUNDING = 1e-5
+_MOST_ROUNDING = 0.01  # of the largest entry, however small that is
 _SAMPLE_ROWS = 200  # that a table is judged by
 _FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
 
 
 def read_under(X: Any, metric: Metric) -> Matrix:
     """X as a matrix, with its values checked."""
+    if metric.is_pairwise:
+        refuse_condensed(X, "X")
     keeps_zeros = metric.name == "precomputed" and sparse.issparse(X) and X.ndim == 2
     matrix = _stored_distances(X) if keeps_zeros else read_matrix(X)
     require_measurable(matrix, metric, column_names(X))
-    return matrix
+    return _mirrored(matrix) if metric.name == "precomputed" else matrix
 
 
 def require_measurable(X: Matrix, metric: Metric, columns: Any = None, first_row: int = 0) -> None:
     """Refuse the first row that the metric cannot measure, by its number."""
-    if metric.name != "nan_euclidean":
+    if not metric.allows_nan:
         require_finite(X, columns=columns, first_row=first_row)
     if metric.is_pairwise:
         _refuse_negatives(X, metric)
@@ -54,14 +58,21 @@ def check_training_matrix(X: Matrix, metric: Metric) -> None:
         )
     if metric.name == "precomputed":
         _refuse_similarities(X)
-    elif metric.name == "haversine" and X.shape[1] == 2 and abs(X[:, [0]]).max() > np.pi / 2 + 1e-6:
-        warn(
-            "metric='haversine' takes latitude, then longitude, in radians, but the first column "
-            "of X goes beyond π/2. Pass numpy.radians(X)."
-        )
-    elif metric.name in BOOLEAN_NAMES:
-        sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
-        if not np.isin(sample.data if sparse.issparse(X) else sample, (0, 1)).all():
+    warn_of_values(X, metric)
+
+
+def warn_of_values(X: Matrix, metric: Metric) -> None:
+    """Warn of rows, in a fit or a query, that the metric will read otherwise than was meant."""
+    if metric.name == "haversine" and X.shape[1] == 2:
+        latitude, longitude = np.abs(dense(X)).max(axis=0)
+        if latitude > np.pi / 2 + 1e-6 or longitude > 2 * np.pi + 1e-6:
+            warn(
+                "metric='haversine' takes latitude, then longitude, in radians, but the columns "
+                f"of X reach {latitude:.3g} and {longitude:.3g}. Pass numpy.radians(X)."
+            )
+    elif metric.name in BOOLEAN_NAMES and X.dtype != bool:
+        values = X.data if sparse.issparse(X) else X[:: X.shape[0] // _SAMPLE_ROWS + 1]
+        if not ((values == 0) | (values == 1)).all():
             warn(f"{metric.label} takes every nonzero value of X as true. To say so, pass X != 0.")
 
 
@@ -107,10 +118,32 @@ def _stored_distances(X: Any) -> Matrix:
     return sparse.csr_array((values, stored.indices, stored.indptr), shape=stored.shape)
 
 
+def _mirrored(X: Matrix) -> Matrix:
+    """The whole table of distances, if X is square and holds only one triangle of it."""
+    size = X.shape[0]
+    if size != X.shape[1] or size < 3:
+        return X
+    if sparse.issparse(X):
+        tails, heads = entry_rows(X), X.indices
+        if np.any(tails < heads) == np.any(tails > heads):
+            return X
+        off = tails != heads
+        ends = np.concatenate([tails, heads[off]]), np.concatenate([heads, tails[off]])
+        return sparse.csr_array((np.concatenate([X.data, X.data[off]]), ends), X.shape)
+    has_upper = any(X[row, row + 1 :].any() for row in range(size))
+    has_lower = any(X[row, :row].any() for row in range(size))
+    return X if has_upper == has_lower else np.where(X != 0, X, X.T)
+
+
+def _rounding_in(values: Array) -> float:
+    largest = float(values.max(initial=0))
+    return max(_ROUNDING * largest, min(_ROUNDING, _MOST_ROUNDING * largest))
+
+
 def _refuse_negatives(X: Matrix, metric: Metric) -> None:
     values = X.data if sparse.issparse(X) else X
     lowest = float(values.min(initial=0))
-    if lowest == 0 or -lowest <= _ROUNDING * float(values.max(initial=0)):
+    if lowest == 0 or -lowest <= _rounding_in(values):
         return
     at = values.argmin()
     row, column = (
@@ -129,7 +162,7 @@ def _refuse_similarities(X: Matrix) -> None:
     if not len(others) or (sparse.issparse(X) and np.ptp(others) == 0):
         return  # equal entries only say who the neighbours are, which is as good
     remedy = "For similarities, as in scikit-learn's affinity='precomputed', use metric='affinity'"
-    if np.median(own) > 0.5 * np.median(others) and np.median(own) > _ROUNDING * others.max():
+    if np.median(own) > 0.5 * np.median(others) and np.median(own) > _rounding_in(others):
         raise ValueError(
             "With metric='precomputed', X holds distances, which are zero on the diagonal; got "
             f"about {np.median(own):.3g} there. {remedy}."

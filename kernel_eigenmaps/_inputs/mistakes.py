@@ -3,14 +3,28 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._core.arrays import Array, Matrix, dense, paired_squared_distances
 from .._core.errors import warn
+from .._core.metric import MANHATTAN_NAMES, Metric
 from .._search import TreeIndex
 
 _FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
 _SAMPLE_ROWS = 200  # that a table is judged by
 _SAMPLE_PAIRS = 2000  # of entries that are compared; more tell a fainter pattern
+_UNSCALED_NAMES = (
+    *MANHATTAN_NAMES,
+    "euclidean",
+    "l2",
+    "sqeuclidean",
+    "chebyshev",
+    "minkowski",
+    "nan_euclidean",
+)
+_SEVERAL_COLUMNS = 4  # fewer may be coordinates in space
+_NEARLY_ALL = 0.97  # of the variance. Less would warn of ordinary tables
+_ALIKE = 0.5  # the correlation of neighbouring channels
 _TO_SIMILARITIES = "1 / d, or exp(-d**2 / t), for each distance d that is an edge"
 
 
@@ -124,3 +138,53 @@ def _is_a_table_of_distances(weights: Matrix) -> bool:
     table -= table.mean(axis=1, keepdims=True)
     values = np.linalg.eigvalsh(table)
     return bool(-values[0] > 4 * max(values[-1], abs(np.median(values))))
+
+
+def warn_if_few_columns_decide(X: Matrix, metric: Metric, names: list[Any] | None) -> None:
+    """Warn of a table whose distances are those of one or two columns, for want of scaling."""
+    adds_columns = metric.name in _UNSCALED_NAMES and "w" not in metric.params
+    if not adds_columns or sparse.issparse(X) or X.shape[0] < 2 * _FEWEST_ROWS:
+        return
+    sample = X[:: len(X) // _SAMPLE_ROWS + 1].astype(np.float64)
+    sample = np.where(np.isnan(sample), np.fmin.reduce(sample), sample)
+    ordered = np.sort(np.nan_to_num(sample), axis=0)
+    low, high = ordered[len(sample) // 20], ordered[-1 - len(sample) // 20]  # without outliers
+    varying = np.flatnonzero(ordered[-1] > ordered[0])
+    if len(varying) < _SEVERAL_COLUMNS:
+        return
+    # A column that is mostly one value has no outliers to leave out.
+    low, high = np.where(high > low, low, ordered[0]), np.where(high > low, high, ordered[-1])
+    sample = sample.clip(low, high)[:, varying]
+    sample = sample / np.abs(sample).max()
+    variances = sample.var(axis=0)
+    top = np.argsort(-variances)
+    is_a_pair = variances[top[1]] > max(10 * variances[top[2]], (1 - _NEARLY_ALL) * variances.sum())
+    top = top[: 2 if is_a_pair else 1]
+    if variances[top].sum() <= _NEARLY_ALL * variances.sum():
+        return
+    is_count = (ordered[:, varying[top]] % 1 == 0).all() and np.ptp(ordered[:, varying[top]]) > 1
+    if _is_peak(sample, top[0]) or (not is_count and _leads_by_design(variances, top)):
+        return
+    labels = " and ".join(repr(int(at) if names is None else names[at]) for at in varying[top])
+    warn(
+        f"{'Column' if len(top) == 1 else 'Columns'} {labels} of X: "
+        f"{variances[top].sum() / variances.sum():.1%} of the variance lies there, so the other "
+        "columns hardly count in a distance. Scale the columns, as with StandardScaler, and drop "
+        "any that is an ID."
+    )
+
+
+def _leads_by_design(variances: Array, top: Array) -> bool:
+    """Whether the columns look like principal components, or begin with coordinates in space."""
+    if top.max() >= len(top):
+        return False
+    are_falling = (variances[1:] <= 2 * np.minimum.accumulate(variances)[:-1]).all()
+    return bool(are_falling or variances[1] > variances[0] / 100)
+
+
+def _is_peak(sample: Array, at: int) -> bool:
+    """Whether both columns beside this one rise and fall with it, as in a spectrum or an image."""
+    if not 0 < at < sample.shape[1] - 1:
+        return False
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return bool(np.corrcoef(sample[:, at - 1 : at + 2].T)[1].min() > _ALIKE)

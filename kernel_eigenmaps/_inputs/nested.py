@@ -2,22 +2,36 @@
 
 from typing import Any
 
+from sklearn import get_config
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 
-def steps_of(estimator: Any) -> list[Any]:
-    """All the steps of a pipeline in order, at any depth; anything else is its own."""
+def steps_of(estimator: Any, thaw: bool = True) -> list[Any]:
+    """All the steps of a pipeline in order, at any depth; anything else is its own.
+
+    With ``thaw``, a frozen estimator stands for the one within it.
+    """
+    if thaw and isinstance(estimator, FrozenEstimator):
+        return steps_of(estimator.estimator)
     if not isinstance(estimator, Pipeline):
         return [estimator]
-    return [inner for _, step in estimator.steps for inner in steps_of(step)]
+    steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+    return [inner for step in steps for inner in steps_of(step, thaw)] or [estimator]
 
 
-def graph_keyword(eigenmap: Any) -> str:
-    """The name under which a fit hands ``graph`` to the last step."""
-    if isinstance(eigenmap, Pipeline):
-        name, last = eigenmap.steps[-1]
-        return f"{name}__{graph_keyword(last)}"
-    return "graph"
+def graph_keywords(eigenmap: Any, graph: Any) -> dict[str, Any]:
+    """The keywords by which a fit hands ``graph`` to the last step, which is made to ask for it."""
+    if isinstance(eigenmap, FrozenEstimator):
+        raise ValueError("A frozen eigenmap is not fitted again, so graph would have no effect.")
+    is_routed = get_config()["enable_metadata_routing"]
+    if not isinstance(eigenmap, Pipeline):
+        if is_routed and hasattr(eigenmap, "set_fit_request"):
+            eigenmap.set_fit_request(graph=True)
+        return {"graph": graph}
+    name, last = eigenmap.steps[-1]
+    inner = graph_keywords(last, graph)
+    return inner if is_routed else {f"{name}__{key}": value for key, value in inner.items()}
 
 
 def names_of(estimator: Any, parameter: str) -> list[str]:

@@ -106,7 +106,7 @@ def check_parameters(values: Mapping[str, Any], rules: Mapping[str, Rule] = RULE
             raise ValueError(f"{name} must be {rules[name].description}; got {value!r}.")
 
 
-GRAPH_PARAMETERS = (*(field.name for field in fields(GraphOptions)), "metric_params")
+GRAPH_PARAMETERS = (*(f.name for f in fields(GraphOptions) if f.name in RULES), "metric_params")
 
 
 def graph_options(

@@ -1,5 +1,6 @@
 """Reading the user's data, whatever its form, without changing or needlessly copying it."""
 
+import os
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,10 @@ from sklearn.utils import check_array
 
 from .._core.arrays import Array, Matrix, output_dtype
 from .._core.finite import require_finite
+
+
+class NotDataError(TypeError, ValueError):
+    """Callers may catch either base."""
 
 
 def is_dask(X: Any) -> bool:
@@ -26,6 +31,7 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
         return np.asarray(X)
     if sparse.issparse(X) and X.ndim == 2 and all(X.shape) and _is_real(X):
         return _canonical(X)
+    refuse_holders(X, name)
     if is_dask(X):
         raise TypeError(
             f"{name} is a Dask collection. Only fit and transform of KernelEigenmap and "
@@ -40,6 +46,31 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
         X, accept_sparse=True, dtype=None if _is_real(X) else np.float64, ensure_all_finite=False
     )
     return _canonical(X) if sparse.issparse(X) else X
+
+
+def refuse_holders(X: Any, name: str) -> None:
+    """Refuse what holds the data, or says where it is, and is not the data itself."""
+    if isinstance(X, str | bytes | os.PathLike):
+        raise NotDataError(
+            f"{name} is the text or path {str(X)[:80]!r}, and not a table of numbers. Read the "
+            "file first, as with pandas.read_csv or numpy.load."
+        )
+    if hasattr(type(X), "obsm"):
+        raise NotDataError(
+            f"{name} is an AnnData. Pass one of its matrices, such as adata.obsm['X_pca'], "
+            "adata.X, or as a graph adata.obsp['connectivities']."
+        )
+
+
+def refuse_condensed(X: Any, name: str) -> None:
+    """For a table of pairs."""
+    is_list_of_numbers = isinstance(X, list | tuple) and len(X) and np.isscalar(X[0])
+    if getattr(X, "ndim", None) == 1 or is_list_of_numbers:
+        raise ValueError(
+            f"{name} must be a 2-D table of pairs; got a vector. If it comes from pdist, pass "
+            f"scipy.spatial.distance.squareform({name}). Reshape your data with "
+            f"{name}.reshape(1, -1) if it is a single new row."
+        )
 
 
 def _canonical(X: Matrix) -> Matrix:

@@ -9,7 +9,8 @@ from .._core.runner import Runner
 from .._search import ordered_rows
 from .graphs import read_affinities, read_weights
 from .metrics import check_training_matrix, read_under
-from .mistakes import warn_if_pairwise, warn_if_y_is_a_graph
+from .mistakes import warn_if_few_columns_decide, warn_if_pairwise, warn_if_y_is_a_graph
+from .rows import column_names
 
 
 def read_training(
@@ -29,4 +30,5 @@ def read_training(
     warn_if_y_is_a_graph(y, matrix.shape[0])
     if not metric.is_pairwise:
         warn_if_pairwise(matrix)
+        warn_if_few_columns_decide(matrix, metric, column_names(X))
     return ordered_rows(matrix, metric, run), None

@@ -71,6 +71,7 @@ class NystromMap:
         joined = (self.components[columns] == self.components[nearest[rows]]) & (
             lengths <= (self.radius or np.inf)
         )
+        joined &= lengths < self.rule.ceiling
         edges.data = self.rule(lengths) * self.density[columns] * joined
         values = self.eigenvalues[self.components[nearest]]
         images, reached = extended(edges, self.coordinates, values, self._range)
@@ -78,7 +79,9 @@ class NystromMap:
         # The formula jumps at a training row, so within the floor it blends into that row.
         share = (np.minimum(gaps, self.rule.floor) / self.rule.floor * reached)[:, None]
         images = share * images + (1 - share) * self.coordinates[nearest]
-        return np.where(np.isinf(gaps)[:, None], 0, images)  # a sparse row that stores nothing
+        # A row that has no distances, or shares nothing with any other, is left at the origin.
+        is_unlinked = np.isinf(gaps) | (np.sqrt(squared[:, 0]) >= self.rule.ceiling)
+        return np.where(is_unlinked[:, None], 0, images)
 
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The zero row under "cosine" is the neighbour of a zero query, and of no other."""

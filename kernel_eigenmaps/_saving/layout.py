@@ -1,4 +1,4 @@
-"""The layout of format 2.
+"""The layout of format 3.
 
 Saved files depend on every field's name here: see docs/saving.md. A keyword of `record` gives the
 name that the code has for a field.
@@ -52,6 +52,7 @@ def _check_space(space: Space, sizes: Sizes, path: str) -> None:
     if space.metric is not None:
         is_plain = space.varying.all() and space.scale == 1 and not space.cosine
         is_named = not space.metric.is_euclidean and space.metric.name != "affinity"
+        is_named &= callable(space.metric.name) or not space.metric.keeps_type
         expect(is_plain and is_named, f"{path}.metric", "does not suit the space")
 
 
@@ -64,10 +65,11 @@ def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
         expect(fits and 0 <= points.min() <= points.max() < width, path, "are not training rows")
         return
     expect(points.shape[1] == width, path, f"do not have {width} columns")
+    if metric is not None and callable(metric.name):  # which may take anything
+        return
     expect(kind == "f" or (kind == "b" and metric is not None), path, "are not of their type")
     values = points.data if sparse.issparse(points) else points
-    may_have_gaps = metric is not None and metric.name == "nan_euclidean"
-    is_bad = np.isinf(values) if may_have_gaps else ~np.isfinite(values)
+    is_bad = np.isinf(values) if metric and metric.allows_nan else ~np.isfinite(values)
     expect(not is_bad.any(), path, "is not finite")
     if metric is not None:
         try:
@@ -148,7 +150,9 @@ def _parameters(options: type, without: str = "") -> dict[str, Field]:
     return {f.name: value(RULES[f.name]) for f in fields(options) if f.name != without}
 
 
-METRIC = record(Metric, {"name": value(RULES["metric"]), "params": value(KEYWORDS)})
+METRIC = record(
+    Metric, {"name": value(RULES["metric"]), "params": value(KEYWORDS), "keeps_type": FLAG}
+)
 SPACE = record(
     Space,
     {
@@ -170,7 +174,7 @@ BASIS = record(
     Basis,
     {
         "chart": SUBSPACE,
-        "centers": narrow_matrix("Kq", "fbi", finite=False),  # see _check_points
+        "centers": narrow_matrix("Kq", "fbiu", finite=False),  # see _check_points
         "width": POSITIVE,
         "local_dim": COUNT,
         "n_active": COUNT,
@@ -213,7 +217,7 @@ _KERNELS = {
 }
 _HELD_AS = {"readout": "coefficients", "n_stray": "n_outlier_kernels"}
 _OF_GRAPH = {
-    "graph_options": record(GraphOptions, _parameters(GraphOptions)),
+    "graph_options": record(GraphOptions, _parameters(GraphOptions, without="tiny_share")),
     "sums": optional(SUMS),
 }
 KERNEL_MAP = record(KernelMap, _KERNELS | _OF_GRAPH, _check_kernel_map, **_HELD_AS)
@@ -233,10 +237,16 @@ NYSTROM_MAP = record(
     NystromMap,
     {
         "space": SPACE,
-        "points": matrix("nq", "fbi", finite=False),  # see _check_points
+        "points": matrix("nq", "fbiu", finite=False),  # see _check_points
         **_VERTICES,
         "rule": record(
-            WeightRule, {"kind": value(RULES["weights"]), "floor": POSITIVE, "heat_t": EXTENT}
+            WeightRule,
+            {
+                "kind": value(RULES["weights"]),
+                "floor": POSITIVE,
+                "heat_t": EXTENT,
+                "ceiling": EXTENT,
+            },
         ),
         "n_neighbors": COUNT,
         "radius": optional(EXTENT),
@@ -255,20 +265,22 @@ MODELS = {
     "LaplacianEigenmap": optional(either("signatures", AFFINITY_MAP, NYSTROM_MAP)),
     "LocalityPreservingProjection": LINEAR_MAP,
 }
+_NAMES = Field(lambda names: [str(name) for name in names], _read_names)
 ATTRIBUTES = {
     "n_features_in_": COUNT,
-    "feature_names_in_": Field(lambda names: [str(name) for name in names], _read_names),
+    "feature_names_in_": _NAMES,
+    "_column_labels": _NAMES,
     "eigenvalues_": array("d"),
     "embedding_": array("Nd"),
     "residuals_": array("d"),
     "affinity_matrix_": matrix("NN"),
     "labels_": array("N", "i"),
 }
-_OF_INPUT = ("n_features_in_", "feature_names_in_")
+OF_INPUT = ("n_features_in_", "feature_names_in_", "_column_labels")
 FITTED = {  # the attributes that each estimator's fit may set
-    "KernelEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
-    "KernelExtension": (*_OF_INPUT, "embedding_"),
-    "LaplacianEigenmap": (*_OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
-    "LocalityPreservingProjection": (*_OF_INPUT, "eigenvalues_", "embedding_"),
-    "KernelSpectralClustering": (*_OF_INPUT, "labels_"),
+    "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
+    "KernelExtension": (*OF_INPUT, "embedding_"),
+    "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
+    "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_"),
+    "KernelSpectralClustering": (*OF_INPUT, "labels_"),
 }

@@ -1,22 +1,33 @@
 """Reading the fitted state of an older format as one of the present."""
 
+import math
 from typing import Any
 
 
 def migrated(state: dict[str, Any]) -> Any:
     """The fitted part of a state. Anything malformed passes through, for the reader to refuse."""
-    fitted = state["fitted"]
-    if state["format_version"] > 1 or not isinstance(fitted, dict):
-        return fitted
-    if state["estimator"] == "KernelEigenmap":
+    fitted, kind = state["fitted"], state["estimator"]
+    for step in (_from_format_1, _from_format_2)[state["format_version"] - 1 :]:
+        fitted = step(fitted, kind) if isinstance(fitted, dict) else fitted
+    return fitted
+
+
+def _from_format_1(fitted: dict[str, Any], kind: str) -> Any:
+    if kind == "KernelEigenmap":
         fitted = _with(fitted, ["model"], n_stray=0)
         return _with(fitted, ["model", "basis", "chart", "space"], metric=None)
-    if state["estimator"] == "LaplacianEigenmap":
+    if kind == "LaplacianEigenmap":
         return _with(fitted, ["model", "space"], metric=None)
-    if state["estimator"] == "KernelSpectralClustering" and isinstance(fitted.get("model"), dict):
+    if kind == "KernelSpectralClustering" and isinstance(fitted.get("model"), dict):
         labeler = {"rule": "nearest", "prototypes": fitted["model"].get("centers")}
         return _with(fitted, ["model"], labeler=labeler)
     return fitted
+
+
+def _from_format_2(fitted: dict[str, Any], kind: str) -> Any:
+    for space in (["space"], ["basis", "chart", "space"]):
+        fitted = _with(fitted, ["model", *space, "metric"], keeps_type=False)
+    return _with(fitted, ["model", "rule"], ceiling=math.inf)
 
 
 def _with(node: Any, path: list[str], **added: Any) -> Any:

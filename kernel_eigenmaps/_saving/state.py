@@ -13,7 +13,7 @@ from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix
 from .layout import ATTRIBUTES, FITTED, LABELER, MODELS
 from .migration import migrated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CLUSTERING = "KernelSpectralClustering"
 _ESTIMATORS = tuple(FITTED)
 _ALWAYS_SET = ("n_features_in_", "labels_", "eigenvalues_")  # by an estimator that has them

@@ -17,7 +17,7 @@ _REORDER_ABOVE = 2048  # rows; fewer stay in cache in any order
 
 @dataclass(frozen=True)
 class _OrderedRows(Rows):
-    index: Index
+    index: Index | None = None
 
 
 def ordered_rows(X: Matrix, metric: Metric, run: Runner) -> Rows:
@@ -32,7 +32,7 @@ def ordered_rows(X: Matrix, metric: Metric, run: Runner) -> Rows:
         position = np.empty(len(tree.order), np.intp)
         position[tree.order] = np.arange(len(position))
         index, source, vertex = index.in_order(), source.take(tree.order), position.take(vertex)
-    return _OrderedRows(X, rows.space, index.points, source, vertex, rows.distinct, index)
+    return _OrderedRows(X, rows.space, index.points, source, vertex, rows.distinct, None, index)
 
 
 def index_of(rows: Rows) -> Index | None:

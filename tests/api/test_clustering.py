@@ -177,3 +177,15 @@ def test_cluster_qr_refuses_what_it_cannot_read():
         KernelSpectralClustering(n_components=2, **qr).fit(gallery.roll())
     with pytest.raises(ValueError, match="eigenvectors"):
         KernelSpectralClustering(eigenmap=PCA(3), **qr).fit(gallery.roll())
+
+
+def test_the_automatic_weights_count_votes_only_where_clusters_have_room():
+    def weights(X, **settings):
+        return KernelSpectralClustering(2, **settings).fit(X).eigenmap_.weights
+
+    assert weights(gallery.roll()) == "connectivity"
+    assert weights(gallery.roll(), radius=np.inf) == "inverse"
+    assert weights(gallery.roll(), weights="heat") == "heat"
+    few = np.repeat([[1, 1], [2, 1], [1, 0], [4, 7], [3, 5], [3, 6]], 20, axis=0)
+    labels = KernelSpectralClustering(2, random_state=0).fit_predict(few)
+    assert adjusted_rand_score(labels, np.repeat([0, 1], 60)) == 1

@@ -49,7 +49,7 @@ def test_a_small_far_group_is_no_junk():
     assert np.median(model.novelty(0.1 * gallery.sheet(40, seed=2) + 20)) < 1
 
 
-@pytest.mark.filterwarnings("ignore:The graph is disconnected")
+@pytest.mark.filterwarnings("ignore:The graph is disconnected|Column 12 of X")
 @pytest.mark.parametrize("load", [load_iris, load_wine])
 def test_novelty_flags_about_one_in_a_hundred_of_a_small_table(load):
     shares = []

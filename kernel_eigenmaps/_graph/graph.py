@@ -1,0 +1,68 @@
+"""The graph, and the parameters that it is built from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._core.arrays import Array, Matrix
+from .._core.errors import warn
+from .._core.lazy import cached_property
+from .._core.metric import MetricName
+from .weights import WeightRule
+
+
+@dataclass(frozen=True)
+class GraphOptions:
+    n_neighbors: int
+    radius: float | None
+    weights: str
+    heat_t: float | str
+    self_weight: float
+    density_alpha: float
+    metric: MetricName
+    neighbor_search: str
+    on_disconnected: str
+    tiny_share: float = 0.0  # of the rows: a smaller component takes no coordinate. Not a parameter
+
+
+@dataclass(frozen=True)
+class Graph:
+    weights: Matrix  # W
+    components: Array  # (n,) the component of each vertex, after any bridging
+    spacing: Array  # (n,) mean distance to a vertex's neighbours, in working coordinates
+    density: Array  # (n,) the factor d^-α that the density correction gave each vertex; 0 if empty
+    rule: WeightRule | None  # None for a given graph
+    unbridged_components: Array  # (n,) the component of each vertex, before any bridging
+    notice: str  # the warning that is due if components were bridged, else empty
+    unit: float  # the weight of a given graph that became 1; 1 for any other
+
+    def announced(self) -> "Graph":
+        if self.notice:
+            warn(self.notice)
+        return self
+
+    @cached_property
+    def looped(self) -> Matrix:
+        """W with a loop on each vertex of degree zero, which D⁻¹ could not otherwise take."""
+        if self._row_sums.all():
+            return self.weights
+        return (self.weights + sparse.diags_array((self._row_sums == 0) * 1.0)).tocsr()
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Those of `looped`."""
+        return np.where(self._row_sums == 0, 1.0, self._row_sums)
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        return np.asarray(self.weights.sum(axis=1))
+
+
+def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
+    if options.density_alpha and options.radius is None and options.n_neighbors < n_rows - 1:
+        warn(
+            f"density_alpha={options.density_alpha} cannot remove uneven sampling from a graph of "
+            "n_neighbors, whose degrees say little about density, and may distort it. Set radius, "
+            "best with weights='heat', or leave density_alpha=0."
+        )
