@@ -27,6 +27,7 @@ OTHERS = {
     "metrics": ("metrics", "fingerprints, text and other metrics, beside their peers"),
     "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
     "extension": ("extension", "KernelExtension beside UMAP's and openTSNE's own transform"),
+    "reference": ("reference", "ReferenceMap beside scanpy's ingest; needs the ingest extra"),
     "export": ("export", "exported maps under ONNX Runtime"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),

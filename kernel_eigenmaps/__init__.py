@@ -10,6 +10,7 @@ from ._api.kernel_extension import KernelExtension
 from ._api.laplacian_eigenmap import LaplacianEigenmap
 from ._api.lpp import LocalityPreservingProjection
 from ._api.neighbor_graph import neighbor_graph
+from ._api.reference_map import ReferenceMap
 from ._api.to_onnx import to_onnx
 from ._api.transformational import transformational_embedding
 from ._compare.trial import compare
@@ -23,6 +24,7 @@ __all__ = [
     "KernelSpectralClustering",
     "LaplacianEigenmap",
     "LocalityPreservingProjection",
+    "ReferenceMap",
     "backend",
     "compare",
     "datasets",

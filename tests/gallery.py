@@ -1,6 +1,8 @@
 """Small seeded problems that the tests share."""
 
 import numpy as np
+import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 from sklearn.datasets import make_blobs
 
@@ -58,3 +60,15 @@ def clumps(n_clumps=40, size=60, seed=0):
     trails = middles[:-1, None] * steps + middles[1:, None] * (1 - steps)
     X = np.vstack([np.repeat(middles, size, axis=0), trails.reshape(-1, 12)])
     return rng.permutation(X + 0.3 * rng.normal(size=X.shape))
+
+
+def cells(n=1000, n_genes=150, seed=0):
+    """An AnnData of log-normalised counts along three branches, with each cell's type and age."""
+    rng = np.random.default_rng(seed)
+    branch, age = rng.integers(3, size=n), rng.random(n)
+    programs = np.random.default_rng(9).normal(size=(3, n_genes))
+    counts = rng.poisson(np.exp(0.9 * age[:, None] * programs[branch]))
+    X = np.log1p(counts * 2.5 * n_genes / counts.sum(axis=1, keepdims=True)).astype("f4")
+    obs = {"type": pd.Categorical.from_codes(branch, ["c", "a", "b"]), "age": age}
+    genes = pd.DataFrame(index=[f"gene {at}" for at in range(n_genes)])
+    return AnnData(X, pd.DataFrame(obs, index=[f"cell {at}" for at in range(n)]), genes)

@@ -78,6 +78,12 @@ def test_extension(run):
     assert tables["smooth"][1]["error on new rows"] < 0.03
 
 
+def test_reference(run):
+    (ours,) = run("reference")["sets"]
+    assert ours["right"] > 0.7
+    assert ours["same in a batch of one type"] == 1
+
+
 def test_export(run):
     assert run("export")["sets"][0]["largest difference ÷ spread"] < 1e-3
 

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -71,6 +72,22 @@ class Estimator(BaseEstimator):
         """
         check_is_fitted(self)
         write_archive(path, self)
+
+    # skl2onnx looks for these three on a step that it has no converter of its own for.
+    def onnx_parser(self) -> Callable[..., Any]:
+        from .._saving.onnx_export import name_output
+
+        return partial(name_output, self)
+
+    def onnx_shape_calculator(self) -> Callable[[Any], None]:
+        from .._saving.onnx_export import set_output_type
+
+        return set_output_type
+
+    def onnx_converter(self) -> Callable[..., None]:
+        from .._saving.onnx_export import convert
+
+        return convert
 
     def _metric_name(self) -> str | None:
         """The name of the metric that X is to be read under; None for a function."""

@@ -1,10 +1,9 @@
 """A small continuous map that follows any embedding."""
 
-import copy
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.metrics import r2_score
 
 from .._basis import BasisOptions
 from .._core.arrays import Array, Matrix, output_dtype, plain, saturated
@@ -13,9 +12,9 @@ from .._core.randomness import Seed, Streams
 from .._core.rows import Rows, require_rows
 from .._fit.extension import fit_extension
 from .._fit.plan import plan_extension
+from .._inputs.embedders import picture_of, warn_if_metrics_differ
 from .._inputs.metrics import check_training_matrix, read_under, require_all_distances
-from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_pairwise
-from .._inputs.nested import names_of
+from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_misaligned, warn_if_pairwise
 from .._inputs.rows import column_names, is_dask
 from .._inputs.targets import read_coordinates, read_targets
 from .._saving import saved_by_name
@@ -28,13 +27,15 @@ class KernelExtension(KernelMapper):
 
     It fits the kernel map G(x) = Vᵀz(x) to given coordinates. How sharply the kernels blend is
     chosen on rows held out: sharply between islands, and softly on a smooth sheet. The model
-    keeps neither the training rows nor the fitted embedder.
+    keeps the kernels' centres, some of which are training rows, and not the fitted embedder.
 
     Parameters
     ----------
-    embedder : estimator with ``fit_transform``, default=None
-        A clone of it gives the coordinates, and is then dropped. None means that ``fit`` gets
-        them as y. `save` leaves this parameter out, so that the file opens without its library.
+    embedder : estimator, default=None
+        A clone of it gives the coordinates, by ``fit_transform`` or as openTSNE's ``fit`` does,
+        and is then dropped. Of a ``FrozenEstimator``, the picture that it has is followed. None
+        means that ``fit`` gets the coordinates as y. `save` leaves this parameter out, so that
+        the file opens without its library.
     n_kernels : int or "auto", default="auto"
         The number of kernels. "auto" is half of the distinct rows, or for up to 3 features a
         tenth of them, with slopes. It is at most 4,096.
@@ -54,6 +55,9 @@ class KernelExtension(KernelMapper):
     embedding_ : ndarray of shape (n_samples, n_components)
         The images of the training rows, in the units and orientation of the given coordinates.
         They are near those, and not the same.
+    residuals_ : ndarray of shape (n_components,)
+        The error of each coordinate over its spread, on rows that shaped no kernel: 0 is exact,
+        and 1 is unrelated. ``fit`` warns when they are high. Models saved in format 2 have none.
     centers_ : ndarray of shape (n_kernels, n_features)
         The kernels' centres.
     bandwidth_ : float
@@ -119,6 +123,7 @@ class KernelExtension(KernelMapper):
                 warn_if_few_columns_decide(data, metric, column_names(X))
             described = self._describe_input(X, data)
             targets = read_targets(y, data.shape[0]) if self.embedder is None else None
+            warn_if_misaligned(X, y)
             rows = Rows.of(data, metric, run)
             require_rows(rows, purpose="An extension")
         if targets is None:
@@ -126,10 +131,10 @@ class KernelExtension(KernelMapper):
                 targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
         plan = plan_extension(rows, self._basis_options(), self._tuning, streams.map)
         run.progress.say(str(plan))
-        model, images = fit_extension(rows, plan, targets, streams.map, run)
+        model, images, residuals = fit_extension(rows, plan, targets, streams.map, run)
         if is_whole:
             described["embedding_"] = saturated(images[rows.vertex], output_dtype(data))
-        self._commit(_model=model, **described)
+        self._commit(_model=model, residuals_=residuals, **described)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -141,6 +146,29 @@ class KernelExtension(KernelMapper):
         """
         self.fit(X, y)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
+
+    def score(self, X: Any, y: Any) -> float:
+        """R² of the images of X against their true coordinates, as in scikit-learn.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples, n_components)
+
+        Returns
+        -------
+        float
+            The mean over the coordinates: 1 is exact, and 0 is no better than a constant.
+        """
+        images = np.asarray(self.transform(X), np.float64)
+        warn_if_misaligned(X, y)
+        coordinates = read_coordinates(y, len(images), "y")
+        if coordinates.shape != images.shape:
+            raise ValueError(
+                f"y has {coordinates.shape[1]} columns, but the embedding has {images.shape[1]} "
+                "coordinates. It must hold the true coordinates of the rows of X."
+            )
+        return float(r2_score(coordinates, images))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -160,16 +188,11 @@ class KernelExtension(KernelMapper):
         )
 
     def _embedded(self, X: Matrix, y: Any, rng: np.random.Generator) -> Array:
-        embedder = clone(self.embedder, safe=False)
-        if self.random_state is not None and hasattr(embedder, "get_params"):
-            is_number = isinstance(self.random_state, int | np.integer)
-            seed = plain(self.random_state) if is_number else int(rng.integers(2**31))
-            for name in names_of(embedder, "random_state"):
-                if embedder.get_params()[name] is None:
-                    embedder.set_params(**{name: seed})
-        own = copy.deepcopy(X)  # some embedders work in place, and the kernels still need X
-        output = embedder.fit_transform(own) if y is None else embedder.fit_transform(own, y)
-        return read_coordinates(output, X.shape[0], "The embedder's output")
+        warn_if_metrics_differ(self.embedder, self._metric())
+        seed = plain(self.random_state)
+        if seed is not None and not isinstance(seed, int):
+            seed = int(rng.integers(2**31))
+        return picture_of(self.embedder, X, y, seed)
 
     def _in_memory(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Array, Any, bool]:
         """A Dask array and its y, or a sample of them; and whether that is all of them."""

@@ -3,85 +3,53 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
+import numpy as np
 
-from .._maps import Clusters, KernelMap, LinearMap
-from .base import Estimator
-from .laplacian_eigenmap import LaplacianEigenmap
+from .._inputs.parameters import check_parameters
 
 if TYPE_CHECKING:
     from onnx import ModelProto
 
-_EXPORTED = (
-    "to_onnx takes a KernelEigenmap, a KernelExtension, a LocalityPreservingProjection, or a "
-    "KernelSpectralClustering over one of them"
-)
 
-
-def to_onnx(model: Any) -> "ModelProto":
+def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "ModelProto":
     """Turn a fitted model into a graph of standard ONNX operators. Needs the ``onnx`` extra.
+
+    The graph holds the kernels' centres, and some of those are training rows.
 
     Parameters
     ----------
     model : fitted estimator
-        A `KernelEigenmap`, `KernelExtension` or `LocalityPreservingProjection`, or a
-        `KernelSpectralClustering` over one of them. Kernels must have the Euclidean or the cosine
-        metric.
+        A `KernelEigenmap`, `KernelExtension`, `LocalityPreservingProjection` or
+        `KernelSpectralClustering`, or a ``Pipeline`` that ends in one. skl2onnx converts the other
+        steps. Kernels must have the Euclidean or the cosine metric.
+    dtype : numpy.float32 or numpy.float64, default=numpy.float32
+        Of the input and the output. It warns if float32 is too coarse for the model.
+    novelty : bool, default=False
+        Add a second output, "novelty", of shape (n,); see `KernelEigenmap.novelty`.
 
     Returns
     -------
     onnx.ModelProto
-        Of opset 18. Its input "X" is float32 of shape (n, n_features), for any n. Its output is
-        "Y", float32 of shape (n, n_components), or for a clustering "labels", int64 of shape (n,).
-        A row with NaN or infinity gets NaN, or the label -1.
+        Of opset 18. Its one input "X" has shape (n, n_features), for any n. Its output is "Y", of
+        shape (n, n_components), or for a clustering "labels", int64 of shape (n,). A row that
+        reaches the map with NaN or infinity gets NaN, or the label -1.
 
     Raises
     ------
     TypeError, ValueError
-        With the reason, for any other model.
+        With the reason, for any other model or step.
 
     Examples
     --------
     >>> from sklearn.datasets import load_digits
     >>> from kernel_eigenmaps import KernelEigenmap, to_onnx
-    >>> exported = to_onnx(KernelEigenmap(random_state=0).fit(load_digits().data))
-    >>> exported.graph.input[0].name, exported.graph.output[0].name
-    ('X', 'Y')
+    >>> exported = to_onnx(KernelEigenmap(random_state=0).fit(load_digits().data), novelty=True)
+    >>> [tensor.name for tensor in (*exported.graph.input, *exported.graph.output)]
+    ['X', 'Y', 'novelty']
     """
+    check_parameters({"dtype": dtype, "novelty": novelty})
     if find_spec("onnx") is None:
         raise ImportError("to_onnx needs the package onnx: install it, or the onnx extra.")
     from .._saving.onnx_export import onnx_model
 
-    fitted, labeler = _fitted_state(model, "model"), None
-    if isinstance(fitted, Clusters):
-        fitted, labeler = _fitted_state(fitted.eigenmap, "model's eigenmap"), fitted.labeler
-    assert isinstance(fitted, KernelMap | LinearMap)
-    if isinstance(fitted, KernelMap) and fitted.basis.metric is not None:
-        raise ValueError(
-            f"to_onnx cannot express {fitted.basis.metric.label}. Only 'euclidean' and 'cosine' "
-            "are exported."
-        )
-    return onnx_model(fitted, int(model.n_features_in_), labeler)
-
-
-def _fitted_state(model: Any, name: str) -> Any:
-    kind = type(model).__name__
-    if isinstance(model, Pipeline):
-        raise TypeError(
-            f"The {name} is a Pipeline, but {_EXPORTED}. Export that step alone, convert the "
-            "steps before it with skl2onnx, and join the graphs with onnx.compose.merge_models."
-        )
-    if isinstance(model, LaplacianEigenmap):
-        raise TypeError(
-            f"The {name} is a LaplacianEigenmap, whose transform needs all its training rows, "
-            f"but {_EXPORTED}. Fit a KernelEigenmap, or a KernelExtension to its embedding_."
-        )
-    if not isinstance(model, Estimator):
-        raise TypeError(f"The {name} is a {kind}, but {_EXPORTED}.")
-    for method in ("transform", "predict"):
-        owner = next((cls for cls in type(model).__mro__ if method in vars(cls)), Estimator)
-        if not owner.__module__.startswith("kernel_eigenmaps."):
-            raise TypeError(f"{kind} has a {method} of its own, which to_onnx cannot export.")
-    check_is_fitted(model)
-    return model._model
+    return onnx_model(model, np.dtype(dtype).type, bool(novelty))

@@ -10,7 +10,7 @@ from .centers import (
     spread_rows,
 )
 from .frames import local_frames
-from .gaussian import Basis, BasisOptions
+from .gaussian import Activation, Basis, BasisOptions
 from .inverse import Inverse, images_of
 from .nearest_centers import NearestCenters
 from .outliers import find_outliers
@@ -18,6 +18,7 @@ from .scales import novelty_radius, two_sigma_squared_for
 from .subspace import Subspace, subspace_points
 
 __all__ = [
+    "Activation",
     "Basis",
     "BasisOptions",
     "Centers",

@@ -19,7 +19,7 @@ from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._inputs.graphs import read_edges
-from .._inputs.labels import MISSING, Column
+from .._inputs.labels import MISSING, read_classes
 from .._inputs.metrics import check_training_matrix, read_under
 from .._inputs.parameters import GRAPH_PARAMETERS, check_parameters, read_metric
 from .contenders import Contender, contenders
@@ -96,7 +96,7 @@ def compare(
     check_parameters(locals() | graph)
     metric = read_metric(graph.get("metric", "euclidean"), graph.get("metric_params"))
     data, rng = read_under(X, metric), Streams.of(random_state).graph
-    classes = None if labels is None else _read_classes(labels, data.shape[0])
+    classes = None if labels is None else read_classes(labels, "labels", data.shape[0])[1]
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -188,15 +188,6 @@ def _training_size(n_distinct: int, test_size: float, n_components: int) -> int:
             f"side needs at least {n_components + 2}. Change test_size, or give more rows."
         )
     return n_distinct - n_test
-
-
-def _read_classes(labels: Any, n_rows: int) -> Array:
-    column = Column.of(labels, "labels", n_rows)
-    if column.kind == "real" and (column.known.astype(float) % 1 != 0).any():
-        raise ValueError("labels must be classes, such as strings or integers; got fractions.")
-    if column.missing.all():
-        raise ValueError("labels are all missing.")
-    return column.codes(column.classes())
 
 
 def _accuracy(embedding: Array, images: Array, classes: Array) -> float:

@@ -7,6 +7,7 @@
     batches.py      that problem, summed over the batches of partial_fit
     dask_parts.py   or over random parts of a Dask array
     extension.py    a map that follows given coordinates
+    reference.py    labels and novelty for a reference of cells, on either kind of map
     exact.py        the exact eigenmap, with its Nyström extension
     linear.py       the locality preserving projection
 

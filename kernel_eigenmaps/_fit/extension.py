@@ -15,21 +15,23 @@ from .._core.arrays import TINY, Array, Matrix
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .._search import group_means
+from .._search import group_means, make_index, query_all
 from .._solve import Coefficients, regress_robustly
 from .blend import blended, choose_blend, typical_miss
+from .judging import judged_misses
 from .kernels import place_centers, split_rows, with_scales
 from .plan import Plan
 from .steps import kernel_map
 from .tuning import Tuning
 
+_JUDGED_ROWS = 2048  # enough for two digits of a residual
 _STARVED = 0.01  # of one row's weight: a kernel with less has too little to be fitted to
 
 
 def fit_extension(
     rows: Rows, plan: Plan, coordinates: Array, rng: np.random.Generator, run: Runner
-) -> tuple[KernelMap, Array]:
-    """The map that follows the ``coordinates`` of each input row, and the vertices' images."""
+) -> tuple[KernelMap, Array, Array]:
+    """The map that follows the input rows' ``coordinates``; the vertices' images; residuals."""
     by_vertex = group_means(coordinates, rows.vertex, len(rows.source))[0]
     middle = by_vertex.mean(axis=0)
     spread = float(np.sqrt(np.square(by_vertex - middle).mean())) or 1.0
@@ -46,7 +48,8 @@ def fit_extension(
 
     with run.stage("choosing the blend"):
         held_out = rows.vertex[sample.held_out]
-        basis = _best_blend(kernels.basis, regression, held_out, plan, rng)
+        basis, misses = _best_blend(kernels.basis, regression, held_out, plan, rng)
+        residuals = judged_misses(misses, targets, plan.n_kernels)
 
     with run.stage("solving"):
         Z, V = regression.fit(basis, everyone, plan.tuning.extension_reweightings)
@@ -55,7 +58,7 @@ def fit_extension(
             _fill_in(V, starved, basis, regression.features(kernels.basis, everyone), targets)
         coefficients = Coefficients(V * spread, middle)
         model = kernel_map(replace(kernels, basis=basis), coefficients, rows, plan.basis, None, run)
-    return model, coefficients(Z)
+    return model, coefficients(Z), residuals
 
 
 @dataclass(frozen=True)
@@ -92,19 +95,34 @@ def _slope_ridge(basis: Basis, tuning: Tuning) -> Array:
 
 def _best_blend(
     basis: Basis, regression: _Regression, held_out: Array, plan: Plan, rng: np.random.Generator
-) -> Basis:
+) -> tuple[Basis, Array]:
+    """Also returns by how much it misses rows that it has not seen."""
+    targets = regression.targets
     if not len(held_out):
-        return blended(basis, plan.blends[len(plan.blends) // 2])
-    others = np.setdiff1d(np.arange(len(regression.targets)), held_out, assume_unique=True)
+        middle = plan.blends[len(plan.blends) // 2]
+        return blended(basis, middle), _misses_of_neighbors(
+            regression.rows, targets, regression.run
+        )
+    others = np.setdiff1d(np.arange(len(targets)), held_out, assume_unique=True)
     others = rng.permutation(others)[: plan.tuning.blend_rows_per_kernel * basis.n_kernels]
+    misses: dict[float, Array] = {}  # by the blend's width
 
     def error(candidate: Basis) -> float:
         V = regression.fit(candidate, others, n_reweightings=1)[1]
-        return typical_miss(
-            regression.features(candidate, held_out) @ V - regression.targets[held_out]
-        )
+        missed = regression.features(candidate, held_out) @ V - targets[held_out]
+        misses[candidate.two_sigma_squared] = missed
+        return typical_miss(missed)
 
-    return choose_blend(basis, plan.blends, error)
+    best = choose_blend(basis, plan.blends, error)
+    return best, misses[best.two_sigma_squared]
+
+
+def _misses_of_neighbors(rows: Rows, targets: Array, run: Runner) -> Array:
+    """With a kernel on every row none can be held out, and its nearest other stands in for it."""
+    vertices = np.arange(len(targets))[:: len(targets) // _JUDGED_ROWS + 1]
+    found = query_all(make_index(rows.points, rows.metric, run), rows.points, 2, run, vertices)[1]
+    others = np.where(found[:, 0] == vertices, found[:, 1], found[:, 0])
+    return np.asarray(targets[others] - targets[vertices])
 
 
 def _fill_in(V: Array, starved: Array, basis: Basis, soft: Matrix, targets: Array) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._basis import Basis
 from .._core import measures
-from .._core.arrays import Array, Matrix, row_blocks
+from .._core.arrays import TINY, Array, Matrix, row_blocks
 from .._core.errors import require_memory, warn
 from .._core.rows import require_rows
 from .._core.runner import Runner
@@ -19,6 +19,9 @@ from .steps import basis_features
 
 _POOR_COORDINATE = 0.7  # a residual at which half of the variance is lost
 _POOR_MAP = 0.5  # the root mean square of all the residuals
+_POOR_PICTURE = 0.72  # an extension's pooled residual. t-SNE of very noisy rows reaches 0.6
+_CONSTANT = 1e-24  # the variance that rounding gives a constant, beside coordinates of size 1
+_NOISE = 4.0  # over the number of rows that judge it: how much higher chance can make that
 _UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as good as zero
 _WAYPOINTS = 8  # training rows by way of which two new ones are joined; more find shorter detours
 
@@ -49,6 +52,23 @@ def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> None:
         f"coordinate {errors.argmax() + 1}, where 0 is exact and 1 is unrelated. To come closer, "
         f"{', '.join([*remedies, 'or use LaplacianEigenmap']).removeprefix('or ')}."
     )
+
+
+def judged_misses(misses: Array, targets: Array, n_kernels: int) -> Array:
+    """An extension's residuals, from its misses on unseen rows. It warns if they are high."""
+    errors, spreads = np.square(misses).mean(axis=0), targets.var(axis=0)
+    spreads = np.where(spreads > _CONSTANT, spreads, np.inf)
+    residuals, varies = np.sqrt(np.minimum(errors / spreads, 1)), np.isfinite(spreads)
+    pooled = np.sqrt(errors[varies].sum() / max(spreads[varies].sum(), TINY))
+    # Among few rows, one on the wrong island would be enough to cross a fixed line.
+    if pooled > _POOR_PICTURE + _NOISE / len(misses):
+        warn(
+            f"The map cannot follow these coordinates: residuals_ reaches {residuals.max():.2f} on "
+            "rows held out, where 0 is exact and 1 is unrelated. Check that the rows of X and of "
+            "the picture are in the same order, that metric is the one that made the picture, and "
+            f"that there are enough kernels (n_kernels is now {n_kernels})."
+        )
+    return np.asarray(residuals)
 
 
 def own_graph_distortion(model: KernelMap, X: Matrix, run: Runner) -> float:

@@ -63,6 +63,17 @@ class Column:
         return numbers
 
 
+def read_classes(labels: Any, name: str, n_rows: int) -> tuple[list[Any], Array]:
+    """The classes, and each row's position among them, or `MISSING`."""
+    column = Column.of(labels, name, n_rows)
+    if column.kind == "real" and (column.known.astype(float) % 1 != 0).any():
+        raise ValueError(f"{name} must be classes, such as strings or integers; got fractions.")
+    if column.missing.all():
+        raise ValueError(f"{name} are all missing.")
+    classes = column.classes()
+    return classes, column.codes(classes)
+
+
 def in_order(labels: set[Any]) -> list[Any]:
     """Numbers by value, and then text, in which "type 2" comes before "type 10"."""
 

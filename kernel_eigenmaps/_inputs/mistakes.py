@@ -188,3 +188,14 @@ def _is_peak(sample: Array, at: int) -> bool:
         return False
     with np.errstate(invalid="ignore", divide="ignore"):
         return bool(np.corrcoef(sample[:, at - 1 : at + 2].T)[1].min() > _ALIKE)
+
+
+def warn_if_misaligned(X: Any, y: Any) -> None:
+    """Warn of two pandas objects whose rows are the same, in another order."""
+    if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or len(X) != len(y):
+        return
+    if not X.index.equals(y.index) and X.index.is_unique and X.index.isin(y.index).all():
+        warn(
+            "The indexes of X and y hold the same labels in another order, but their rows are "
+            "paired by position. To align them, pass y.loc[X.index]."
+        )

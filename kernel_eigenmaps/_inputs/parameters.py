@@ -39,6 +39,13 @@ def _at_least(least: int) -> Rule:
     return _number(Integral, f"an integer of at least {least}", lambda v: v >= least)
 
 
+def _is_float_type(value: Any) -> bool:
+    try:
+        return value is not None and np.dtype(value) in (np.float32, np.float64)
+    except TypeError:
+        return False
+
+
 _AUTO = one_of("auto")
 NONE = Rule("None", lambda v: v is None)
 _FLAG = Rule("True or False", lambda v: isinstance(v, bool | np.bool_))
@@ -62,8 +69,8 @@ RULES: dict[str, Rule] = {
     ),
     "embedder": NONE
     | Rule(
-        "an estimator with fit_transform",
-        lambda v: hasattr(v, "fit_transform") and not isinstance(v, type),
+        "an estimator with fit_transform, or with a fit that returns the embedding",
+        lambda v: (hasattr(v, "fit_transform") or hasattr(v, "fit")) and not isinstance(v, type),
     ),
     "noise": _NONNEGATIVE,
     "variant": one_of(*VARIANTS),
@@ -96,6 +103,8 @@ RULES: dict[str, Rule] = {
     | _number(Integral, "an integer from 0 to 2**32 - 1", lambda v: 0 <= v < 2**32)
     | _GENERATOR,
     "n_jobs": NONE | _number(Integral, "a nonzero integer", lambda v: v != 0),
+    "dtype": Rule("numpy.float32 or numpy.float64", _is_float_type),
+    "novelty": _FLAG,
     "verbose": _FLAG | _at_least(0),
 }
 

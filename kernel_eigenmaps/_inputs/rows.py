@@ -58,7 +58,7 @@ def refuse_holders(X: Any, name: str) -> None:
     if hasattr(type(X), "obsm"):
         raise NotDataError(
             f"{name} is an AnnData. Pass one of its matrices, such as adata.obsm['X_pca'], "
-            "adata.X, or as a graph adata.obsp['connectivities']."
+            "adata.X, or as a graph adata.obsp['connectivities']. ReferenceMap takes it whole."
         )
 
 

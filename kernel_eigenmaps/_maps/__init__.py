@@ -5,15 +5,20 @@ from .clusters import LABEL_RULES, Clusters, Labeler, directions_of, with_consta
 from .kernel import KernelMap
 from .linear import LinearMap
 from .nystrom import NystromMap
+from .reference import GeneProjection, GeneScaling, LabelShares, Reference
 
 __all__ = [
     "LABEL_RULES",
     "AffinityMap",
     "Clusters",
+    "GeneProjection",
+    "GeneScaling",
     "KernelMap",
+    "LabelShares",
     "Labeler",
     "LinearMap",
     "NystromMap",
+    "Reference",
     "directions_of",
     "signatures_of",
     "with_constant",

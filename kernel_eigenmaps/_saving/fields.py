@@ -175,3 +175,13 @@ def record(
     return Field(
         lambda held: {n: f.write(getattr(held, held_as[n])) for n, f in fields.items()}, read
     )
+
+
+def listed(field: Field) -> Field:
+    """Any number of one kind of thing. Sizes that only they have may differ between them."""
+
+    def read(saved: Any, sizes: Sizes, path: str) -> Any:
+        expect(isinstance(saved, list), path, "is not a list")
+        return [field.read(item, dict(sizes), f"{path}.{at}") for at, item in enumerate(saved)]
+
+    return Field(lambda held: [field.write(item) for item in held], read)

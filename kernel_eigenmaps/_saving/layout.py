@@ -5,7 +5,7 @@ name that the code has for a field.
 
 Sizes: D features, V of them varying; p dimensions of the subspace; K kernels with r slopes;
 J basis functions; d coordinates; N training rows, n of them distinct; P components; C clusters;
-q columns of a stored point.
+q columns of a stored point. A reference has D genes, P principal components and C classes.
 """
 
 import math
@@ -22,7 +22,18 @@ from .._core.metric import Metric
 from .._core.space import Space
 from .._graph import GraphOptions, WeightRule
 from .._inputs.parameters import KEYWORDS, RULES, Rule, one_of
-from .._maps import LABEL_RULES, AffinityMap, KernelMap, Labeler, LinearMap, NystromMap
+from .._maps import (
+    LABEL_RULES,
+    AffinityMap,
+    GeneProjection,
+    GeneScaling,
+    KernelMap,
+    Labeler,
+    LabelShares,
+    LinearMap,
+    NystromMap,
+    Reference,
+)
 from .._solve import Coefficients, Sums
 from .fields import (
     Field,
@@ -32,6 +43,7 @@ from .fields import (
     bind,
     either,
     expect,
+    listed,
     matrix,
     narrow_array,
     narrow_matrix,
@@ -137,6 +149,43 @@ def _check_vertices(model: NystromMap | AffinityMap, sizes: Sizes, path: str) ->
     expect(model.density.min() >= 0, f"{path}.density", "is negative")
     expect(model.eigenvalues.min(initial=0) >= 0, f"{path}.eigenvalues", "are negative")
     expect(sizes.get("N", math.inf) >= sizes["n"], "embedding_", "has fewer rows than the model")
+
+
+def _are_classes(labels: Any) -> bool:
+    is_plain = isinstance(labels, list) and all(isinstance(v, str | int | float) for v in labels)
+    return is_plain and 0 < len(labels) == len({label for label in labels if label == label})
+
+
+def _check_shares(label: LabelShares, sizes: Sizes, path: str) -> None:
+    bind(sizes, "C", len(label.classes), path)
+    expect(0 <= label.shares.min() <= label.shares.max() <= 1, f"{path}.shares", "is out of range")
+
+
+def _check_reference(model: Reference, sizes: Sizes, path: str) -> None:
+    scaling, basis = model.projection.scaling, model.kernel_map.basis
+    expect(
+        scaling.scale.min(initial=1) > 0 and scaling.low < scaling.high,
+        f"{path}.projection",
+        "has no range",
+    )
+    fits = (
+        basis.subspace.space.n_features <= sizes["P"] and basis.metric is None and basis.normalize
+    )
+    expect(fits, f"{path}.kernel_map", "does not suit the components")
+
+
+def _write_inner_map(model: KernelMap) -> Any:
+    return (EXTENSION_MAP if model.graph_options is None else KERNEL_MAP).write(model)
+
+
+def _read_inner_map(saved: Any, sizes: Sizes, path: str) -> Any:
+    """A reference's map, whose features are components and not its genes."""
+    own: Sizes = {}
+    is_eigenmap = isinstance(saved, dict) and "graph_options" in saved
+    model = (KERNEL_MAP if is_eigenmap else EXTENSION_MAP).read(saved, own, path)
+    for letter in "Kd":
+        bind(sizes, letter, own[letter], path)
+    return model
 
 
 def _read_names(names: Any, sizes: Sizes, path: str) -> Any:
@@ -259,7 +308,42 @@ LABELER = record(
     Labeler, {"rule": value(one_of(*LABEL_RULES)), "prototypes": array("Cq")}, _check_labeler
 )
 
+TEXT = value(Rule("a string", lambda v: isinstance(v, str)))
+BOUND = value(Rule("a number", lambda v: isinstance(v, float) and not math.isnan(v)))
+CLASS_NAMES = value(Rule("distinct labels", _are_classes))
+PROJECTION = record(
+    GeneProjection,
+    {
+        "scaling": record(
+            GeneScaling,
+            {"shift": narrow_array("D"), "scale": narrow_array("D"), "low": BOUND, "high": BOUND},
+        ),
+        "components": array("DP"),
+        "offset": array("P"),
+        "means": narrow_array("D"),
+        "largest": EXTENT,
+        "has_negatives": FLAG,
+        "is_integer": FLAG,
+        "has_unit_variance": FLAG,
+        "layer": optional(TEXT),
+    },
+)
+LABEL_SHARES = record(
+    LabelShares, {"name": TEXT, "classes": CLASS_NAMES, "shares": narrow_array("KC")}, _check_shares
+)
+REFERENCE = record(
+    Reference,
+    {
+        "projection": PROJECTION,
+        "kernel_map": Field(_write_inner_map, _read_inner_map),
+        "key": TEXT,
+        "labels": listed(LABEL_SHARES),
+    },
+    _check_reference,
+)
+
 MODELS = {
+    "ReferenceMap": REFERENCE,
     "KernelEigenmap": KERNEL_MAP,
     "KernelExtension": EXTENSION_MAP,
     "LaplacianEigenmap": optional(either("signatures", AFFINITY_MAP, NYSTROM_MAP)),
@@ -279,8 +363,9 @@ ATTRIBUTES = {
 OF_INPUT = ("n_features_in_", "feature_names_in_", "_column_labels")
 FITTED = {  # the attributes that each estimator's fit may set
     "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
-    "KernelExtension": (*OF_INPUT, "embedding_"),
+    "KernelExtension": (*OF_INPUT, "embedding_", "residuals_"),
     "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
     "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_"),
+    "ReferenceMap": (*OF_INPUT, "embedding_"),
     "KernelSpectralClustering": (*OF_INPUT, "labels_"),
 }

@@ -11,8 +11,10 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.decomposition import PCA
 
 from kernel_eigenmaps import (
     KernelEigenmap,
@@ -20,6 +22,7 @@ from kernel_eigenmaps import (
     KernelSpectralClustering,
     LaplacianEigenmap,
     LocalityPreservingProjection,
+    ReferenceMap,
 )
 from kernel_eigenmaps._fit.tuning import Tuning
 from tests import gallery
@@ -66,7 +69,12 @@ def specimens():
     found["kernel_strays"] = KernelEigenmap(**seeded).fit(junk), junk[-8:]
     blank = sparse.vstack([text, sparse.csr_array((1, 140))])
     found["exact_blank"] = LaplacianEigenmap(metric="cosine").fit(blank), new_text.toarray()
-    return found | {"kernel_sparse_centers": (model, new_text.toarray())} | other_metrics()
+    return (
+        found
+        | {"kernel_sparse_centers": (model, new_text.toarray())}
+        | other_metrics()
+        | references()
+    )
 
 
 def other_metrics():
@@ -74,10 +82,12 @@ def other_metrics():
     bits, new_bits = gallery.sheet(40, 20) > 0, gallery.sheet(8, 20, seed=1) > 0
     near, new_near = cdist(X, X), cdist(new, X)
     alike, new_alike = np.exp(-near), np.exp(-new_near)
+    lonely = sparse.block_diag([bits, np.eye(3)]).toarray() > 0  # the last three share nothing
     problems = {
         "kernel_mahalanobis": (KernelEigenmap(metric="mahalanobis"), X, new),
         "kernel_jaccard": (KernelEigenmap(metric="jaccard"), bits, new_bits),
         "kernel_precomputed": (KernelEigenmap(metric="precomputed"), near, new_near),
+        "exact_ceiling": (LaplacianEigenmap(metric="jaccard"), lonely[:-1], lonely[-8:]),
         "exact_minkowski": (LaplacianEigenmap(metric="minkowski", metric_params={"p": 3}), X, new),
         "exact_precomputed": (LaplacianEigenmap(metric="precomputed"), near, new_near),
         "clustering_affinity": (
@@ -92,8 +102,30 @@ def other_metrics():
     }
 
 
+def references():
+    cells, found = gallery.cells(68, 12), {}
+    known = cells[:60].copy()
+    known.var["mean"], known.var["std"] = known.X.mean(axis=0), known.X.std(axis=0)
+    known.X = ((known.X - known.var["mean"].to_numpy()) / known.var["std"].to_numpy()).clip(-2, 2)
+    pca = PCA(5).fit(known.X)
+    known.obsm["X_pca"], known.varm["PCs"] = pca.transform(known.X), pca.components_.T
+    known.obsm["X_umap"] = known.obsm["X_pca"][:, :2]
+    for name, key in {"reference_eigenmap": None, "reference_picture": "X_umap"}.items():
+        found[name] = ReferenceMap(key, labels="type", random_state=0).fit(known), cells.X[60:]
+    return found
+
+
+def annotations(model, queries):
+    query = AnnData(queries, var=pd.DataFrame(index=model.feature_names_in_))
+    model.annotate(query)
+    query.obs["type"] = query.obs["type"].cat.codes
+    return dict(query.obsm) | {"obs": query.obs.to_numpy(float), "embedding_": model.embedding_}
+
+
 def outputs(model, queries, images=None):
     """Where centres share an image, the inverse hangs on the last bit of the ``images``."""
+    if isinstance(model, ReferenceMap):
+        return annotations(model, queries)
     if hasattr(model, "feature_names_in_"):
         queries = pd.DataFrame(queries, columns=model.feature_names_in_)
     metric = model.metric

@@ -112,7 +112,8 @@ def test_a_header_of_any_other_shape_is_refused_or_still_maps(source, tmp_path):
         rewrite(path, header, arrays)
         node[key] = original
         model = loaded_or_none(path)
-        if model is not None and key not in ("feature_names_in_", "verbose"):
+        # A metric's own parameter, such as p, is judged by the distances that it gives.
+        if model is not None and key not in ("feature_names_in_", "verbose", "p"):
             assert all(np.isfinite(values).all() for values in outputs(model, queries).values())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import onnx
 import onnxruntime
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
@@ -30,7 +30,9 @@ pytestmark = pytest.mark.filterwarnings(
 SAVED = [
     path
     for path in sorted(Path(__file__).parent.glob("format*/*.joblib"))
-    if not any(word in path.stem for word in ("exact", "jaccard", "mahal", "precomp", "affinity"))
+    if not any(
+        word in path.stem for word in ("exact", "jaccard", "mahal", "precomp", "affinity", "ref")
+    )
 ]
 SETTINGS = [
     {},
@@ -46,11 +48,24 @@ SETTINGS = [
 ]
 
 
+def outputs_of(graph, X):
+    """They must be the same with the runtime's optimisations on and off."""
+    onnx.checker.check_model(graph, full_check=True)
+    levels, found = onnxruntime.GraphOptimizationLevel, []
+    for level in (levels.ORT_ENABLE_ALL, levels.ORT_DISABLE_ALL):
+        options = onnxruntime.SessionOptions()
+        options.graph_optimization_level, options.intra_op_num_threads = level, 1
+        session = onnxruntime.InferenceSession(graph.SerializeToString(), options)
+        found.append(session.run(None, {"X": X}))
+    for optimized, plain in zip(*found, strict=True):
+        assert_allclose(optimized, plain, rtol=1e-5, atol=1e-9)
+    return found[0]
+
+
 def exported(model, X):
     graph = to_onnx(model)
-    onnx.checker.check_model(graph, full_check=True)
     assert {node.domain for node in graph.graph.node} == {""}
-    return onnxruntime.InferenceSession(graph.SerializeToString()).run(None, {"X": X})[0]
+    return outputs_of(graph, X)[0]
 
 
 def assert_agrees(model, X):
@@ -60,6 +75,9 @@ def assert_agrees(model, X):
         assert found.dtype == np.int64
         assert_array_equal(found, model.predict(X))
         return
+    if hasattr(model, "novelty"):
+        novelty = outputs_of(to_onnx(model, novelty=True), X)[1]
+        assert_allclose(novelty, model.novelty(X), rtol=1e-3, atol=1e-3)
     expected = model.transform(X)
     assert (found.dtype, found.shape) == (np.float32, expected.shape)
     spread = getattr(model, "embedding_", expected).std(axis=0)
@@ -133,6 +151,32 @@ def test_any_batch_size_and_rows_that_are_not_finite():
     assert exported(clusters, X[:3]).tolist() == [-1, -1, clusters.labels_[2]]
 
 
+@pytest.mark.parametrize("n_features", [3, 90])
+def test_rows_that_tie_with_every_kernel_or_lie_far_out_get_finite_images(n_features):
+    rng, size = np.random.default_rng(0), n_features // 3
+    X = np.hstack([np.eye(size)[rng.integers(size, size=2000)] for _ in range(3)]).astype("f4")
+    X = gallery.roll(2000).astype("f4") if n_features == 3 else X
+    model = KernelEigenmap(n_refine=0, random_state=0).fit(X[:1500])
+    assert_agrees(model, X[1500:])
+    for far in (1e20, 3e38):
+        rows = np.column_stack([np.full(20, far, "f4"), X[:20, 1:]])
+        assert all(np.isfinite(y).all() for y in outputs_of(to_onnx(model, novelty=True), rows))
+
+
+def test_wide_rows_are_not_copied_for_each_kernel():
+    model = KernelEigenmap(random_state=0).fit(gallery.sheet(700, 300))
+    graph = onnx.shape_inference.infer_shapes(to_onnx(model)).graph
+    shapes = [[axis.dim_value for axis in v.type.tensor_type.shape.dim] for v in graph.value_info]
+    per_row = [np.prod(shape[1:]) for shape in shapes if shape and not shape[0]]
+    assert max(per_row) == len(model.centers_)
+
+
+def test_a_huge_file_is_warned_of():
+    model = KernelEigenmap(metric="cosine").fit(gallery.documents(2000, 20_000, 30)[0])
+    with pytest.warns(UserWarning, match=r"will take \d\d MB.*TruncatedSVD"):
+        to_onnx(model)
+
+
 class Doubled(KernelEigenmap):
     def transform(self, X):
         return 2 * super().transform(X)
@@ -140,14 +184,12 @@ class Doubled(KernelEigenmap):
 
 def test_the_rest_is_refused_with_its_reason(monkeypatch):
     X = gallery.sheet(100, 4)
-    piped = make_pipeline(PCA(), KernelEigenmap())
     for model, error, reason in [
         (KernelEigenmap(), NotFittedError, "not fitted"),
         (KernelEigenmap(metric="manhattan").fit(X), ValueError, "manhattan"),
         (KernelEigenmap(metric="precomputed").fit(cdist(X, X)), ValueError, "precomputed"),
         (LaplacianEigenmap().fit(X), TypeError, "training rows"),
-        (piped.fit(X), TypeError, "Pipeline.*onnx.compose"),
-        (KernelSpectralClustering(3, eigenmap=piped).fit(X), TypeError, "eigenmap is a Pipeline"),
+        (make_pipeline(KernelEigenmap(), PCA()).fit(X), TypeError, "PCA.*skl2onnx.to_onnx"),
         (PCA().fit(X), TypeError, "is a PCA"),
         (Doubled().fit(X), TypeError, "transform of its own"),
     ]:

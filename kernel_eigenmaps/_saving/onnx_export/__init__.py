@@ -1,9 +1,10 @@
 """A fitted map as a graph of standard ONNX operators. Importing this needs the ``onnx`` extra.
 
-The input and output are float32. In between, the graph works in float64 as the maps do, so that
-data far from the origin keeps its digits.
+Whatever its input and output are, the graph works in float64 as the maps do, so that data far from
+the origin keeps its digits.
 """
 
 from .model import onnx_model
+from .within_skl2onnx import convert, name_output, set_output_type
 
-__all__ = ["onnx_model"]
+__all__ = ["convert", "name_output", "onnx_model", "set_output_type"]

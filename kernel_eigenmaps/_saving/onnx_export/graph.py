@@ -3,25 +3,37 @@
 from typing import Any
 
 import numpy as np
-from onnx import NodeProto, TensorProto, helper, numpy_helper
+from onnx import ModelProto, NodeProto, TensorProto, compose, helper, numpy_helper
 
 from ..._core.arrays import Array
 
+OPSET, IR_VERSION = 18, 8  # the newest that are needed, so that older runtimes can read them
 _PREFIX = "kernel_eigenmaps"  # so that no name clashes with those of a graph that is joined on
 _WORTH_NARROWING = 256  # values
 
 
 class OnnxGraph:
-    def __init__(self) -> None:
+    def __init__(self, prefix: str = _PREFIX) -> None:
+        self.prefix, self.opsets = prefix, {"": OPSET}
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
 
     def add(self, operator: str, *inputs: Any, output: str = "", **attributes: Any) -> str:
         """Apply an operator. An input that is not a name becomes a constant."""
         names = [self._named(value) for value in inputs]
-        output = output or f"{_PREFIX}_{operator}_{len(self.nodes)}"
+        output = output or f"{self.prefix}_{operator}_{len(self.nodes)}"
         self.nodes.append(helper.make_node(operator, names, [output], **attributes))
         return output
+
+    def include(self, model: ModelProto, rows: str) -> str:
+        """Apply another graph of one input, and return its first output."""
+        other = compose.add_prefix(model, f"{self.prefix}_{len(self.nodes)}_").graph
+        self.add("Identity", rows, output=other.input[0].name)
+        self.nodes += other.node
+        self.constants += other.initializer
+        for opset in model.opset_import:
+            self.opsets[opset.domain] = max(self.opsets.get(opset.domain, 1), opset.version)
+        return str(other.output[0].name)
 
     def smallest(self, scores: str, count: int) -> tuple[str, str]:
         """The least entries of each row, ascending, and their columns."""
@@ -59,6 +71,6 @@ class OnnxGraph:
             return value
         array = np.asarray(value)
         array = array.astype(np.int64) if array.dtype.kind == "i" else array
-        name = f"{_PREFIX}_constant_{len(self.constants)}"
+        name = f"{self.prefix}_constant_{len(self.constants)}"
         self.constants.append(numpy_helper.from_array(array, name))
         return name

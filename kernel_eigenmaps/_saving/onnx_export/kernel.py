@@ -1,5 +1,7 @@
 """G(x) = Vᵀz(x), step for step as `Basis` and `Coefficients` compute it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._basis import Basis
@@ -11,17 +13,21 @@ from .graph import OnnxGraph
 from .search import to_all_kernels, to_nearest_kernels
 
 
-def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap) -> str:
+def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = "") -> str:
+    """With a name for the ``novelty``, that is computed too, as a column."""
     basis, coefficients = model.basis, model.coefficients
     working = _working_coordinates(graph, rows, basis.subspace.space)
     points = _in_subspace(graph, working, basis)
     kernels = None
     if basis.is_sparse:
-        squared, nearest = to_nearest_kernels(graph, points, basis)
+        squared, nearest = to_nearest_kernels(graph, points, basis, basis.n_active + 1)
         kernels = graph.columns(nearest, 0, basis.n_active)
     else:
         squared = to_all_kernels(graph, points, basis)
     weights = _weights(graph, squared, working, basis)
+    if novelty:
+        distances = _distances_from_kernels(graph, squared, working, points, model)
+        graph.add("Div", distances, model.novelty_radius, output=novelty)
 
     matrix = coefficients.matrix
     if coefficients.divisor is not None:
@@ -66,8 +72,30 @@ def _weights(graph: OnnxGraph, squared: str, working: str, basis: Basis) -> str:
         weights = graph.columns(graph.add("Mul", graph.add("Tanh", gaps), sums), 0, m)
     if not basis.normalize:
         return weights
-    weights = graph.add("Add", weights, 1e-300)  # if all tie with the cutoff, they weigh equally
+    # If all tie with the cutoff, they weigh equally. To add so little would not do: ONNX Runtime's
+    # optimiser takes that for zero, and deletes it.
+    weights = graph.add("Max", weights, 1e-300)
     return graph.add("Div", weights, graph.add("ReduceSum", weights, [1]))
+
+
+def _distances_from_kernels(
+    graph: OnnxGraph, squared: str, working: str, points: str, model: KernelMap
+) -> str:
+    """From the nearest that is not on outliers, in all the working coordinates: (n, 1)."""
+    basis, subspace = model.basis, model.basis.subspace
+    if model.n_outlier_kernels:
+        inliers = replace(basis, centers=basis.centers[: -model.n_outlier_kernels])
+        squared = to_nearest_kernels(graph, points, inliers, 1)[0]
+    total, varying = graph.add("ReduceMin", squared, [1]), subspace.space.varying
+    if not varying.all():
+        departures = graph.add("Gather", working, np.flatnonzero(~varying), axis=1)
+        total = graph.add("Add", total, graph.add("ReduceSumSquare", departures, [1]))
+        working = graph.add("Gather", working, np.flatnonzero(varying), axis=1)
+    if subspace.offset is not None:
+        moved = graph.add("Sub", working, graph.table(subspace.offset))
+        lengths = (graph.add("ReduceSumSquare", part, [1]) for part in (moved, points))
+        total = graph.add("Add", total, graph.add("Max", graph.add("Sub", *lengths), 0.0))
+    return graph.add("Sqrt", graph.add("Max", total, 0.0))
 
 
 def _affine_maps(basis: Basis, coefficients: Array) -> Array:

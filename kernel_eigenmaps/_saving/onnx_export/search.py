@@ -11,47 +11,57 @@ from .graph import OnnxGraph
 
 _SPARE = 3  # kernels beyond those needed, in case rounding has misordered the last few
 _TRUSTED = 2000  # a squared distance this many rounding errors long is ranked reliably
+_MOST_LISTED_VALUES = 2048  # in a row's shortlist. A product saves them, and slows one row
+_ACCURATE = 1e6  # rounding errors in 2σ², which leaves the weights about the digits of float32
 _MOST_DENSE_VALUES = 2**27  # 1 GB in float64, and ONNX allows a file of 2
 
 
 def to_all_kernels(graph: OnnxGraph, points: str, basis: Basis) -> str:
     """Shape (n, K)."""
-    if sparse.issparse(basis.working_centers):
-        return _to_sparse_centers(graph, points, basis)
     if basis.subspace.n_dims <= FEW_COLUMNS:
         return _by_subtraction(graph, points, graph.table(basis.working_centers))
-    scores = _scores(
-        graph, points, graph.table(basis.working_centers), basis.working_centers, np.float64
-    )
-    return graph.add("Add", scores, graph.add("ReduceSumSquare", points, [1]))
+    return _plus_lengths(graph, _exact_scores(graph, points, basis), points)
 
 
-def to_nearest_kernels(graph: OnnxGraph, points: str, basis: Basis) -> tuple[str, str]:
-    """The distances to the m + 1 nearest, ascending, and their numbers; each of shape (n, m + 1).
+def to_nearest_kernels(graph: OnnxGraph, points: str, basis: Basis, count: int) -> tuple[str, str]:
+    """The squared distances to so many nearest, ascending, and their numbers; each (n, count).
 
-    A quick product makes a shortlist, which is then measured by subtraction.
+    Among few features, a quick product makes a shortlist, which is then measured by subtraction.
+    Among many, that would hold ``count`` copies of the batch, so a float64 product does it all.
     """
-    count = basis.n_active + 1
-    if sparse.issparse(basis.working_centers):
-        return graph.smallest(_to_sparse_centers(graph, points, basis), count)
-    centers, dtype = graph.table(basis.working_centers), _type_that_ranks(basis)
+    centers = basis.working_centers
+    is_wide = (count + _SPARE) * basis.subspace.n_dims > _MOST_LISTED_VALUES
+    if sparse.issparse(centers) or (is_wide and _is_accurate(basis)):
+        scores, nearest = graph.smallest(_exact_scores(graph, points, basis), count)
+        return _plus_lengths(graph, scores, points), nearest
+    table, dtype = graph.table(centers), _type_that_ranks(basis, count)
     if dtype is None:
-        return graph.smallest(_by_subtraction(graph, points, centers), count)
-    scores = _scores(graph, points, centers, basis.working_centers, dtype)
+        return graph.smallest(_by_subtraction(graph, points, table), count)
+    scores = _scores(graph, points, table, centers, dtype)
     listed = graph.smallest(scores, min(count + _SPARE, basis.n_kernels))[1]
-    measured = _by_subtraction(graph, points, graph.add("Gather", centers, listed))
+    measured = _by_subtraction(graph, points, graph.add("Gather", table, listed))
     squared, order = graph.smallest(measured, count)
     return squared, graph.add("GatherElements", listed, order, axis=1)
 
 
-def _type_that_ranks(basis: Basis) -> type | None:
+def _is_accurate(basis: Basis) -> bool:
+    """Whether a float64 product's rounding is nothing beside the kernels' width."""
+    rounding = np.finfo(float).eps * squared_norms(basis.working_centers).max()
+    return bool(_ACCURATE * rounding < basis.two_sigma_squared)
+
+
+def _type_that_ranks(basis: Basis, count: int) -> type | None:
     """A product's rounding grows with the distance from the origin. It must not hide neighbours."""
-    count = min(basis.n_active + 1 + _SPARE, basis.n_kernels)
+    count = min(count + _SPARE, basis.n_kernels)
     reach = query_all(basis.index, basis.working_centers, count, Runner())[0][:, -1]
     for dtype in (np.float32, np.float64):
         if (reach >= _TRUSTED * np.finfo(dtype).eps * squared_norms(basis.working_centers)).all():
             return dtype
     return None
+
+
+def _plus_lengths(graph: OnnxGraph, scores: str, points: str) -> str:
+    return graph.add("Add", scores, graph.add("ReduceSumSquare", points, [1]))
 
 
 def _scores(graph: OnnxGraph, points: str, centers: str, values: Array, dtype: type) -> str:
@@ -67,8 +77,11 @@ def _by_subtraction(graph: OnnxGraph, points: str, centers: str) -> str:
     return graph.add("ReduceSumSquare", offsets, [2], keepdims=0)
 
 
-def _to_sparse_centers(graph: OnnxGraph, points: str, basis: Basis) -> str:
-    """Less |u|², which cancels: sparse centres are only ever those of normalised kernels."""
+def _exact_scores(graph: OnnxGraph, points: str, basis: Basis) -> str:
+    """`_scores` in float64, for all the kernels."""
+    centers = basis.working_centers
+    if not sparse.issparse(centers):
+        return _scores(graph, points, graph.table(centers), centers, np.float64)
     used = np.unique(basis.working_centers.indices)
     if basis.n_kernels * len(used) > _MOST_DENSE_VALUES:
         raise ValueError(
