@@ -21,7 +21,7 @@ PAPERS = {  # name: the module, and what it shows
 }
 OTHERS = {
     "demo": ("demo", "fit, save, load and map a rolled sheet and digits; no download"),
-    "fashion": ("fashion", "the same job on Fashion-MNIST, timed against the peers"),
+    "fashion": ("fashion", "the demo's job on Fashion-MNIST, timed against the peers"),
     "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "metrics": ("metrics", "fingerprints, text and other metrics, beside their peers"),
@@ -32,7 +32,7 @@ OTHERS = {
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),
     "streaming": ("streaming", "memory maps, partial_fit, sorted Dask input, sparse text"),
-    "tutorial": ("tutorial", "the tutorial, on the real cells"),
+    "tutorial": ("tutorial", "the tutorial's comparison, with more labels and on other data"),
     "few-dots": ("few_dots", "collapsed pictures, and what helps"),
     "parameters": ("parameters", "the pictures of the parameter guide"),
     "gallery": ("gallery", "the pictures of kernel_eigenmaps.plot, and novelty"),

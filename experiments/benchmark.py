@@ -25,14 +25,14 @@ CONVERGED = 1.05  # distortion on the peer's own graph, over the least possible
 FIT, BATCH, ERROR = "fit (s)", "batch (s)", "held-out error"
 COLUMNS = [
     FIT,
+    ERROR,
+    "distortion ratio",
+    "15-NN accuracy",
     "converged",
     "peak (MB)",
     "saved (MB)",
     BATCH,
     "one row (ms)",
-    "distortion ratio",
-    ERROR,
-    "15-NN accuracy",
     "note",
 ]
 PICTURE_ONLY = ("neighbors", "landmarks", "lpp", "umap")  # these run at two coordinates
@@ -47,7 +47,13 @@ LEFT_OUT = {
     "satellite": ("umap",),
     "paul15": ("umap",),
 }
-_TICKS = [step * 10.0**power for power in range(-5, 4) for step in (1, 3)]  # seconds
+_PEER_MARKS = {
+    "arpack": ("o", "tab:blue"),
+    "amg": ("s", "tab:orange"),
+    "script": ("^", "tab:green"),
+    "umap": ("D", "tab:purple"),
+}
+_TICKS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 Results = dict[str, dict[tuple[str, int], Row]]  # by data, then by contender and coordinates
 
 
@@ -69,7 +75,7 @@ def run(settings: Settings) -> Report:
     chosen = [data for data in loaders if data in settings.only] or list(loaders)
     results = {data: _contests(data, loaders[data](), settings) for data in chosen}
     tables = {data: list(rows.values()) for data, rows in results.items()}
-    return Report({"ratios": _ratios(results)} | tables, _figure(results))
+    return Report({"ratios": _ratios(results)} | tables, draw_speed(tables))
 
 
 def _plan(data: str, settings: Settings) -> list[tuple[str, int]]:
@@ -177,43 +183,28 @@ def _quickest(peers: list[Row], ours: Row, column: str) -> float | None:
     return min((peer[column] / ours[column] for peer in peers if column in peer), default=None)
 
 
-def _figure(results: Results) -> Any:
-    """For each data set, error against fit time, and below it against ``transform`` time."""
-    n_columns = min(len(results), 5)
-    figure, axes = panels(2 * -(-len(results) // 5), n_columns, 2.4, 1.1 if n_columns > 2 else 3)
-    for ax in axes.flat:
-        ax.set_visible(False)
-    handles = {}
-    for position, (data, rows) in enumerate(results.items()):
-        band, column = divmod(position, n_columns)
-        most = max(d for _, d in rows)
-        for ax, time in zip(axes[2 * band : 2 * band + 2, column], (FIT, BATCH), strict=True):
-            for (name, d), row in rows.items():
-                color = f"C{list(CONTENDERS).index(name)}"
-                if d != most or name == "one-core" or time not in row:
-                    continue
-                if ERROR in row:
-                    marker, size = ("*", 15) if name == "ours" else ("o", 7)
-                    drawn = ax.plot(row[time], row[ERROR], marker, color=color, markersize=size)[0]
-                else:
-                    drawn = ax.axvline(row[time], color=color, linestyle=":")
-                handles[row["contender"]] = drawn
-            label = "fit time (s)" if time == FIT else "transform time (s)"
-            ax.set(xscale="log", xlabel=label, ylabel=None if column else ERROR, visible=True)
-            ax.set_title(f"{data}, {most} coordinates", fontsize=9)
-            ax.set_xlim(ax.get_xlim()[0] / 2, ax.get_xlim()[1] * 2)
-            ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
-            _label_times(ax)
-    title = "Lower left is better. A dotted line is the time of a contender with no held-out error."
-    figure.legend(
-        handles.values(), handles, loc="outside lower center", ncols=5, fontsize=9, title=title
-    )
+def draw_speed(tables: dict[str, list[Row]]) -> Any:
+    """Each peer's time to fit two coordinates, over ours, on each data set."""
+    figure, axes = panels(1, 1, 1.7 + 0.33 * len(tables), 8.2 / (1.7 + 0.33 * len(tables)))
+    ax = axes[0, 0]
+    for place, rows in enumerate(tables.values()):
+        timed = {row["contender"]: row for row in rows if row["d"] == 2 and FIT in row}
+        ours = timed.get(CONTENDERS["ours"][0])
+        for name, (marker, color) in _PEER_MARKS.items():
+            if ours and (peer := timed.get(CONTENDERS[name][0])):
+                face = "none" if peer.get("converged") == "no" else color
+                ax.plot(peer[FIT] / ours[FIT], place, marker, color=color, mfc=face, markersize=8)
+    for name, (marker, color) in _PEER_MARKS.items():
+        ax.plot([], [], marker, color=color, label=CONTENDERS[name][0])
+    ax.plot([], [], "o", color="0.4", mfc="none", label="hollow: it did not converge")
+    ax.axvline(1, color="black", linewidth=1)
+    ax.set(xscale="log", xlabel="the peer's time ÷ ours: right of the line, we are faster")
+    ax.set(xlim=(0.5, 2 * max(ax.get_xlim()[1], 10)), ylim=(len(tables) - 0.5, -0.5))
+    ax.set_xticks([times for times in _TICKS if times < ax.get_xlim()[1]])
+    ax.xaxis.set_major_formatter("{x:g}×")
+    ax.minorticks_off()
+    ax.set_yticks(range(len(tables)), list(tables))
+    ax.grid(color="0.9")
+    ax.set_title("How many times faster KernelEigenmap fits two coordinates")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
-
-
-def _label_times(ax: Any) -> None:
-    """Plain numbers on a logarithmic axis, and several of them however short it is."""
-    low, high = ax.get_xlim()
-    ax.set_xticks([time for time in _TICKS[:: 1 if high < 100 * low else 2] if low < time < high])
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.tick_params(axis="x", which="minor", labelbottom=False)

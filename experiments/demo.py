@@ -6,6 +6,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from sklearn.linear_model import LinearRegression
 
@@ -14,15 +15,14 @@ from kernel_eigenmaps.datasets import make_twisted_roll
 
 from .helpers import problems
 from .helpers.drawing import bare, in_space, panels
+from .helpers.pages import DOCS, run_examples
 from .helpers.problems import Problem
 from .helpers.report import Report, Row, Settings, progress, timed
 
-N_FITTED, N_NEW = 4000, 70
-
 
 def run(settings: Settings) -> Report:
-    X, flat = make_twisted_roll(N_FITTED + N_NEW, random_state=0)
-    roll = Problem(X, N_FITTED, parameter=flat[:, 0])
+    readme = run_examples(DOCS.parent / "README.md")  # so that the picture is of its example
+    roll = Problem(readme["X"], len(readme["known"]), parameter=readme["flat"][:, 0])
     problems_by_name = {"roll": roll, "digits": problems.digits()}
     path = settings.output / "demo.joblib"
     tables = {name: _table(problem, path) for name, problem in problems_by_name.items()}
@@ -55,29 +55,37 @@ def _table(problem: Problem, path: Path) -> list[Row]:
     return rows
 
 
+def _draw_sheet(space: Any) -> None:
+    """As a shaded surface, for a cloud of points does not show which turn is in front."""
+    grid, flat = make_twisted_roll(noise=0)
+    colors = 0.25 + 0.75 * colormaps["viridis"](flat[:, 0]).reshape(30, 30, 4)
+    space.plot_surface(*grid.T.reshape(3, 30, 30), facecolors=colors, rstride=1, cstride=1)
+    space.view_init(elev=20, azim=-115)
+
+
 def _figure(roll: Problem) -> Any:
     assert roll.parameter is not None
     figure, axes = panels(1, 3, 3.9, 0.95)
-    faint = {"c": roll.parameter[:N_FITTED], "s": 7, "alpha": 0.4, "linewidths": 0}
-    space = in_space(figure, axes[0, 0], "A rolled-up sheet, and new points on it")
-    space.scatter(*roll.train.T, depthshade=False, **faint)
-    space.scatter(*roll.test.T, color="black", s=12, depthshade=False)
+    faint = {"c": roll.parameter[: roll.n_train], "s": 7, "alpha": 0.4, "linewidths": 0}
+    _draw_sheet(in_space(figure, axes[0, 0], "The rows lie on a rolled-up sheet"))
 
     refit = LaplacianEigenmap().fit_transform(roll.X)
     models = {
-        "KernelEigenmap puts them where a refit would": KernelEigenmap(random_state=0),
-        "The best linear map folds the sheet, and misses": LocalityPreservingProjection(),
+        "KernelEigenmap unrolls it, and places new rows": KernelEigenmap(random_state=0),
+        "The best linear map folds it, and misses": LocalityPreservingProjection(),
     }
     for ax, (title, model) in zip(axes[0, 1:], models.items(), strict=True):
         # An embedding's axes are arbitrary, so each is first turned to match the refit's.
-        turn = LinearRegression().fit(model.fit_transform(roll.train), refit[:N_FITTED]).predict
-        placed, wanted = turn(model.transform(roll.test)), refit[N_FITTED:]
+        turn = (
+            LinearRegression().fit(model.fit_transform(roll.train), refit[: roll.n_train]).predict
+        )
+        placed, wanted = turn(model.transform(roll.test)), refit[roll.n_train :]
         ax.scatter(*turn(model.embedding_).T, **faint)
         misses = list(np.stack([placed, wanted], axis=1))
         ax.add_collection(LineCollection(misses, colors="tab:red", linewidths=0.8))
         rings = {"facecolors": "none", "edgecolors": "tab:red", "s": 70}
         ax.scatter(*wanted.T, label="its place if the eigenmap is refitted with it", **rings)
-        ax.scatter(*placed.T, color="black", s=12, label="a new point, placed by transform")
+        ax.scatter(*placed.T, color="black", s=12, label="a new row, placed by transform")
         bare(ax, title)
     handles, names = ax.get_legend_handles_labels()
     figure.legend(handles[::-1], names[::-1], loc="outside lower right", ncols=2, frameon=False)

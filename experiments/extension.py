@@ -15,12 +15,13 @@ from kernel_eigenmaps import KernelExtension
 from kernel_eigenmaps.metrics import embedding_error
 
 from .helpers import problems
-from .helpers.data import Array
-from .helpers.drawing import panels, unseen_over_fitted
+from .helpers.data import CLOTHES, Array
+from .helpers.drawing import legend_below, panels, unseen_over_fitted
 from .helpers.problems import Problem
 from .helpers.report import MissingDataError, Report, Row, Settings, progress, timed
 
 OURS, NEIGHBORS = "KernelExtension", "KNeighborsRegressor"
+RESIDUAL = "largest residual"
 _COSTS = ("fit (s)", "batch (s)", "one row (ms)", "saved (MB)")
 
 
@@ -44,8 +45,11 @@ def run(settings: Settings) -> Report:
         assert problem.labels is not None
         for ax, (name, (fitted, unseen)) in zip(line, pictures.items(), strict=True):
             title = f"{embedder}'s own transform" if name == embedder else name
-            unseen_over_fitted(ax, fitted, unseen, problem.labels[problem.n_train :], title)
-    figure.suptitle(f"{data}: fitted rows in grey, and unseen rows coloured by class", fontsize=10)
+            classes = problem.labels[problem.n_train :]
+            names = CLOTHES if data == "Fashion-MNIST" else list(range(10))
+            unseen_over_fitted(ax, fitted, unseen, np.array(names)[classes], title)
+    figure.suptitle(f"New rows of {data}, placed on a finished picture")
+    legend_below(figure, ax, 6)
     return Report(tables | {"smooth": _smooth(1500 if settings.quick else 5000)}, figure)
 
 
@@ -60,6 +64,7 @@ def _tsne(X: Array) -> tuple[Any, Array]:
     from openTSNE import TSNE
 
     model = TSNE(n_jobs=-1, random_state=0).fit(X)
+    model -= (model.max(axis=0) + model.min(axis=0)) / 2  # or its transform would move the picture
     return model, np.array(model)
 
 
@@ -69,7 +74,7 @@ EMBEDDERS = {"UMAP": ("umap", _umap), "openTSNE": ("openTSNE", _tsne)}  # the pa
 def contest(
     embedder: str, problem: Problem
 ) -> tuple[dict[str, Row], dict[str, tuple[Array, Array]]]:
-    """By method: its figures; and the picture with its images of the test rows."""
+    """By method: its measures; and the picture with its places for the test rows."""
     fit = EMBEDDERS[embedder][1]
     with warnings.catch_warnings(action="ignore"):  # the peers' notices of coming changes
         if embedder == "UMAP":  # compiles the code it will run; under 4,096 rows that is other code
@@ -86,6 +91,7 @@ def contest(
         }
         results = {name: _measure(*method, problem, picture) for name, method in methods.items()}
     rows = {name: row for name, (row, _) in results.items()}
+    rows[OURS][RESIDUAL] = ours.residuals_.max()
     return rows, {name: (picture, images) for name, (_, images) in results.items()}
 
 
@@ -104,7 +110,8 @@ def _measure(
 def _tabulate(tables: dict[str, list[Row]], head: Row, rows: dict[str, Row]) -> None:
     own, ours = rows[head["picture"]], rows[OURS]
     others = {name: rows[name]["accuracy"] for name in (OURS, NEIGHBORS)}
-    tables["accuracy"].append(head | {"its own transform": own["accuracy"]} | others)
+    accuracies = {"its own transform": own["accuracy"]} | others
+    tables["accuracy"].append(head | accuracies | {RESIDUAL: ours[RESIDUAL]})
     ratios = {cost.partition(" (")[0]: own[cost] / ours[cost] for cost in _COSTS}
     against_neighbors = rows[NEIGHBORS]["batch (s)"] / ours["batch (s)"]
     tables["ratios"].append(head | ratios | {f"batch of {NEIGHBORS}": against_neighbors})

@@ -34,7 +34,7 @@ def embedding(
     legend: bool = True,
     **style: Any,
 ) -> "Axes":
-    """Draw two coordinates of an embedding, with the images of new points over them.
+    """Draw two coordinates of an embedding, with new points over them.
 
     Parameters
     ----------

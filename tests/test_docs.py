@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 import kernel_eigenmaps
-from experiments.helpers import data
-from experiments.helpers.pages import run_examples
+from experiments.helpers.pages import run_page
 from tests import stand_ins
 
 ROOT = Path(__file__).parent.parent
@@ -20,12 +19,54 @@ MODULES = [getattr(kernel_eigenmaps, name) for name in ("metrics", "datasets", "
 PUBLIC = [(module, name) for module in [kernel_eigenmaps, *MODULES] for name in module.__all__]
 
 
+# What each page claims of its examples, in the names that they leave.
+CLAIMS = {
+    "README.md": "embedding_error(placed, refit) < 0.05",
+    "tutorial.md": "accuracy(steps['eigenmap'], X, y, 3) > accuracy(PCA(10), X, y, 3) + 0.08",
+    "csv.md": "pipeline.transform(new.iloc[:, ::-1]).equals(pipeline.transform(new))",
+    "extension.md": "frozen.score(known, umap.embedding_) > 0.98",
+    "cells.md": "other.obs['novelty'].median() > 1 > query.obs['novelty'].quantile(0.95)",
+    "distances.md": "placed.shape == (10, 2) and model.transform(X[:1]).shape == (1, 2)",
+    "plots.md": "all(ax.has_data() for ax in axes.flat)",
+    "few-dots.md": "scores[-1] > max(scores[1], 0.95)",
+}
+NUMBER = re.compile(r"(-?\d+\.\d*|\d+%)")
+
+
+def assert_alike(printed, shown):
+    """The words and whole numbers are the same. A fit differs a little between processors."""
+    ours, theirs = (NUMBER.split(text) for text in (printed, shown))
+    words = ["".join("".join(parts[::2]).split()) for parts in (ours, theirs)]
+    assert words[0] == words[1], printed
+    values = [[float(n.replace("%", "e-2")) for n in parts[1::2]] for parts in (ours, theirs)]
+    assert values[0] == pytest.approx(values[1], rel=0.08, abs=0.035), printed
+
+
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "```python" in text])
-def test_every_example_runs_and_its_assertions_hold(name, monkeypatch):
-    monkeypatch.setattr(data, "paul15_counts", stand_ins.paul15_counts)
+def test_every_example_runs_and_prints_what_its_page_shows(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "sentence_transformers", stand_ins)
-    assert "\nassert " in TEXTS[name]
-    run_examples(PAGES[name])
+    variables, outputs = run_page(PAGES[name])
+    for printed, shown in outputs:
+        assert_alike(printed, shown)
+    assert eval(CLAIMS[name], variables) if name in CLAIMS else any(map(all, outputs))
+
+
+@pytest.mark.parametrize("printed", ["81% right", "91% wrong", "", "91% right 0.5", "(3, 2)"])
+def test_other_output_is_noticed(printed):
+    with pytest.raises(AssertionError):
+        assert_alike(printed, "91% right")
+
+
+@pytest.mark.parametrize("name", ["README.md", "tutorial.md"])
+def test_the_first_examples_need_only_the_library(name):
+    code = "".join(re.findall(r"```python\n(.*?)```", TEXTS[name], re.DOTALL))
+    imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
+    assert "kernel_eigenmaps" in imported <= {"joblib", "kernel_eigenmaps", "numpy", "sklearn"}
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.+?\]\((?:docs/)?(.+?)\)", TEXTS["README.md"], re.MULTILINE)
+    assert sorted([*listed, "README.md"]) == sorted(PAGES)
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -14,13 +14,13 @@ from matplotlib import pyplot
 from scipy import sparse
 from sklearn.datasets import load_digits
 
-from experiments import benchmark
+from experiments import benchmark, extension
 from experiments.__main__ import EXPERIMENTS, main
 from experiments.helpers import contenders, data, problems
-from experiments.helpers.report import MissingDataError
+from experiments.helpers.report import MissingDataError, markdown
 from experiments.publish import publish
 from kernel_eigenmaps import neighbor_graph
-from tests import gallery, stand_ins
+from tests import gallery
 
 
 @pytest.fixture
@@ -78,6 +78,13 @@ def test_extension(run):
     assert tables["smooth"][1]["error on new rows"] < 0.03
 
 
+def test_opentsne_is_judged_on_the_picture_that_it_places_rows_in():
+    rows = load_digits().data
+    model, picture = extension.EMBEDDERS["openTSNE"][1](rows[:200])
+    model.transform(rows[200:205])
+    np.testing.assert_allclose(model, picture, atol=1e-9)
+
+
 def test_reference(run):
     (ours,) = run("reference")["sets"]
     assert ours["right"] > 0.7
@@ -88,9 +95,24 @@ def test_export(run):
     assert run("export")["sets"][0]["largest difference ÷ spread"] < 1e-3
 
 
-def test_tutorial(run, monkeypatch):
-    monkeypatch.setattr(data, "paul15_counts", stand_ins.paul15_counts)
-    assert len(run("tutorial")["novelty"]) == 4
+def test_tutorial(run):
+    one, ten = run("tutorial")["labels"]
+    assert one["eigenmap"] - one["pixels"] > max(0.1, ten["eigenmap"] - ten["pixels"])
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [
+        (0.99078, "0.99"),
+        (1.0096, "1.0"),
+        (16.5, "16"),
+        (81148.0, "81,000"),
+        (0.0, "0"),
+        (5148, "5,148"),
+    ],
+)
+def test_a_table_shows_two_digits(value, shown):
+    assert markdown([{"fit (s)": value}]).split()[-2] == shown
 
 
 def test_residuals(run):

@@ -63,6 +63,10 @@ FILES = {  # name: the folder's address, and the file's SHA-256
     "Shuttle.rda": (_MLBENCH, "9935a10436ca2311038beed25c288fb64d25d863bc9266095e4fdcc890315e11"),
 }
 DEBIAN_FASHION = Path("/usr/share/datasets/fashion-mnist")
+CLOTHES = (  # Fashion-MNIST's classes, in the order of their labels
+    *("T-shirt", "trousers", "pullover", "dress", "coat"),
+    *("sandal", "shirt", "trainer", "bag", "ankle boot"),
+)
 _FASHION_HELP = (
     f"Install Debian's dataset-fashion-mnist, or put the four IDX .gz files in ${VARIABLE}."
 )

@@ -1,4 +1,4 @@
-"""The figures' shared layout."""
+"""The pictures' shared layout."""
 
 import itertools
 from typing import Any
@@ -8,6 +8,8 @@ from matplotlib import pyplot
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
+
+_COLORS = [*(f"C{at}" for at in range(7)), "black", "C8", "C9"]  # grey is for the background
 
 
 def panels(n_rows: int, n_columns: int, size: float = 2.6, aspect: float = 1.0) -> tuple[Any, Any]:
@@ -27,12 +29,23 @@ def scatter(
     bare(ax, title)
 
 
-def unseen_over_fitted(
-    ax: Any, fitted: Any, unseen: Any, color: Any, title: str, cmap: str = "tab10"
-) -> None:
+def unseen_over_fitted(ax: Any, fitted: Any, unseen: Any, classes: Any, title: str) -> None:
+    """For up to ten classes, in random order so that none hides another."""
     size = min(max(12_000 / len(unseen), 1.5), 12)
-    ax.scatter(fitted[:, 0], fitted[:, 1], c="0.87", s=size, linewidths=0)
-    scatter(ax, unseen, color, title, cmap, size)
+    ax.scatter(*fitted.T, c="0.87", s=size, linewidths=0, label="the fitted picture")
+    names, codes = np.unique(classes, return_inverse=True)
+    order = np.random.default_rng(0).permutation(len(unseen))
+    ax.scatter(*unseen[order].T, c=np.array(_COLORS)[codes[order]], s=size, linewidths=0)
+    for name, color in zip(names, _COLORS, strict=False):
+        ax.scatter([], [], color=color, label=str(name))
+    bare(ax, title)
+
+
+def legend_below(figure: Any, ax: Any, n_columns: int | None = None) -> None:
+    handles, names = ax.get_legend_handles_labels()
+    place = {"loc": "outside lower center", "ncols": n_columns or len(names)}
+    for handle in figure.legend(handles, names, fontsize=9, **place).legend_handles:
+        handle.set(linewidth=0, sizes=[30])
 
 
 def in_space(figure: Any, ax: Any, title: str) -> Any:

@@ -81,17 +81,20 @@ def hardware() -> str:
 
 def markdown(rows: Sequence[Row]) -> str:
     names = list(dict.fromkeys(name for row in rows for name in row))
-    cells = [names] + [[_cell(row.get(name)) for name in names] for row in rows]
+    cells = [names] + [[_cell(row.get(name), name) for name in names] for row in rows]
     widths = [max(len(line[i]) for line in cells) for i in range(len(names))]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in cells)
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        digits = 5 if 0.99 < value < 1.01 else 3
-        return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{digits}g}"
-    return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+def _cell(value: Any, heading: str) -> str:
+    """Two digits, for times vary by a fifth. Some errors are told by their excess over 1."""
+    if not isinstance(value, float):
+        return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if 0.1 <= value < 10 and ("distortion ratio" in heading or "÷ Nyström" in heading):
+        return f"{value:.2f}"
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 10 or not rounded else f"{rounded:#.2g}"
 
 
 def write_report(name: str, report: Report, settings: Settings) -> None:

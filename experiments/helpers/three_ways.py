@@ -61,13 +61,6 @@ def draw_classes(ax: Any, Y: Array, unseen: Array, labels: Array, title: str) ->
     bare(ax, title)
 
 
-def legend_below(figure: Any, ax: Any) -> None:
-    handles, names = ax.get_legend_handles_labels()
-    legend = figure.legend(handles, names, loc="outside lower center", ncols=len(names), fontsize=9)
-    for handle in legend.legend_handles:
-        handle.set(linewidth=0, sizes=[30])
-
-
 def unseen_accuracy(Y: Array, unseen: Array, labels: Array) -> float:
     classifier = KNeighborsClassifier(5).fit(Y[~unseen], labels[~unseen])
     return float(classifier.score(Y[unseen], labels[unseen]))

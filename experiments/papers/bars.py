@@ -3,14 +3,13 @@
 import numpy as np
 
 from ..helpers.data import Array
-from ..helpers.drawing import bare, panels
+from ..helpers.drawing import bare, legend_below, panels
 from ..helpers.report import Report, Settings, claim
 from ..helpers.three_ways import (
     BINARY,
     count_components,
     draw_classes,
     held_out,
-    legend_below,
     three_ways,
     unseen_accuracy,
 )
@@ -30,7 +29,7 @@ def run(settings: Settings) -> Report:
         ),
         cmap="gray_r",
     )
-    bare(axes[0, 0], "two of the images")
+    bare(axes[0, 0], "two of the pictures")
     for ax, (name, Y) in zip(axes[0, 1:], maps.items(), strict=True):
         draw_classes(ax, Y, unseen, labels, name)
     legend_below(figure, axes[0, 1])
@@ -38,7 +37,7 @@ def run(settings: Settings) -> Report:
     claims = [
         claim(
             f"the two kinds come apart (above 0.95), unlike in PCA: {name}",
-            f"accuracy on unseen images {score:.3f}; PCA {pca:.3f}",
+            f"accuracy on unseen pictures {score:.3f}; PCA {pca:.3f}",
             score > 0.95 > pca,
         )
         for name, score in scores.items()

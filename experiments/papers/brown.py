@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..helpers.data import Array, fetch
-from ..helpers.drawing import bare, name_points, panels
+from ..helpers.drawing import bare, legend_below, name_points, panels
 from ..helpers.report import Report, Row, Settings, claim
 from ..helpers.three_ways import (
     BINARY,
@@ -16,7 +16,6 @@ from ..helpers.three_ways import (
     class_colors,
     draw_classes,
     held_out,
-    legend_below,
     purity,
     three_ways,
     unseen_accuracy,

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, LaplacianEigenmap
 
-from ..helpers.drawing import panels
+from ..helpers.drawing import legend_below, panels
 from ..helpers.report import Report, Row, Settings, claim, progress
 from ..helpers.three_ways import (
     EXACT,
@@ -20,7 +20,6 @@ from ..helpers.three_ways import (
     draw_classes,
     embed,
     held_out,
-    legend_below,
     unseen_accuracy,
 )
 

@@ -8,9 +8,9 @@ from sklearn.decomposition import TruncatedSVD
 from kernel_eigenmaps import KernelEigenmap
 
 from ..helpers.data import Array, read_r
-from ..helpers.drawing import name_points, panels
+from ..helpers.drawing import legend_below, name_points, panels
 from ..helpers.report import Report, Row, Settings, claim, progress
-from ..helpers.three_ways import class_colors, draw_classes, embed, held_out, legend_below, purity
+from ..helpers.three_ways import class_colors, draw_classes, embed, held_out, purity
 
 # Model-labelled, from the vocabulary alone and before any embedding was seen.
 FIELDS = {

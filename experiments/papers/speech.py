@@ -5,13 +5,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.io import wavfile
 
 from ..helpers.data import Array, fetch
-from ..helpers.drawing import panels
+from ..helpers.drawing import legend_below, panels
 from ..helpers.report import Report, Row, Settings, claim
 from ..helpers.three_ways import (
     BINARY,
     draw_classes,
     held_out,
-    legend_below,
     three_ways,
     unseen_accuracy,
 )

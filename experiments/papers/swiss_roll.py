@@ -54,7 +54,7 @@ def run(settings: Settings) -> Report:
     sharp, blunt = (rows[f"N = 15, t = {t}"][EXACT] for t in ("5", "inf"))
     claims = [
         claim(
-            "the roll is unrolled (above 0.95), which PCA fails to do",
+            "the order along the roll is kept (above 0.95), unlike in PCA",
             f"at worst {worst:.3f}; PCA {unrolling(flat):.2f}",
             worst > 0.95 > unrolling(flat),
         ),
@@ -73,21 +73,22 @@ def run(settings: Settings) -> Report:
 
 
 def _figure(X: Array, position: Array, unseen: Array, maps: dict[str, Array], pca: Array) -> Any:
-    figure, axes = panels(2, 3, 3.1, 1.2)
+    figure, axes = panels(2, 3, 3.2, 1.15)
     space = in_space(figure, axes[0, 0], "The roll, coloured along its length")
     space.scatter(*X.T, c=position, s=5, linewidths=0, depthshade=False)
-    scatter(axes[0, 1], maps["N = 10, t = 25"], position, "The exact eigenmap opens it")
-    scatter(axes[0, 2], pca, position, "PCA leaves it rolled up")
-    kernel = embed(KernelEigenmap(random_state=0), X, unseen)
-    scatter(axes[1, 0], kernel[unseen], position[unseen], "The kernel map, on unseen points")
+    title = "The first two coordinates form a horseshoe:\nboth follow the length"
+    scatter(axes[0, 1], maps["N = 10, t = 25"], position, title)
+    sheet = embed(KernelEigenmap(coordinates="independent", random_state=0), X, unseen)
+    scatter(axes[0, 2], sheet, position, 'coordinates="independent"\nbrings some of the width back')
+    scatter(axes[1, 0], pca, position, "PCA leaves it rolled up")
 
     order = np.argsort(position)
+    axes[1, 1].scatter(position, pca[:, 0], c=position, s=2)
     for name, Y in maps.items():
         if name.startswith("N"):
             rising = Y[order, 0] * np.sign(Y[order[-1], 0])
-            axes[1, 1].plot(position[order], rising, color="C0", linewidth=0.6)
-    axes[1, 2].scatter(position, pca[:, 0], color="C0", s=2)
-    titles = "The eigenmap keeps the order,\nfor all nine N and t", "PCA does not"
+            axes[1, 2].scatter(position[order], rising, c=position[order], s=1, linewidths=0)
+    titles = "PCA mixes up the order along it", "The eigenmap keeps it, for all nine N and t"
     for ax, title in zip(axes[1, 1:], titles, strict=True):
         ax.set(xlabel="position along the roll", ylabel="first coordinate", xticks=[], yticks=[])
         ax.set_title(title, fontsize=10)

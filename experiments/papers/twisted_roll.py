@@ -4,20 +4,18 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from kernel_eigenmaps import (
     KernelEigenmap,
     LaplacianEigenmap,
     LocalityPreservingProjection,
     neighbor_graph,
-    plot,
 )
 from kernel_eigenmaps.datasets import make_twisted_roll
 from kernel_eigenmaps.metrics import distortion
 
 from ..helpers.data import Array
-from ..helpers.drawing import bare, panels
+from ..helpers.drawing import bare, in_space, panels
 from ..helpers.report import Report, Row, Settings, claim, progress
 
 SIDE = 30
@@ -108,15 +106,15 @@ def _stretch(X: Array, Y: Array) -> float:
 def _claims(median: dict[str, Row], draws: dict[str, list[list[float]]]) -> list[Row]:
     def less(text: str, first: str, second: str, key: str) -> Row:
         a, b = median[first][key], median[second][key]
-        return claim(text, f"{key} {a:.4g} against {b:.4g}", a < b)
+        return claim(text, f"{key} {a:.3g} against {b:.3g}", a < b)
 
     claims = []
     for suffix in (", unnormalised", ""):
         best = median[f"reweighted{suffix}"][BORDER]
         for variant in ("raw", "affine"):
             row = median[variant + suffix]
-            measured = f"border {row[BORDER]:.3f}, inside {row[INSIDE]:.3f}"
-            measured += f"; reweighted's border {best:.3f}"
+            measured = f"border {row[BORDER]:.2f}, inside {row[INSIDE]:.2f}"
+            measured += f"; reweighted's border {best:.2f}"
             text = f"{variant}{suffix} folds at the border, and more than reweighted"
             claims.append(claim(text, measured, row[BORDER] > max(best, row[INSIDE])))
         claims.append(
@@ -147,35 +145,28 @@ def _round_trip() -> Row:
     }
 
 
-def _mesh(ax: Any, grid: Array, title: str) -> None:
+def _mesh(ax: Any, Y: Array, title: str) -> None:
+    grid = Y.reshape(SIDE, SIDE, 2)
     ax.plot(grid[..., 0], grid[..., 1], color="tab:blue", linewidth=0.4)
     ax.plot(grid[..., 0].T, grid[..., 1].T, color="tab:red", linewidth=0.4)
-    bare(ax, title)
+    bare(ax, f"{title}\n{_folding(Y)[0]:.0%} folded")
 
 
 def _figure(models: dict[str, Any], flat: Array) -> Any:
-    figure, axes = panels(3, 5, 2.2)
-    for ax, (name, model) in zip(axes.flat, models.items(), strict=False):
-        _mesh(ax, model.embedding_.reshape(SIDE, SIDE, 2), name)
+    figure, axes = panels(2, 4, 2.9, 0.95)
+    titles = {
+        "exact": "The exact eigenmap",
+        "reweighted": "All four variants, normalised",
+        "LPP, affine": "The best linear map",
+    }
+    for ax, (name, title) in zip(axes[0], titles.items(), strict=False):
+        _mesh(ax, models[name].embedding_, title)
+    for ax, variant in zip(axes[1], VARIANTS, strict=True):
+        name = f"{variant}, unnormalised"
+        _mesh(ax, models[name].embedding_, name)
     model = models["reweighted"]
-    new, new_flat = make_twisted_roll(150, random_state=1)
-    plot.embedding(
-        model,
-        model.transform(new),
-        color=flat[:, 0],
-        new_color=new_flat[:, 0],
-        ax=axes[2, 2],
-        legend=False,
-    )
-    bare(axes[2, 2], "new points, ringed")
-    low, high = np.percentile(model.embedding_, [2, 98], axis=0)
-    grid = np.dstack(np.meshgrid(*np.linspace(low, high, 60).T)).reshape(-1, 2)
-    grid = grid[KDTree(model.embedding_).query(grid)[0] < 0.15]
-    axes[2, 3].scatter(*grid.T, c=grid[:, 0], s=2, linewidths=0)
-    bare(axes[2, 3], "a grid in the embedding")
-    axes[2, 4].remove()
-    ax = figure.add_subplot(3, 5, 15, projection="3d", elev=12, azim=-75)
-    ax.scatter(*model.inverse_transform(grid).T, c=grid[:, 0], s=2, linewidths=0)
-    ax.set(zticks=[])
-    bare(ax, "that grid, mapped back")
+    back = model.inverse_transform(model.embedding_)
+    space = in_space(figure, axes[0, 3], "inverse_transform\nrolls the grid up again")
+    space.scatter(*back.T, c=flat[:, 0], s=6, linewidths=0, depthshade=False)
+    space.view_init(elev=8, azim=-86)
     return figure

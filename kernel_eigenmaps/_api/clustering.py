@@ -46,17 +46,25 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     assign_labels : {"kmeans", "cluster_qr"}, default="kmeans"
         k-means on the rows of the eigenvectors, scaled to unit length; or a pivoted QR
         factorisation, which draws nothing at random.
-    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
-        The graph's edges and weights; see `neighbor_graph`. ``weights="auto"`` is "connectivity",
+    n_neighbors : int, default=12
+        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        break the graph apart. More give a smoother picture, but can join separate folds.
+    radius, weights, heat_t, self_weight, density_alpha, neighbor_search
+        The rest of the graph; see `neighbor_graph`. ``weights="auto"`` is "connectivity",
         under which a few near copies do not pass for a cluster. It is "inverse" with a ``radius``,
         or with under twice ``n_neighbors`` distinct rows for each cluster.
-    metric, metric_params, neighbor_search
-        Its distance and search. With "precomputed" or "affinity", ``fit`` takes a square X, and
+    metric : str or callable, default="euclidean"
+        The distance that decides which rows are near. Scale columns of different units first. Use
+        "cosine" for text and "jaccard" for fingerprints. Any name that scikit-learn's
+        ``pairwise_distances`` takes will do, or a function of two rows.
+        With "precomputed" (distances) or "affinity" (similarities), ``fit`` takes a square X, and
         ``predict`` one with a column for each training row.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     on_disconnected : {"keep", "bridge", "raise"}, default="keep"
         A disconnected graph is the best case here, so it is left so. A component with under a
-        tenth of an even share of the rows takes no cluster, and joins its nearest. So do the
-        smallest, where there are more components than clusters.
+        tenth of an average cluster's rows joins the nearest cluster. So do the smallest
+        components, where there are more components than clusters.
     random_state : int, RandomState or Generator, default=None
         Seeds k-means and the eigenmap.
     n_jobs, verbose
@@ -71,8 +79,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         The fitted embedder.
     cluster_centers_ : ndarray of shape (n_clusters, n_components)
         The centres, in the embedding.
-    n_features_in_, feature_names_in_
-        As in scikit-learn.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
 
     Examples
     --------

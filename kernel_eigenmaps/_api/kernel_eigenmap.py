@@ -37,6 +37,18 @@ class KernelEigenmap(KernelMapper, Embedder):
     ----------
     n_components : int, default=2
         The number of coordinates.
+    n_neighbors : int, default=12
+        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        break the graph apart. More give a smoother picture, but can join separate folds.
+    metric : str or callable, default="euclidean"
+        The distance that decides which rows are near. Scale columns of different units first. Use
+        "cosine" for text and "jaccard" for fingerprints. Any name that scikit-learn's
+        ``pairwise_distances`` takes will do, or a function of two rows.
+        Under any but "euclidean" and "cosine", the centres are training rows and have no slopes.
+        "precomputed" takes a full table of distances. "affinity" is refused, because a kernel
+        needs every row's distance from its centre.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     variant : {"raw", "affine", "reweighted", "stochastic"}, default="reweighted"
         How the constant eigenvector is dealt with; see `transformational_embedding`.
         The four give the same map unless ``normalize_kernels=False``.
@@ -68,13 +80,10 @@ class KernelEigenmap(KernelMapper, Embedder):
         fit the map to those. "auto" does so quickly, on a smaller basis, wherever one graph holds
         all the rows, unless ``normalize_kernels=False`` or ``n_active=None``. True does so to a
         tight tolerance on a large basis. False is the small problem alone, on that large basis.
-    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
-        The graph's edges and weights; see `neighbor_graph`.
-    metric, metric_params, neighbor_search, on_disconnected
-        Its distance, search and connectivity; see `neighbor_graph`. Under any metric but
-        "euclidean" and "cosine", the centres are training rows and have no slopes.
-        "precomputed" takes dense distances only, and "affinity" is refused: a kernel needs
-        every row's distance from its centre.
+    radius, weights, heat_t, self_weight, density_alpha
+        Other ways to choose and weigh the graph's edges; see `neighbor_graph`.
+    neighbor_search, on_disconnected
+        How exact the search is, and what becomes of a disconnected graph; see `neighbor_graph`.
     random_state : int, RandomState or Generator, default=None
         Seeds the centres and the approximate search.
     n_jobs : int, default=None
@@ -86,7 +95,7 @@ class KernelEigenmap(KernelMapper, Embedder):
     Attributes
     ----------
     embedding_ : ndarray of shape (n_samples, n_components)
-        The images of the training rows. Each column has unit degree-weighted mean square,
+        The coordinates of the training rows. Each column has unit degree-weighted mean square,
         and its entry of largest magnitude is positive.
     eigenvalues_ : ndarray of shape (n_components,)
         The eigenvalues μ of the coordinates, ascending: the graph's own after a polish.
@@ -97,8 +106,10 @@ class KernelEigenmap(KernelMapper, Embedder):
         The kernels' centres. With "precomputed", the numbers of their training rows instead.
     bandwidth_ : float
         Their σ.
-    n_features_in_, feature_names_in_
-        As in scikit-learn.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
 
     Examples
     --------
@@ -182,7 +193,7 @@ class KernelEigenmap(KernelMapper, Embedder):
         return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
-        """Learn the map as `fit` does, and return the images of X.
+        """Learn the map as `fit` does, and return the coordinates of X.
 
         Returns
         -------
@@ -244,7 +255,7 @@ class KernelEigenmap(KernelMapper, Embedder):
         return Z.astype(output_dtype(data), copy=False)
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Minus the distortion of the images of X on X's own graph.
+        """Minus the distortion of X's coordinates on X's own graph.
 
         It compares bases. It cannot compare graphs or ``n_components``, which set its scale.
         With "precomputed", two new rows are as far apart as their shortest path by way of a

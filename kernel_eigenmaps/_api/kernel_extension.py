@@ -26,8 +26,8 @@ class KernelExtension(KernelMapper):
     """A small, quick ``transform`` for any embedding, such as t-SNE's or UMAP's.
 
     It fits the kernel map G(x) = Vᵀz(x) to given coordinates. How sharply the kernels blend is
-    chosen on rows held out: sharply between islands, and softly on a smooth sheet. The model
-    keeps the kernels' centres, some of which are training rows, and not the fitted embedder.
+    chosen on rows held out: sharply between separate clusters, and softly on a smooth sheet. The
+    model keeps the kernels' centres, some of which are training rows, and not the fitted embedder.
 
     Parameters
     ----------
@@ -42,9 +42,11 @@ class KernelExtension(KernelMapper):
     n_active : int, "auto" or None, default="auto"
         The nearest kernels that act on a point; None means all. "auto" is chosen on held-out
         rows.
-    metric, metric_params
-        The distance by which new rows find their kernels; see `KernelEigenmap`. Set it to the
-        one that made the embedding.
+    metric : str or callable, default="euclidean"
+        The distance by which new rows find their kernels. Set it to the one that made the
+        embedding: a name that scikit-learn's ``pairwise_distances`` takes, or a function.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     random_state : int, RandomState or Generator, default=None
         Seeds the centres, and the embedder if that has no seed of its own.
     n_jobs, verbose
@@ -53,17 +55,19 @@ class KernelExtension(KernelMapper):
     Attributes
     ----------
     embedding_ : ndarray of shape (n_samples, n_components)
-        The images of the training rows, in the units and orientation of the given coordinates.
-        They are near those, and not the same.
+        Where the map puts the training rows: near the given coordinates, in their units and
+        orientation, but not exactly on them.
     residuals_ : ndarray of shape (n_components,)
-        The error of each coordinate over its spread, on rows that shaped no kernel: 0 is exact,
+        The error of each coordinate over its spread, on rows that were held out: 0 is exact,
         and 1 is unrelated. ``fit`` warns when they are high. Models saved in format 2 have none.
     centers_ : ndarray of shape (n_kernels, n_features)
         The kernels' centres.
     bandwidth_ : float
         Their width σ.
-    n_features_in_, feature_names_in_
-        As in scikit-learn.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
 
     Examples
     --------
@@ -138,7 +142,7 @@ class KernelExtension(KernelMapper):
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Learn the map as `fit` does, and return the images of X.
+        """Learn the map as `fit` does, and return the coordinates of X.
 
         Returns
         -------
@@ -148,7 +152,7 @@ class KernelExtension(KernelMapper):
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
     def score(self, X: Any, y: Any) -> float:
-        """R² of the images of X against their true coordinates, as in scikit-learn.
+        """R² of ``transform(X)`` against the true coordinates, as in scikit-learn.
 
         Parameters
         ----------

@@ -18,7 +18,7 @@ class KernelMapper(Transformer):
     _model: KernelMap
 
     def transform(self, X: Any) -> Any:
-        """Place rows in the embedding. A row's image does not depend on the other rows.
+        """Place rows in the embedding. A row's place does not depend on the other rows.
 
         Parameters
         ----------
@@ -51,7 +51,7 @@ class KernelMapper(Transformer):
 
         They lie on the surface that the kernels describe, so what the embedding left out is
         not restored. With ``metric="cosine"`` they have about unit length. Under other
-        metrics each is the centre whose image is nearest.
+        metrics each is the centre whose coordinates are nearest.
 
         Parameters
         ----------

@@ -27,11 +27,19 @@ class LaplacianEigenmap(Embedder):
     ----------
     n_components : int, default=2
         The number of coordinates.
-    n_neighbors, radius, weights, heat_t, self_weight, density_alpha, neighbor_search
-        The graph; see `neighbor_graph`. ``transform`` always searches exactly.
-    metric, metric_params
-        Any of `neighbor_graph`'s. With "precomputed" or "affinity", ``fit`` takes a square X, and
+    n_neighbors : int, default=12
+        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        break the graph apart. More give a smoother picture, but can join separate folds.
+    metric : str or callable, default="euclidean"
+        The distance that decides which rows are near. Scale columns of different units first. Use
+        "cosine" for text and "jaccard" for fingerprints. Any name that scikit-learn's
+        ``pairwise_distances`` takes will do, or a function of two rows.
+        With "precomputed" (distances) or "affinity" (similarities), ``fit`` takes a square X, and
         ``transform`` one with a column for each training row.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
+    radius, weights, heat_t, self_weight, density_alpha, neighbor_search
+        The rest of the graph; see `neighbor_graph`. ``transform`` always searches exactly.
     on_disconnected : {"bridge", "keep", "raise", "separate"}, default="bridge"
         As in `neighbor_graph`; "separate" embeds each component on its own.
     random_state, n_jobs, verbose
@@ -46,8 +54,10 @@ class LaplacianEigenmap(Embedder):
         The eigenvalues μ after the zero; with "separate", those of the largest component.
     affinity_matrix_ : scipy.sparse.csr_array of shape (n_samples, n_samples)
         The graph W that was embedded, with any bridges. A model saved in format 1 has none.
-    n_features_in_, feature_names_in_
-        As in scikit-learn.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
 
     Examples
     --------

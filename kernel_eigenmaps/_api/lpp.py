@@ -32,21 +32,36 @@ class LocalityPreservingProjection(Embedder):
     variant : {"affine", "raw"}, default="affine"
         "raw" is He and Niyogi's uncentred map. "affine" is Brand's, which adds an intercept
         and never has more distortion.
-    n_neighbors, radius, weights, heat_t, self_weight, density_alpha
-        The graph's edges and weights; see `neighbor_graph`.
-    metric, metric_params, neighbor_search, on_disconnected
-        Its distance, search and connectivity. With "cosine" the map acts on unit rows. It needs
-        features, so "precomputed" and "affinity" are refused.
+    n_neighbors : int, default=12
+        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        break the graph apart. More give a smoother picture, but can join separate folds.
+    metric : str or callable, default="euclidean"
+        The distance that decides which rows are near. Scale columns of different units first. Use
+        "cosine" for text and "jaccard" for fingerprints. Any name that scikit-learn's
+        ``pairwise_distances`` takes will do, or a function of two rows.
+        With "cosine" the map acts on rows scaled to unit length. It needs features, so
+        "precomputed" and "affinity" are refused.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
+    radius, weights, heat_t, self_weight, density_alpha, neighbor_search, on_disconnected
+        The rest of the graph; see `neighbor_graph`.
     random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
+        The direction of each coordinate.
     intercept_ : ndarray of shape (n_components,)
         The map is ``X @ components_.T + intercept_``.
-    embedding_, eigenvalues_, n_features_in_, feature_names_in_
-        As in `KernelEigenmap`.
+    embedding_ : ndarray of shape (n_samples, n_components)
+        The coordinates of the training rows, scaled and signed as in `KernelEigenmap`.
+    eigenvalues_ : ndarray of shape (n_components,)
+        The eigenvalues μ of the coordinates, ascending.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
 
     Examples
     --------
@@ -123,7 +138,7 @@ class LocalityPreservingProjection(Embedder):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
-        """Learn the projection as `fit` does, and return the images of X.
+        """Learn the projection as `fit` does, and return the coordinates of X.
 
         Returns
         -------

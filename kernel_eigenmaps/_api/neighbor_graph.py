@@ -50,15 +50,15 @@ def neighbor_graph(
         That needs a ``radius``: degrees in a graph of ``n_neighbors`` do not measure density.
     metric : str or callable, default="euclidean"
         Any name that scikit-learn's ``pairwise_distances`` takes, or a function of two rows.
-        "cosine" scales the rows to unit length first; a zero row hangs from the graph by
-        faint edges, and is no other row's neighbour.
+        "cosine" scales the rows to unit length first; a zero row gets only very light
+        edges, and is no other row's neighbour.
         With "precomputed", X holds distances. If it is sparse, each row's nearest are chosen
         among its stored entries, zeros included.
         With "affinity", X holds similarities. It is the graph, without its diagonal, so the
         parameters that choose and weigh edges have no effect.
     neighbor_search : {"auto", "exact"}, default="auto"
         "auto" searches approximately where comparing all pairs would be slow: from about
-        9,000 rows of 784 features, or 31,000 rows of 50. That is for dense rows, under the
+        9,000 rows of 784 features, or 28,000 rows of 50. That is for dense rows, under the
         Euclidean distance or one that reduces to it, such as "cosine" and "correlation".
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
         Join the components by a spanning tree of short edges and warn; leave them; or fail.
@@ -73,7 +73,7 @@ def neighbor_graph(
     Returns
     -------
     W : scipy.sparse.csr_array of shape (n_samples, n_samples)
-        Further copies of a row hang from the first, by edges that together weigh as much as
+        Further copies of a row are joined to the first, by edges that together weigh as much as
         its lightest.
 
     Examples

@@ -48,9 +48,11 @@ class ReferenceMap(Estimator):
     Attributes
     ----------
     embedding_ : ndarray of shape (n_cells, n_components)
-        The images of the reference's own cells.
-    n_features_in_, feature_names_in_
-        The number and the names of the genes that the reference's PCA used.
+        Where the map puts the reference's own cells.
+    n_features_in_ : int
+        The number of genes that the reference's PCA used.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names.
 
     Examples
     --------

@@ -22,7 +22,7 @@ class TransformationalEmbedding:
     Attributes
     ----------
     embedding : ndarray of shape (n_samples, n_components)
-        The images of the rows of Z.
+        The coordinates of the rows of Z.
     eigenvalues : ndarray of shape (n_components,)
         Their eigenvalues μ in the last solve, ascending.
     """

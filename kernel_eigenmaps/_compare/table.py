@@ -11,10 +11,11 @@ from .._saving import saved_by_name
 
 _HEADINGS = {
     "distortion_ratio": "distortion",
-    "held_out_error": "held-out error",
+    "held_out_error": "error",
     "fit_seconds": "fit (s)",
-    "transform_seconds": "transform (s)",
+    "transform_seconds": "map (s)",
     "saved_megabytes": "saved (MB)",
+    "neighbors_kept": "neighbors kept",
 }
 _OVER_DECADES = ("distortion_ratio", "fit_seconds", "transform_seconds", "saved_megabytes")
 
@@ -27,8 +28,8 @@ class Comparison(list[dict[str, Any]]):
         cells = self._cells()
         first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
         return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, figures, widths)])
-            for name, *figures in cells
+            "  ".join([name.ljust(first), *map(str.rjust, measures, widths)])
+            for name, *measures in cells
         )
 
     def _repr_html_(self) -> str:
@@ -40,13 +41,18 @@ class Comparison(list[dict[str, Any]]):
         return f"<table><thead><tr>{lines[0]}</tr></thead><tbody>{body}</tbody></table>"
 
     def plot(self, *, axes: Any = None) -> Array:
-        """Draw a panel for each figure, with a dot for each method; return the row of axes."""
-        names, places = self._figures(), np.arange(len(self))
+        """Draw a panel for each measure, with a dot for each method; return the row of axes.
+
+        Given one axes too few, it leaves out ``neighbors_kept``.
+        """
+        names, places = self._measures(), np.arange(len(self))
         if axes is None:
             size = 2 + 1.7 * len(names), 1 + 0.25 * len(self)
             axes = pyplot().subplots(1, len(names), figsize=size, layout="constrained")[1]
+        if np.size(axes) == len(names) - 1:  # as programs give that were written for version 0.2
+            names = [name for name in names if name != "neighbors_kept"]
         if np.size(axes) != len(names):
-            raise ValueError(f"The {len(names)} figures need as many axes; got {np.size(axes)}.")
+            raise ValueError(f"The {len(names)} measures need as many axes; got {np.size(axes)}.")
         axes = np.ravel(axes)
         for ax, name in zip(axes, names, strict=True):
             values = np.array([row[name] for row in self])
@@ -55,17 +61,17 @@ class Comparison(list[dict[str, Any]]):
                 ax.set_xscale("log")
                 ax.minorticks_off()
             ax.set_yticks(places, [row["method"] if ax is axes[0] else "" for row in self])
-            better = "higher" if name == "accuracy" else "lower"
+            better = "higher" if name in ("neighbors_kept", "accuracy") else "lower"
             ax.set_title(f"{_HEADINGS.get(name, name)}\n{better} is better", fontsize="medium")
             ax.set_ylim(len(self) - 0.5, -0.5)
             ax.grid(axis="y", color="0.9")
         return np.asarray(axes)
 
-    def _figures(self) -> list[str]:
+    def _measures(self) -> list[str]:
         return list(self[0])[1:] if self else []
 
     def _cells(self) -> list[list[str]]:
-        names = self._figures()
+        names = self._measures()
         rows = [[row["method"], *(_shown(row[name]) for name in names)] for row in self]
         return [["method", *(_HEADINGS.get(name, name) for name in names)], *rows]
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.neighbors import KNeighborsClassifier
 
 from .._api.laplacian_eigenmap import LaplacianEigenmap
 from .._api.neighbor_graph import neighbor_graph
@@ -19,20 +18,21 @@ from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._inputs.graphs import read_edges
-from .._inputs.labels import MISSING, read_classes
+from .._inputs.labels import read_classes
 from .._inputs.metrics import check_training_matrix, read_under
 from .._inputs.parameters import GRAPH_PARAMETERS, check_parameters, read_metric
 from .contenders import Contender, contenders
+from .neighborhoods import TrueNeighbors, vote_accuracy
 from .table import Comparison
 
 _ROUNDING = 1e-12  # kept components can make the least distortion zero
-_VOTERS = 15  # the nearest training rows that vote on a class
-_FIGURES = (
+_MEASURES = (
     "distortion_ratio",
     "held_out_error",
     "fit_seconds",
     "transform_seconds",
     "saved_megabytes",
+    "neighbors_kept",
 )
 
 
@@ -71,7 +71,7 @@ def compare(
     Returns
     -------
     list of dict
-        It prints as a table, feeds ``pandas.DataFrame``, and has a method ``plot()``. A figure
+        It prints as a table, feeds ``pandas.DataFrame``, and has a method ``plot()``. A measure
         that does not apply is NaN. The keys are:
 
         - ``method``;
@@ -79,6 +79,9 @@ def compare(
         - ``held_out_error``, against the exact eigenmap of all rows;
         - ``fit_seconds``, the graph included, and ``transform_seconds``;
         - ``saved_megabytes``, as a pickle;
+        - ``neighbors_kept``: the share of a held-out row's 15 nearest training rows in X that are
+          still among its 15 nearest in the embedding. Unlike the first two, which measure how
+          near a method is to an eigenmap, it favours no method;
         - with ``labels``, ``accuracy``: the share of held-out rows whose class wins a vote among
           their 15 nearest training rows in the embedding.
 
@@ -93,6 +96,11 @@ def compare(
     unknown = set(graph) - set(GRAPH_PARAMETERS)
     if unknown:
         raise TypeError(f"compare() got {sorted(unknown)}, which neighbor_graph does not take.")
+    if hasattr(n_components, "__len__") and np.ndim(n_components):
+        raise ValueError(
+            "The second argument of compare is n_components, but it got an array. "
+            "If those are the rows' classes, write compare(X, labels=y)."
+        )
     check_parameters(locals() | graph)
     metric = read_metric(graph.get("metric", "euclidean"), graph.get("metric_params"))
     data, rng = read_under(X, metric), Streams.of(random_state).graph
@@ -129,6 +137,7 @@ class _Trial:
     test: Matrix
     weights: Matrix  # the graph of the training rows
     refit: Array  # the test rows in the exact eigenmap of all rows
+    neighbors: TrueNeighbors
     classes: Array | None  # of the training rows, then of the test rows
 
     @classmethod
@@ -147,37 +156,40 @@ class _Trial:
         train, test = known[:n_train], known[n_train:]
         weights = read_edges(neighbor_graph(train, **shared), n_train)
         refit = LaplacianEigenmap(n_components, **shared).fit(whole).embedding_[n_train:]
-        return cls(train, test, weights, refit, None if classes is None else classes[order])
+        neighbors = TrueNeighbors.of(train, test, metric, Runner(shared["n_jobs"]))
+        ordered_classes = None if classes is None else classes[order]
+        return cls(train, test, weights, refit, neighbors, ordered_classes)
 
     def row_of(self, contender: Contender) -> dict[str, Any]:
-        names = _FIGURES if self.classes is None else (*_FIGURES, "accuracy")
+        names = _MEASURES if self.classes is None else (*_MEASURES, "accuracy")
         row: dict[str, Any] = {"method": contender.name} | dict.fromkeys(names, np.nan)
         if contender.model is None:
             return row
         try:
-            return row | self._figures_of(contender.model)
+            return row | self._measures_of(contender.model)
         except ValueError as error:
             if not contender.is_baseline:
                 raise
             warn(f"{contender.name} could not be fitted: {error}")
             return row
 
-    def _figures_of(self, model: Any) -> dict[str, float]:
+    def _measures_of(self, model: Any) -> dict[str, float]:
         started = time.perf_counter()
         embedding = model.fit_transform(self.train)
-        figures = {"fit_seconds": time.perf_counter() - started}
+        measures = {"fit_seconds": time.perf_counter() - started}
         embedding = np.asarray(embedding, dtype=np.float64)
-        figures["distortion_ratio"] = max(distortion(embedding, self.weights), _ROUNDING)
-        figures["saved_megabytes"] = _pickled_size(model) / 1e6
+        measures["distortion_ratio"] = max(distortion(embedding, self.weights), _ROUNDING)
+        measures["saved_megabytes"] = _pickled_size(model) / 1e6
         if hasattr(model, "transform"):
             started = time.perf_counter()
             images = model.transform(self.test)
-            figures["transform_seconds"] = time.perf_counter() - started
+            measures["transform_seconds"] = time.perf_counter() - started
             images = np.asarray(images, dtype=np.float64)
-            figures["held_out_error"] = embedding_error(images, self.refit.astype(np.float64))
+            measures["held_out_error"] = embedding_error(images, self.refit.astype(np.float64))
+            measures["neighbors_kept"] = self.neighbors.share_kept(embedding, images)
             if self.classes is not None:
-                figures["accuracy"] = _accuracy(embedding, images, self.classes)
-        return figures
+                measures["accuracy"] = vote_accuracy(embedding, images, self.classes)
+        return measures
 
 
 def _training_size(n_distinct: int, test_size: float, n_components: int) -> int:
@@ -188,15 +200,6 @@ def _training_size(n_distinct: int, test_size: float, n_components: int) -> int:
             f"side needs at least {n_components + 2}. Change test_size, or give more rows."
         )
     return n_distinct - n_test
-
-
-def _accuracy(embedding: Array, images: Array, classes: Array) -> float:
-    known, unseen = np.split(classes, [len(embedding)])
-    votes, counts = known != MISSING, unseen != MISSING
-    if not votes.any() or not counts.any():
-        return np.nan
-    voters = KNeighborsClassifier(min(_VOTERS, votes.sum())).fit(embedding[votes], known[votes])
-    return float(voters.score(images[counts], unseen[counts]))
 
 
 def _pickled_size(model: Any) -> float:

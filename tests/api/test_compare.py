@@ -3,10 +3,15 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
+from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
 from kernel_eigenmaps import compare
+from kernel_eigenmaps._compare.neighborhoods import TrueNeighbors
+from kernel_eigenmaps._core.metric import Metric
+from kernel_eigenmaps._core.runner import Runner
 from tests import gallery
 
 
@@ -14,7 +19,7 @@ def test_the_table_ranks_the_methods_prints_and_feeds_pandas():
     table = compare(gallery.roll(1200), n_neighbors=10, random_state=0)
     frame = pd.DataFrame(table).set_index("method")
     ratio, error = frame["distortion_ratio"], frame["held_out_error"]
-    assert frame.shape == (11, 5)
+    assert frame.shape == (11, 6)
     assert ratio["exact eigenmap"] == ratio.min() == 1
     assert ratio["kernel eigenmap"] < ratio["LPP, affine"] <= ratio["LPP, raw"]
     assert error["kernel eigenmap"] < error["LPP, affine"] / 3
@@ -22,6 +27,55 @@ def test_the_table_ranks_the_methods_prints_and_feeds_pandas():
     lines = str(table).splitlines()
     assert len(lines) == 12
     assert len(set(map(len, lines))) == 1
+
+
+def kept(X, *arguments, **settings):
+    table = compare(X, *arguments, random_state=0, **settings)
+    return {row["method"]: row["neighbors_kept"] for row in table}
+
+
+def test_pca_keeps_more_neighbours_on_a_plane_and_fewer_on_a_roll():
+    rng = np.random.default_rng(0)
+    on_plane = kept(rng.normal(size=(900, 2)) @ rng.normal(size=(2, 7)))
+    assert on_plane["PCA"] == 1 > on_plane["kernel eigenmap"]
+    on_roll = kept(gallery.roll(1200))
+    assert on_roll["kernel eigenmap"] > on_roll["PCA"] + 0.1
+
+
+@pytest.mark.parametrize(
+    "form", ["euclidean", "cosine", "cityblock", "sparse", "distances", "few", "similarities"]
+)
+def test_the_share_of_neighbours_kept_is_the_obvious_one(form):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(260, 20)), rng.normal(size=(260, 1))
+    Y += 3 * X[:, :1]
+    name = form if form in ("cosine", "cityblock") else "euclidean"
+    table = cdist(X, X[:200], name)
+    nearest_six = table <= np.sort(table, axis=1)[:, 5:6]
+    given, name = {
+        "sparse": (sparse.csr_array(X), name),
+        "distances": (table, "precomputed"),
+        "few": (sparse.csr_array(table * nearest_six), "precomputed"),
+        "similarities": (np.exp(-table), "affinity"),
+    }.get(form, (X, name))
+    true = table[200:].argsort(axis=1)[:, : 6 if form == "few" else 15]
+    found = cdist(Y[200:], Y[:200]).argsort(axis=1)[:, :15]
+    expected = np.mean([np.isin(*pair) for pair in zip(true, found, strict=True)])
+    neighbors = TrueNeighbors.of(given[:200], given[200:], Metric(name), Runner(1))
+    assert neighbors.share_kept(Y[:200], Y[200:]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("form", [np.array, list, pd.Series, pd.Categorical, pd.DataFrame])
+def test_classes_in_second_place_are_pointed_to_labels(form):
+    with pytest.raises(ValueError, match=r"compare\(X, labels=y\)"):
+        compare(gallery.roll(100), form(np.arange(100) % 3))
+
+
+def test_five_axes_still_take_the_five_older_measures():
+    axes = pyplot.subplots(1, 5)[1]
+    compare(gallery.roll(300), random_state=0).plot(axes=axes)
+    assert axes[-1].get_title().startswith("saved")
+    pyplot.close("all")
 
 
 def test_a_disconnected_graph_warns_once():
@@ -50,7 +104,8 @@ def test_labels_add_an_accuracy_and_what_does_not_apply_is_nan():
     assert frame.loc["kernel eigenmap", "accuracy"] > 0.9
     missing = frame.isna().stack()
     assert set(missing.index[missing]) == {
-        ("SpectralEmbedding", name) for name in ("held_out_error", "transform_seconds", "accuracy")
+        ("SpectralEmbedding", name)
+        for name in ("held_out_error", "transform_seconds", "neighbors_kept", "accuracy")
     }
     assert frame["saved_megabytes"].idxmin() == "PCA"
     assert max(map(len, str(table).splitlines())) <= 100
