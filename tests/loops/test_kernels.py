@@ -49,7 +49,7 @@ def chain_of(loops, n_slopes=0, projected=False, cosine=False, **changed):
         "tree": tree_of(loops, centers),
         "centers": centers,
         "n_active": 17,
-        "width": 0.7,
+        "two_sigma_squared": 0.7,
         "coefficients": rng.normal(size=(45 * (n_slopes + 1), 7)),
         "intercept": rng.normal(size=7),
     }

@@ -31,8 +31,9 @@ def test_a_row_alone_gets_its_image_in_a_batch(n_features, dtype, metric):
 
 
 def test_a_tight_group_far_from_the_origin_is_mapped_exactly():
-    X = np.vstack([gallery.sheet(400, 6), gallery.sheet(600, 6) * 1e3 + 1e5])
-    model = KernelExtension(random_state=0).fit(X, np.sin(X[:, :2]))
+    tight, wide = gallery.sheet(400, 6), gallery.sheet(600, 6)
+    X, picture = np.vstack([tight, wide * 1e3 + 1e5]), np.sin(np.vstack([tight, wide])[:, :2])
+    model = KernelExtension(random_state=0).fit(X, picture)
     alone = np.vstack([model.transform(row[None]) for row in X[:30]])
     assert_allclose(alone, model.embedding_[:30], atol=1e-7)
 

@@ -61,7 +61,7 @@ def attempt(call, *arguments, **options):
         warnings.filterwarnings(
             "ignore",
             "The graph is disc|The kernels are too|Number of distinct"
-            "|The map is far|density_alpha=|X is square",
+            "|The map is far|density_alpha=|X is square|Columns? .* of X: .* of the variance",
         )
         try:
             return call(*arguments, **options)
