@@ -75,7 +75,7 @@ def run(settings: Settings) -> Report:
     chosen = [data for data in loaders if data in settings.only] or list(loaders)
     results = {data: _contests(data, loaders[data](), settings) for data in chosen}
     tables = {data: list(rows.values()) for data, rows in results.items()}
-    return Report({"ratios": _ratios(results)} | tables, draw_speed(tables))
+    return Report({"ratios": _ratios(results)} | tables, _figure(results))
 
 
 def _plan(data: str, settings: Settings) -> list[tuple[str, int]]:
@@ -183,15 +183,16 @@ def _quickest(peers: list[Row], ours: Row, column: str) -> float | None:
     return min((peer[column] / ours[column] for peer in peers if column in peer), default=None)
 
 
-def draw_speed(tables: dict[str, list[Row]]) -> Any:
+def _figure(results: Results) -> Any:
     """Each peer's time to fit two coordinates, over ours, on each data set."""
-    figure, axes = panels(1, 1, 1.7 + 0.33 * len(tables), 8.2 / (1.7 + 0.33 * len(tables)))
+    height = 1.7 + 0.33 * len(results)
+    figure, axes = panels(1, 1, height, 8.2 / height)
     ax = axes[0, 0]
-    for place, rows in enumerate(tables.values()):
-        timed = {row["contender"]: row for row in rows if row["d"] == 2 and FIT in row}
-        ours = timed.get(CONTENDERS["ours"][0])
+    for place, rows in enumerate(results.values()):
+        ours = rows.get(("ours", 2), {})
         for name, (marker, color) in _PEER_MARKS.items():
-            if ours and (peer := timed.get(CONTENDERS[name][0])):
+            peer = rows.get((name, 2), {})
+            if FIT in ours and FIT in peer:
                 face = "none" if peer.get("converged") == "no" else color
                 ax.plot(peer[FIT] / ours[FIT], place, marker, color=color, mfc=face, markersize=8)
     for name, (marker, color) in _PEER_MARKS.items():
@@ -199,11 +200,11 @@ def draw_speed(tables: dict[str, list[Row]]) -> Any:
     ax.plot([], [], "o", color="0.4", mfc="none", label="hollow: it did not converge")
     ax.axvline(1, color="black", linewidth=1)
     ax.set(xscale="log", xlabel="the peer's time ÷ ours: right of the line, we are faster")
-    ax.set(xlim=(0.5, 2 * max(ax.get_xlim()[1], 10)), ylim=(len(tables) - 0.5, -0.5))
+    ax.set(xlim=(0.5, 2 * max(ax.get_xlim()[1], 10)), ylim=(len(results) - 0.5, -0.5))
     ax.set_xticks([times for times in _TICKS if times < ax.get_xlim()[1]])
     ax.xaxis.set_major_formatter("{x:g}×")
     ax.minorticks_off()
-    ax.set_yticks(range(len(tables)), list(tables))
+    ax.set_yticks(range(len(results)), list(results))
     ax.grid(color="0.9")
     ax.set_title("How many times faster KernelEigenmap fits two coordinates")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -74,12 +74,11 @@ def _figure(roll: Problem) -> Any:
         "KernelEigenmap unrolls it, and places new rows": KernelEigenmap(random_state=0),
         "The best linear map folds it, and misses": LocalityPreservingProjection(),
     }
+    fitted, wanted = np.split(refit, [roll.n_train])
     for ax, (title, model) in zip(axes[0, 1:], models.items(), strict=True):
         # An embedding's axes are arbitrary, so each is first turned to match the refit's.
-        turn = (
-            LinearRegression().fit(model.fit_transform(roll.train), refit[: roll.n_train]).predict
-        )
-        placed, wanted = turn(model.transform(roll.test)), refit[roll.n_train :]
+        turn = LinearRegression().fit(model.fit_transform(roll.train), fitted).predict
+        placed = turn(model.transform(roll.test))
         ax.scatter(*turn(model.embedding_).T, **faint)
         misses = list(np.stack([placed, wanted], axis=1))
         ax.add_collection(LineCollection(misses, colors="tab:red", linewidths=0.8))
