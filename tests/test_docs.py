@@ -29,6 +29,9 @@ CLAIMS = {
     "distances.md": "placed.shape == (10, 2) and model.transform(X[:1]).shape == (1, 2)",
     "plots.md": "all(ax.has_data() for ax in axes.flat)",
     "few-dots.md": "scores[-1] > max(scores[1], 0.95)",
+    "clustering.md": "agreement > 0.98",
+    "judging.md": "ratio >= 1",
+    "recipes.md": "cross_val_score(classifier, X, digit, cv=3).mean() > 0.9",
 }
 NUMBER = re.compile(r"(-?\d+\.\d*|\d+%)")
 
