@@ -25,6 +25,10 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes_load(const float* values)
     void lanes_store(float* values, Lanes a)
     Lanes lanes_add(Lanes a, Lanes b)
+    Lanes lanes_subtract(Lanes a, Lanes b)
+    Lanes lanes_multiply(Lanes a, Lanes b)
+    Lanes lanes_divide(Lanes a, Lanes b)
+    float lanes_sum(Lanes a)
     Lanes lanes_add_product(Lanes total, Lanes a, Lanes b)
     ctypedef enum Norm:
         EUCLIDEAN
@@ -78,6 +82,12 @@ cdef class Scratch:
 
     cdef void* zeros(self, size_t n_bytes) except NULL:
         return self.own(calloc(n_bytes + 1, 1))
+
+    cdef float* aligned_floats(self, size_t count) except NULL:
+        """Zeros that begin on a line of the cache, so that no vector of them straddles two."""
+        cdef size_t line = LANES * sizeof(float)
+        cdef char* block = <char*>self.zeros(count * sizeof(float) + line)
+        return <float*>(block + (line - <size_t>block % line))
 
     cdef void* own(self, void* block) except NULL:
         if block == NULL or self.n_blocks == 8:

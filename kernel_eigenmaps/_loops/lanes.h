@@ -77,6 +77,29 @@ static inline Lanes lanes_add(Lanes a, Lanes b) {
     return a;
 }
 
+static inline Lanes lanes_subtract(Lanes a, Lanes b) {
+    EACH_PART a.parts[i] -= b.parts[i];
+    return a;
+}
+
+static inline Lanes lanes_multiply(Lanes a, Lanes b) {
+    EACH_PART a.parts[i] *= b.parts[i];
+    return a;
+}
+
+static inline Lanes lanes_divide(Lanes a, Lanes b) {
+    EACH_PART a.parts[i] /= b.parts[i];
+    return a;
+}
+
+static inline float lanes_sum(Lanes a) {
+    float values[WIDTH], total = 0;
+    for (int i = 1; i < LANES / WIDTH; i++) a.parts[0] += a.parts[i];
+    memcpy(values, &a.parts[0], sizeof(Vector));
+    for (int i = 0; i < WIDTH; i++) total += values[i];
+    return total;
+}
+
 /* total + a·b */
 static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
     EACH_PART total.parts[i] += a.parts[i] * b.parts[i];

@@ -1,6 +1,7 @@
 """The loops in NumPy and SciPy: the tests' reference, and what runs where nothing is compiled."""
 
 from .chain import Chain
+from .forces import attraction, repulsion
 from .graph import SmallMatrices, rescale, union
 from .kernels import kernel_weights, weighted_offsets, working_rows, working_sparse_rows
 from .nearest import keep_nearest, measure
@@ -16,11 +17,13 @@ __all__ = [
     "SmallMatrices",
     "Tree",
     "add_transposed_product",
+    "attraction",
     "keep_nearest",
     "kernel_weights",
     "measure",
     "multiply",
     "multiply_rows",
+    "repulsion",
     "rescale",
     "union",
     "weighted_offsets",
