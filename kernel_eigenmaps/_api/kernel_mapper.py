@@ -43,7 +43,7 @@ class KernelMapper(Transformer):
         data, model = self._read_query(X), self._model
         if data.shape[0] == 1 and (image := model.image_of_one(data)) is not None:
             return image
-        shape = model.coefficients.intercept.shape
+        shape = (model.coefficients.n_components,)
         return self._map_rows(model, data, shape, model.basis.block_rows, self._runner())
 
     def inverse_transform(self, Y: Any) -> Array:

@@ -211,10 +211,12 @@ class Basis:
         run.each(write, shared_blocks(len(rows), self.block_rows))
         return csr_from_rows(values, columns, self.size)
 
-    def differentiate(self, X: Matrix, coefficients: Array) -> tuple[Array, Array]:
-        """Values (n, d) and gradients by x (n, d, D) of ``z(x) @ coefficients``."""
-        active, r, space = self.activate(X), self.local_dim, self.subspace.space
-        blocks = coefficients.reshape(self.n_kernels, r + 1, -1)[active.kernels]
+    def differentiate(self, X: Matrix, active: Activation, blocks: Array) -> tuple[Array, Array]:
+        """Values (n, d) and gradients by x (n, d, D) of z(x) times fixed coefficients.
+
+        ``blocks`` holds the coefficients of each row's ``active`` kernels, (n, m, r + 1, d).
+        """
+        r, space = self.local_dim, self.subspace.space
         homogeneous = self._local_coordinates(active, np.ones_like(active.posterior))
         local = np.einsum("nmr,nmrd->nmd", homogeneous, blocks)
         values = np.einsum("nm,nmd->nd", active.posterior, local)

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 
 from . import twins
 from .sets import set_distances
+from .settling import SETTLING_STEPS
 
-__all__ = ["BACKEND", "NOT_COMPILED", "load", "loops", "set_distances", "twins"]
+__all__ = ["BACKEND", "NOT_COMPILED", "SETTLING_STEPS", "load", "loops", "set_distances", "twins"]
 
 _VARIABLE = "KERNEL_EIGENMAPS_BACKEND"
 _MODULES = {"avx2": "avx2", "baseline": "baseline", "numpy": "twins"}  # the quickest first

@@ -8,20 +8,20 @@ cdef class Chain:
     cdef Tree tree
     cdef const double[:, ::1] centers
     cdef Py_ssize_t n_active, n_slopes
-    cdef double two_sigma_squared
+    cdef double two_sigma_squared, reach
     cdef const double[:, ::1] coefficients
     cdef const double[::1] intercept
 
     def __cinit__(
         self, space, directions, Tree tree not None, centers, n_active, two_sigma_squared,
-        coefficients, intercept,
+        coefficients, intercept, reach,
     ):
         self.arrays = space[0].copy(), space[1].copy()
         self.space = checked_space(self.arrays[0], self.arrays[1], space[2], space[3], space[4])
         self.directions = np.empty((0, tree.n_dims)) if directions is None else directions
         self.tree, self.centers, self.n_active = tree, centers, n_active
         self.two_sigma_squared = two_sigma_squared
-        self.coefficients, self.intercept = coefficients, intercept
+        self.coefficients, self.intercept, self.reach = coefficients, intercept, reach
         self.n_slopes = len(coefficients) // tree.n_points - 1
         n_columns = tree.n_dims if directions is None else len(directions)
         require(0 < n_columns == self.space.n_columns, "a direction entry for each column")
@@ -55,14 +55,21 @@ cdef class Chain:
         cdef double* point = <double*>scratch.zeros((n_dims + n_columns) * sizeof(double))
         cdef double* squared = <double*>scratch.take((2 * m + n_dims + 2) * sizeof(double))
         cdef double* weights = squared + m + 1
-        cdef double* image = <double*>scratch.take(n_outputs * sizeof(double))
+        cdef double* image = <double*>scratch.take((m + 1) * (n_outputs + 1) * sizeof(double))
+        cdef const double* places = &self.coefficients[0, 0]
         cdef int32_t* kernels = <int32_t*>scratch.take((m + 1) * sizeof(int32_t))
         with nogil:
             self.locate(row, point + n_dims, point)
             search.place(point)
             search.run(point, squared, kernels)
             weigh_row(squared, m, squared[m], self.two_sigma_squared, NULL, weights)
-            self.blend(point, kernels, weights, weights + m, image)
+            if self.reach:
+                settle_row(
+                    kernels, weights, m, places, n_outputs, self.reach, image + n_outputs, image
+                )
+            else:
+                self.blend(point, kernels, weights, weights + m, image)
+            add_doubles(image, 1, &self.intercept[0], n_outputs)
         result = np.empty((1, n_outputs), dtype)
         cdef Py_buffer view
         PyObject_GetBuffer(result, &view, PyBUF_WRITABLE)
@@ -92,4 +99,3 @@ cdef class Chain:
             weighted_offset(point, &self.centers[kernels[i], 0], self.n_slopes, weights[i], z)
             for j in range(block):
                 add_doubles(image, z[j], &self.coefficients[kernels[i] * block + j, 0], n_outputs)
-        add_doubles(image, 1, &self.intercept[0], n_outputs)

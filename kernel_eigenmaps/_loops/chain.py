@@ -6,6 +6,7 @@ import numpy as np
 
 from .array_types import Array
 from .kernels import kernel_weights, weighted_offsets, working_rows
+from .settling import settle
 from .tree import Tree
 
 
@@ -21,6 +22,7 @@ class Chain:
     two_sigma_squared: float
     coefficients: Array
     intercept: Array
+    reach: float  # if it is not zero, the coefficients are places, and the row settles among them
 
     def image(self, row: Array) -> Array | None:
         """Of a (1, D) array of float32 or float64, in its dtype; None unless it is finite."""
@@ -30,8 +32,14 @@ class Chain:
         point = point if self.directions is None else np.einsum("ij,jk", point, self.directions)
         squared, kernels = self.tree.query(point, self.n_active + 1)
         weights = kernel_weights(squared, self.n_active, self.two_sigma_squared, None)[0]
-        blocks = self.coefficients.reshape(len(self.centers), -1, len(self.intercept))
-        z = weighted_offsets(point, self.centers, kernels[:, :-1], weights)[..., -blocks.shape[1] :]
-        image = np.einsum("nmr,nmrd->nd", z, blocks[kernels[:, :-1]]) + self.intercept
+        if self.reach:
+            image = settle(kernels[:, :-1], weights, self.coefficients, self.reach)
+        else:
+            image = self._blend(point, kernels[:, :-1], weights)
         largest = np.finfo(row.dtype).max
-        return np.asarray(image.clip(-largest, largest), row.dtype)
+        return np.asarray((image + self.intercept).clip(-largest, largest), row.dtype)
+
+    def _blend(self, point: Array, kernels: Array, weights: Array) -> Array:
+        blocks = self.coefficients.reshape(len(self.centers), -1, len(self.intercept))
+        z = weighted_offsets(point, self.centers, kernels, weights)[..., -blocks.shape[1] :]
+        return np.asarray(np.einsum("nmr,nmrd->nd", z, blocks[kernels]))

@@ -30,7 +30,7 @@ cdef struct Walk:
     float rounding  # the share by which it can lengthen a distance
     double* measured  # scratch, each of `room` values
     double* rows
-    double* nearest_reduced  # the k nearest of the query that was last settled
+    double* nearest_reduced  # the k nearest of the query that was last measured
     int32_t* nearest_positions
     int64_t work  # coordinates of boxes and leaves that were compared
 
@@ -112,7 +112,7 @@ cdef class Search:
             visit(self.tree, walk, self.tree.root, (1 << size) - 1, (1 << size) - 1)
             for lane in range(size):
                 i = self.order[group * LANES + lane]
-                settle(self.tree, walk, lane)
+                measure_kept(self.tree, walk, lane)
                 for j in range(k):
                     squared[i * k + j] = walk.nearest_reduced[j]
                     if self.tree.norm != EUCLIDEAN:
@@ -249,7 +249,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
     passed &= (1 << min(tree.n_points - leaf * LANES, <Py_ssize_t>LANES)) - 1
     lanes_store(screened, sums)
     if query.n_kept + LANES > walk.room:
-        settle(tree, walk, lane)
+        measure_kept(tree, walk, lane)
     while passed:
         point = first_lane(passed)
         passed &= passed - 1
@@ -264,7 +264,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
         walk.bounds[lane] = query.smallest[walk.k - 1] * (1 + walk.rounding) + query.slack
 
 
-cdef void settle(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
+cdef void measure_kept(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
     """Measure what a query keeps, and leave it with the k nearest, in order."""
     cdef Query* query = &walk.queries[lane]
     cdef Py_ssize_t i, j, rank, position, count = 0, n_dims = tree.n_dims

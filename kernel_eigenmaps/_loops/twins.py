@@ -8,6 +8,7 @@ from .nearest import keep_nearest, measure
 from .postings import Postings
 from .products import add_transposed_product, multiply, multiply_rows
 from .sets import Sets
+from .settling import settle
 from .tree import Tree
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "multiply_rows",
     "repulsion",
     "rescale",
+    "settle",
     "union",
     "weighted_offsets",
     "working_rows",

@@ -12,7 +12,7 @@ from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
 from .._search import Index, TreeIndex, make_index
-from .._solve import Coefficients, Sums, nonzero
+from .._solve import Coefficients, Places, Sums, nonzero
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -20,7 +20,7 @@ _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 @dataclass(frozen=True)
 class KernelMap:
     basis: Basis
-    coefficients: Coefficients
+    coefficients: Coefficients | Places
     inverse: Inverse | None  # None if X holds distances
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
@@ -43,8 +43,13 @@ class KernelMap:
     def _chain(self) -> "loops.Chain | None":
         basis, coefficients = self.basis, self.coefficients
         is_dense = basis.metric is None and not sparse.issparse(basis.centers)
-        is_plain = basis.normalize and basis.frames is None and coefficients.divisor is None
-        if not (is_dense and is_plain and basis.is_sparse):
+        if not (is_dense and basis.normalize and basis.frames is None and basis.is_sparse):
+            return None
+        if isinstance(coefficients, Places):
+            intercept, reach = np.zeros(coefficients.n_components), coefficients.reach
+        elif coefficients.divisor is None:
+            intercept, reach = doubles(coefficients.intercept), 0.0
+        else:
             return None
         index = (
             basis.index if isinstance(basis.index, TreeIndex) else TreeIndex(basis.working_centers)
@@ -60,7 +65,8 @@ class KernelMap:
             basis.n_active,
             basis.two_sigma_squared,
             doubles(coefficients.matrix),
-            doubles(coefficients.intercept),
+            intercept,
+            reach,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,12 +91,20 @@ class KernelMap:
         return max(16 * CACHE_VALUES // max(per_row, d * basis.subspace.space.n_features), 1)
 
     def jacobian(self, X: Matrix) -> Array:
-        coefficients = self.coefficients
+        basis, coefficients, active = self.basis, self.coefficients, self.basis.activate(X)
+
+        def differentiate(matrix: Array) -> tuple[Array, Array]:
+            blocks = matrix.reshape(basis.n_kernels, basis.local_dim + 1, -1)[active.kernels]
+            return basis.differentiate(X, active, blocks)
+
         with np.errstate(over="ignore", invalid="ignore"):
+            if isinstance(coefficients, Places):  # by the chain rule, through the shares
+                by_shares = coefficients.derivatives(active.kernels, active.posterior)
+                return np.nan_to_num(basis.differentiate(X, active, by_shares[:, :, None])[1])
             if coefficients.divisor is None:
-                return np.nan_to_num(self.basis.differentiate(X, coefficients.matrix)[1])
+                return np.nan_to_num(differentiate(coefficients.matrix)[1])
             both = np.column_stack([coefficients.matrix, coefficients.divisor])
-            values, gradients = self.basis.differentiate(X, both)
+            values, gradients = differentiate(both)
             divisors = nonzero(values[:, -1:])
             ratios = (values[:, :-1] / divisors)[:, :, None]
             # Where the divisor is held at its floor, it no longer varies.

@@ -3,6 +3,7 @@
 from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
 from .coordinates import independent_columns, output_factors, residuals, signs
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
+from .places import Places, spacing_of
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
 from .small import constant_in_span, lowest_modes
@@ -15,6 +16,7 @@ __all__ = [
     "Coefficients",
     "Eigenproblem",
     "Features",
+    "Places",
     "StepLimits",
     "Sums",
     "constant_in_span",
@@ -34,5 +36,6 @@ __all__ = [
     "solve_coarse_problem",
     "solve_sums",
     "solve_variant",
+    "spacing_of",
     "standardized",
 ]

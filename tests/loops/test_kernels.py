@@ -40,6 +40,21 @@ def test_weighted_offsets(compiled):
     assert_allclose(compiled.weighted_offsets(*arguments), twins.weighted_offsets(*arguments))
 
 
+@pytest.mark.parametrize("n_dims", [1, 2, 5])
+@pytest.mark.parametrize("size", [1e-200, 1, 1e200])
+def test_settling(compiled, n_dims, size):
+    rng = np.random.default_rng(0)
+    kernels, shares = rng.integers(20, size=(30, 7), dtype="i4"), rng.dirichlet([0.3] * 7, 30)
+    arguments = kernels, shares, size * rng.normal(size=(20, n_dims)), 0.5 * size
+    assert_allclose(compiled.settle(*arguments), twins.settle(*arguments), rtol=1e-10)
+
+
+def test_a_row_settles_with_the_greater_part_of_its_kernels(loops):
+    places, shares = np.array([[0.0], [1], [100]]), np.array([[0.35, 0.35, 0.3]])
+    assert shares @ places > 30
+    assert 0.5 < loops.settle(np.array([[0, 1, 2]], "i4"), shares, places, 1.0).item() < 0.6
+
+
 def chain_of(loops, n_slopes=0, projected=False, cosine=False, **changed):
     rng = np.random.default_rng(0)
     centers, columns = rng.normal(size=(45, 3)), np.arange(1, 6, 1 if projected else 2, dtype="i4")
@@ -52,11 +67,14 @@ def chain_of(loops, n_slopes=0, projected=False, cosine=False, **changed):
         "two_sigma_squared": 0.7,
         "coefficients": rng.normal(size=(45 * (n_slopes + 1), 7)),
         "intercept": rng.normal(size=7),
+        "reach": 0.0,
     }
     return loops.Chain(**parts | changed)
 
 
-@pytest.mark.parametrize("options", [{}, {"n_slopes": 3}, {"projected": True}, {"cosine": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"n_slopes": 3}, {"projected": True}, {"cosine": True}, {"reach": 0.8}]
+)
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_the_chain(compiled, options, dtype):
     chain, twin = chain_of(compiled, **options), chain_of(twins, **options)
@@ -82,6 +100,8 @@ def test_arrays_that_do_not_fit_are_refused(compiled):
         lambda: compiled.weighted_offsets(ones, ones, kernels + 2, ones),
         lambda: compiled.weighted_offsets(ones, ones, kernels, ones[:1]),
         lambda: compiled.weighted_offsets(ones, np.ones((2, 2)), kernels, ones),
+        lambda: compiled.settle(kernels + 2, ones, ones, 1.0),
+        lambda: compiled.settle(kernels[:1], ones, ones, 1.0),
         lambda: chain.image(np.ones((1, 5))),
         lambda: chain.image(np.ones((1, 6), "i8")),
         lambda: chain.image(np.ones((1, 12))[:, ::2]),

@@ -1,4 +1,4 @@
-"""G(x) = Vᵀz(x), step for step as `Basis` and `Coefficients` compute it."""
+"""G(x) = Vᵀz(x), step for step as `Basis`, `Coefficients` and `Places` compute it."""
 
 from dataclasses import replace
 
@@ -7,8 +7,9 @@ import numpy as np
 from ..._basis import Basis
 from ..._core.arrays import Array
 from ..._core.space import FAR, Space
+from ..._loops import SETTLING_STEPS
 from ..._maps import KernelMap
-from ..._solve import SMALLEST_DIVISOR
+from ..._solve import SMALLEST_DIVISOR, Places
 from .graph import OnnxGraph
 from .search import to_all_kernels, to_nearest_kernels
 
@@ -29,6 +30,9 @@ def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = 
         distances = _distances_from_kernels(graph, squared, working, points, model)
         graph.add("Div", distances, model.novelty_radius, output=novelty)
 
+    if isinstance(coefficients, Places):
+        assert kernels is not None
+        return _settled(graph, weights, kernels, coefficients)
     matrix = coefficients.matrix
     if coefficients.divisor is not None:
         matrix = np.column_stack([matrix, coefficients.divisor])
@@ -125,6 +129,24 @@ def _blend(graph: OnnxGraph, points: str, weights: str, kernels: str | None, map
         return blended
     matrices = graph.add("Reshape", blended, [-1, *maps.shape[1:]])
     return _row_by_row(graph, graph.with_ones(points), matrices)
+
+
+def _settled(graph: OnnxGraph, shares: str, kernels: str, places: Places) -> str:
+    """The steps of `loops.settle`, written out one after another."""
+    own = graph.add("Gather", graph.table(places.matrix), kernels)
+
+    def mean_under(weights: str) -> str:
+        totals = graph.add("ReduceSum", weights, [1])
+        return _row_by_row(graph, graph.add("Div", weights, totals), own)
+
+    images = mean_under(graph.add("Mul", shares, shares))
+    for _ in range(SETTLING_STEPS):
+        gaps = graph.add("Sub", own, graph.add("Unsqueeze", images, [1]))
+        squared = graph.add(
+            "ReduceSumSquare", graph.add("Div", gaps, places.reach), [2], keepdims=0
+        )
+        images = mean_under(graph.add("Div", shares, graph.add("Add", squared, 1.0)))
+    return images
 
 
 def _row_by_row(graph: OnnxGraph, rows: str, matrices: str) -> str:
