@@ -1,8 +1,10 @@
-"""The small problem, and the eigenproblem of the whole graph."""
+"""The small problem, the eigenproblem of the whole graph, and t-SNE among the kernels."""
 
+from .affinities import Affinities
 from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
 from .coordinates import independent_columns, output_factors, residuals, signs
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
+from .layout import Schedule, kl_divergence, lay_out, refine
 from .places import Places, spacing_of
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
@@ -13,20 +15,25 @@ from .variants import VARIANTS, require_modes, solve_sums, solve_variant, standa
 __all__ = [
     "SMALLEST_DIVISOR",
     "VARIANTS",
+    "Affinities",
     "Coefficients",
     "Eigenproblem",
     "Features",
     "Places",
+    "Schedule",
     "StepLimits",
     "Sums",
     "constant_in_span",
     "graph_eigenvectors",
     "independent_columns",
+    "kl_divergence",
+    "lay_out",
     "least_squares",
     "lowest_modes",
     "nonzero",
     "output_factors",
     "polish",
+    "refine",
     "regress",
     "regress_robustly",
     "require_modes",

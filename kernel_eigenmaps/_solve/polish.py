@@ -3,18 +3,18 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
+from .._core.arrays import Array, Matrix
 from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
 from .cholesky import Solver, factors_cheaply
 from .exact import CoarseSpace, Eigenproblem, graph_eigenvectors
 from .iteration import block_size, whole_lanes
+from .merging import merged_groups, merged_matrix
 from .small import coarse_modes
 from .sums import Sums
 
 _MOST_EXTRA = 14  # eigenvectors sought beyond the wanted; more find small groups, and cost time
 _FAINT = 1e-4  # of the smaller degree at its ends: an edge that no kernel could show
-_STRONG = 0.1  # of a function's strongest coupling, which is mostly that to itself
 _ROWS_PER_FUNCTION = 10  # of the coarse problem. A larger factor saves steps of the polish
 _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800  # but it costs the cube of its size
 
@@ -29,10 +29,10 @@ def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runn
     if Z.shape[1] > size and not factors_cheaply(stiffness):
         # Merged kernels overrate a small group's eigenvalue, so look further up for it.
         n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns)
-        groups = _merged(mass - stiffness, size)
+        groups = merged_groups(mass - stiffness, size)
 
     def small_problem() -> tuple[Array, Array, Solver]:
-        left, right = (_merged_matrix(side, groups) for side in (stiffness, mass))
+        left, right = (merged_matrix(side, groups) for side in (stiffness, mass))
         return coarse_modes(left, Threaded.of(right, run), count, n_columns)
 
     def on_vertices() -> Threaded:
@@ -65,34 +65,3 @@ def _has_faint_edges(weights: Matrix, degrees: Array) -> bool:
     tails = np.searchsorted(weights.indptr, light, side="right") - 1
     smaller = np.minimum(degrees[tails], degrees[weights.indices[light]])
     return bool((weights.data[light] < _FAINT * smaller).any())
-
-
-def _merged(couplings: Matrix, size: int) -> Array:
-    """Join each function after the first ``size`` to the one that ZWZᵀ couples it to most.
-
-    A dense factor of them all would cost more than the steps that it saves. A weak coupling
-    joins nothing, for it may be all that links a small group, whose eigenvector would be lost.
-    """
-    n_functions = couplings.shape[0]
-    rows = entry_rows(couplings)
-    strongest = reduce_rows(np.maximum, couplings.data, couplings.indptr, 0)
-    strong = np.flatnonzero(couplings.data >= _STRONG * strongest[rows])
-    strong = strong[np.argsort(couplings.data[strong])]
-    rows, columns = rows[strong], couplings.indices[strong]
-    owners = np.arange(n_functions)
-    settled = owners < size
-    for _ in range(3):  # one that is coupled to none of them follows one that is
-        offers = np.flatnonzero(settled[columns] & ~settled[rows])
-        best = np.full(n_functions, -1)
-        np.maximum.at(best, rows[offers], offers)
-        best = best[best >= 0]
-        owners[rows[best]], settled[rows[best]] = owners[columns[best]], True
-    return np.unique(owners, return_inverse=True)[1]
-
-
-def _merged_matrix(matrix: Matrix, groups: Array) -> Matrix:
-    if groups.max() + 1 == len(groups):
-        return matrix
-    joining = csr_from_rows(np.ones(len(groups)), groups, groups.max() + 1).T.tocsr()
-    columns = groups.astype(matrix.indices.dtype)[matrix.indices]
-    return joining @ sparse.csr_array((matrix.data, columns, matrix.indptr), joining.shape[::-1])
