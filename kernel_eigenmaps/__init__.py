@@ -7,6 +7,7 @@ from ._api.backend import backend
 from ._api.clustering import KernelSpectralClustering
 from ._api.kernel_eigenmap import KernelEigenmap
 from ._api.kernel_extension import KernelExtension
+from ._api.kernel_tsne import KernelTSNE
 from ._api.laplacian_eigenmap import LaplacianEigenmap
 from ._api.lpp import LocalityPreservingProjection
 from ._api.neighbor_graph import neighbor_graph
@@ -16,12 +17,13 @@ from ._api.transformational import transformational_embedding
 from ._compare.trial import compare
 from ._saving import load, unpickle
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "KernelEigenmap",
     "KernelExtension",
     "KernelSpectralClustering",
+    "KernelTSNE",
     "LaplacianEigenmap",
     "LocalityPreservingProjection",
     "ReferenceMap",

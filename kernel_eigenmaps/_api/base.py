@@ -3,7 +3,6 @@
 import copy
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -16,16 +15,12 @@ from .._core.errors import warn, warn_once_if_not_compiled
 from .._core.finite import is_finite, require_finite
 from .._core.metric import PAIRWISE_NAMES, Metric, MetricName
 from .._core.randomness import Seed
-from .._core.rows import Rows, require_rows
 from .._core.runner import Runner
-from .._fit.options import Fit
 from .._fit.tuning import Tuning
-from .._graph import GraphOptions
 from .._inputs.columns import label_texts, require_same_columns
 from .._inputs.metrics import read_under, warn_of_values
-from .._inputs.parameters import RULES, Rule, check_parameters, graph_options, read_metric
+from .._inputs.parameters import RULES, Rule, check_parameters, read_metric
 from .._inputs.rows import column_names, read_matrix
-from .._inputs.training import read_training
 from .._saving import fitted_names, restore, to_state, write_archive
 
 
@@ -221,67 +216,3 @@ class Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         shape = X.shape[0], *shape
         with run.progress.stage("mapping rows"):
             return run.fill(lambda block: checked(X[block]), shape, block_rows, output_dtype(X))
-
-
-class Embedder(Transformer):
-    """An estimator that embeds the rows of X by way of their graph."""
-
-    _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
-    # Each training row's connected component, if there are several. A clustering reads it.
-    _row_components: Array | None = None
-    _tiny_share = 0.0  # as in `GraphOptions`. A clustering sets it, for the time of its fit
-
-    n_components: int
-    n_neighbors: int
-    radius: float | None
-    weights: str
-    heat_t: float | str
-    self_weight: float
-    density_alpha: float
-    neighbor_search: str
-    on_disconnected: str
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.eigenvalues_)
-
-    def _graph_options(self) -> GraphOptions:
-        options = graph_options(
-            n_neighbors=self.n_neighbors,
-            radius=self.radius,
-            weights=self.weights,
-            heat_t=self.heat_t,
-            self_weight=self.self_weight,
-            density_alpha=self.density_alpha,
-            metric=self.metric,
-            neighbor_search=self.neighbor_search,
-            on_disconnected=self.on_disconnected,
-        )
-        return replace(options, tiny_share=self._tiny_share)
-
-    def _read_training(self, X: Any, y: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
-        with run.stage("reading rows"):
-            rows, given = read_training(X, y, graph, self._metric(), run)
-            require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
-        return rows, given
-
-    def _fitted_to(self, X: Any, y: Any, graph: Any) -> Self:
-        """Call ``fit``, which in a subclass may take no ``graph``."""
-        if graph is None:
-            self.fit(X, y)
-        else:
-            self.fit(X, y, graph=graph)
-        return self
-
-    def _commit_fit(self, fit: Fit[Any], rows: Rows | None, described: dict[str, Any]) -> None:
-        fitted = {"_model": fit.model, "eigenvalues_": fit.eigenvalues}
-        if fit.embedding is not None and rows is not None:
-            by_row = fit.embedding.take(rows.vertex, axis=0)
-            fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
-        if fit.residuals is not None:
-            fitted["residuals_"] = fit.residuals
-        if fit.weights is not None:
-            fitted["affinity_matrix_"] = fit.weights
-        if fit.components is not None and fit.components.any() and rows is not None:
-            fitted["_row_components"] = fit.components[rows.vertex]
-        self._commit(**fitted, **described)

@@ -22,7 +22,8 @@ from .._inputs.parameters import GRAPH_PARAMETERS, NONE, RULES, Rule, check_para
 from .._inputs.rows import read_finite, read_matrix
 from .._maps import Clusters, Labeler
 from .._saving import saved_by_name
-from .base import Embedder, Estimator
+from .base import Estimator
+from .embedder import SpectralEmbedder
 from .kernel_eigenmap import KernelEigenmap
 from .laplacian_eigenmap import LaplacianEigenmap
 
@@ -237,7 +238,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         """The images of X, and the component of each row if its graph has several."""
         keywords = {} if graph is None else graph_keywords(eigenmap, graph)
         steps = steps_of(eigenmap, thaw=False)
-        embedder = next((step for step in steps[::-1] if isinstance(step, Embedder)), None)
+        embedder = next((step for step in steps[::-1] if isinstance(step, SpectralEmbedder)), None)
         if embedder is not None:
             embedder._tiny_share = clusters.TINY_COMPONENT / self.n_clusters
         if hasattr(eigenmap, "fit_transform"):
@@ -299,7 +300,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         is_separate = setting_of(eigenmap, "on_disconnected") == "separate"
         if components is not None and components.max() >= n_clusters and not is_separate:
             return clusters.follow_components(embedding, components, n_clusters)
-        is_spectral = isinstance(steps_of(eigenmap)[-1], Embedder)
+        is_spectral = isinstance(steps_of(eigenmap)[-1], SpectralEmbedder)
         run = Runner(setting_of(eigenmap, "n_jobs"), self.verbose)
         if self.assign_labels == "kmeans":
             with run.progress.stage("clustering"):

@@ -1,6 +1,6 @@
 """The kernel eigenmap: a small continuous map that stands in for the Laplacian eigenmap."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -8,25 +8,22 @@ from .._basis import BasisOptions
 from .._core.arrays import Matrix, output_dtype, plain
 from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
-from .._core.rows import require_rows
-from .._fit.batches import fit_batch
-from .._fit.brand import fit_brand
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._fit.brand import SummedEigenmap, fit_brand
 from .._fit.judging import own_graph_distortion
-from .._fit.options import KernelOptions, SolveOptions
+from .._fit.options import Fit, KernelOptions, SolveOptions
 from .._fit.plan import plan_fit
 from .._fit.polished import fit_polished
-from .._inputs.metrics import require_all_distances, warn_of_values
-from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_y_is_a_graph
 from .._inputs.parameters import read_centers
-from .._inputs.rows import is_dask
-from .._saving import OF_INPUT, saved_by_name
-from .._search import ordered_rows
-from .base import Embedder
-from .kernel_mapper import KernelMapper
+from .._maps import KernelMap
+from .._saving import saved_by_name
+from .embedder import SpectralEmbedder
+from .kernel_embedder import KernelEmbedder
 
 
 @saved_by_name
-class KernelEigenmap(KernelMapper, Embedder):
+class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     """A Laplacian eigenmap that places unseen points, after Brand (2003).
 
     Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
@@ -175,65 +172,6 @@ class KernelEigenmap(KernelMapper, Embedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
-        """Learn the map.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-            The training rows. A Dask array of over 131,072 rows or 2²⁶ values is fitted in random
-            parts on the active scheduler, unpolished, and leaves no ``embedding_`` or
-            ``residuals_``.
-        y : ignored
-        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
-            Similarities, not distances, to use in place of the neighbour search and weights.
-        """
-        self._check_parameters()
-        require_all_distances(X, self._metric())
-        return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
-
-    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
-        """Learn the map as `fit` does, and return the coordinates of X.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components)
-        """
-        self._fitted_to(X, y, graph)
-        return self.transform(X) if is_dask(X) else np.array(self.embedding_)
-
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
-        """Add one batch, which must be a random sample of the data.
-
-        The first batch places the kernels, so make it large. Every batch adds the matrices of
-        its own graph, and the map is solved again, without polish. There is no
-        ``embedding_`` or ``residuals_``.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-        y : ignored
-        """
-        self._check_parameters()
-        require_all_distances(X, self._metric())
-        self._refuse_whole_graph_options("partial_fit")
-        run, streams = self._runner(), Streams.of(self.random_state)
-        earlier = self._model if self.__sklearn_is_fitted__() else None
-        if earlier is None:
-            rows, _ = self._read_training(X, None, None, run)
-            described = self._describe_input(X, rows.data)
-        else:
-            rows = ordered_rows(
-                self._read_finite_query(X), earlier.basis.subspace.space.input_metric, run
-            )
-            described = {name: vars(self)[name] for name in OF_INPUT if name in vars(self)}
-            require_rows(rows)
-        warn_if_y_is_a_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
-        options = self._options(rows.space.n_features)
-        fit = fit_batch(rows, self._metric(), options, streams, run, earlier)
-        self._commit_fit(fit, rows, described)
-        return self
-
     def basis(self, X: Any) -> Matrix:
         """The basis z(x) at each row.
 
@@ -295,52 +233,22 @@ class KernelEigenmap(KernelMapper, Embedder):
         )
         return KernelOptions(self._graph_options(), basis, solve, self._tuning)
 
-    def _fit_in_memory(self, X: Any, y: Any, graph: Any) -> Self:
-        run, streams = self._runner(), Streams.of(self.random_state)
-        rows, given = self._read_training(X, y, graph, run)
-        described = self._describe_input(X, rows.data)
+    def _fit_whole(
+        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+    ) -> Fit[KernelMap]:
         options = self._options(rows.space.n_features)
         plan = plan_fit(rows, options, streams.map)
         run.progress.say(str(plan))
         recipe = fit_polished if plan.recipe == "polished" else fit_brand
-        self._commit_fit(recipe(rows, plan, options, streams, run, given), rows, described)
-        return self
+        return recipe(rows, plan, options, streams, run, given)
 
-    def _fit_dask(self, X: Any, y: Any, graph: Any) -> Self:
-        from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
-        from .._inputs.dask_arrays import read_array
+    def _summed_recipe(self, n_rows: int, n_features: int) -> SummedEigenmap:
+        return SummedEigenmap(self._options(n_features))
 
-        X, run = with_known_rows(read_array(X)), self._runner()
-        if fits_whole(X, self._tuning):
-            return self._fit_in_memory(computed(X, run), y, graph)
-        self._refuse_whole_graph_options("A fit on a Dask array this large")
-        if self.metric == "nan_euclidean":
-            raise ValueError("A fit on a Dask array this large takes no NaN. Impute them first.")
-        if graph is not None:
-            raise ValueError(
-                "A fit on a Dask array this large cannot honour graph: each part builds its own."
-            )
-        n_features, streams = int(X.shape[1]), Streams.of(self.random_state)
-        metric = self._metric()
-
-        def check_sample(sample: Matrix) -> None:
-            warn_of_values(sample, metric)
-            warn_if_few_columns_decide(sample, metric, None)
-
-        fit = fit_on_dask(X, metric, self._options(n_features), streams, run, check_sample)
-        self._commit_fit(fit, None, {"n_features_in_": n_features})
-        return self
-
-    def _refuse_whole_graph_options(self, path: str) -> None:
+    def _whole_graph_options(self) -> dict[str, bool]:
         two_passes = self.variant == "stochastic" and not self.normalize_kernels
-        for chosen, option in (
-            (self.polish not in ("auto", False), "polish=True"),
-            (self.coordinates != "lowest", "coordinates='independent'"),
-            (self._metric().is_pairwise, "metric='precomputed'"),
-            (two_passes, "variant='stochastic' with normalize_kernels=False"),
-        ):
-            if chosen:
-                raise ValueError(
-                    f"{path} cannot honour {option}, which needs all the rows at once. "
-                    "Change it, or call fit on data in memory."
-                )
+        return super()._whole_graph_options() | {
+            "polish=True": self.polish not in ("auto", False),
+            "coordinates='independent'": self.coordinates != "lowest",
+            "variant='stochastic' with normalize_kernels=False": two_passes,
+        }

@@ -133,7 +133,8 @@ class KernelExtension(KernelMapper):
         if targets is None:
             with run.progress.stage("embedding"):
                 targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
-        plan = plan_extension(rows, self._basis_options(), self._tuning, streams.map)
+        basis = BasisOptions(n_kernels=plain(self.n_kernels), n_active=plain(self.n_active))
+        plan = plan_extension(rows, basis, self._tuning, streams.map)
         run.progress.say(str(plan))
         model, images, residuals = fit_extension(rows, plan, targets, streams.map, run)
         if is_whole:
@@ -179,17 +180,6 @@ class KernelExtension(KernelMapper):
         if self.embedder is None:
             tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
-
-    def _basis_options(self) -> BasisOptions:
-        return BasisOptions(
-            n_kernels=plain(self.n_kernels),
-            centers=None,
-            n_refine=5,
-            bandwidth="auto",
-            local_dim="auto",
-            n_active=plain(self.n_active),
-            normalize_kernels=True,
-        )
 
     def _embedded(self, X: Matrix, y: Any, rng: np.random.Generator) -> Array:
         warn_if_metrics_differ(self.embedder, self._metric())

@@ -13,11 +13,11 @@ from .._inputs.metrics import warn_if_unlinked
 from .._inputs.parameters import RULES, Rule, one_of
 from .._maps import AffinityMap, NystromMap
 from .._saving import saved_by_name
-from .base import Embedder
+from .embedder import SpectralEmbedder
 
 
 @saved_by_name
-class LaplacianEigenmap(Embedder):
+class LaplacianEigenmap(SpectralEmbedder):
     """The exact Laplacian eigenmap of Belkin and Niyogi: (D - W) y = μ D y.
 
     W is the neighbour graph, and D holds its degrees. ``transform`` is the Nyström extension, a

@@ -15,11 +15,11 @@ from .._inputs.parameters import RULES, Rule, one_of
 from .._inputs.rows import column_names
 from .._maps import LinearMap
 from .._saving import saved_by_name
-from .base import Embedder
+from .embedder import SpectralEmbedder
 
 
 @saved_by_name
-class LocalityPreservingProjection(Embedder):
+class LocalityPreservingProjection(SpectralEmbedder):
     """The linear map of least distortion on the neighbour graph (He and Niyogi).
 
     With more features than rows, the map is the shortest of the equally good ones. With over

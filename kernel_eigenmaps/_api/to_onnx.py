@@ -19,7 +19,7 @@ def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "M
     Parameters
     ----------
     model : fitted estimator
-        A `KernelEigenmap`, `KernelExtension`, `LocalityPreservingProjection` or
+        A `KernelEigenmap`, `KernelTSNE`, `KernelExtension`, `LocalityPreservingProjection` or
         `KernelSpectralClustering`, or a ``Pipeline`` that ends in one. skl2onnx converts the other
         steps. Kernels must have the Euclidean or the cosine metric.
     dtype : numpy.float32 or numpy.float64, default=numpy.float32

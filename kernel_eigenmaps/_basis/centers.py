@@ -21,11 +21,22 @@ from .._core.metric import Metric
 from .._core.principal import principal_directions
 from .._core.runner import Runner
 from .._core.space import Space
-from .._search import PostingsIndex, group_means, lloyd, make_index, query_all, regional_lloyd
+from .._search import (
+    PostingsIndex,
+    group_means,
+    lloyd,
+    make_index,
+    query_all,
+    regional_lloyd,
+    spacing_of,
+)
 from .subspace import Subspace, subspace_points
 
 _SUBSPACE_ROWS = 8192  # that find the principal directions; more hardly turn them
 _SPARSE_SHARE = 0.1  # of the values are nonzero in data that counts as mostly zero
+# How much one spacing of a picture counts beside one spacing of the rows. More keeps a kernel's
+# rows together in the picture, and less keeps them near its centre, and follows less noise.
+_GUIDANCE = 0.7
 _ROUNDS = 4  # of drawing rows far apart. Each is a search, and sees those drawn before
 _CANDIDATES = 5  # for each such centre. Each costs a search, and fewer leave sparse regions bare
 
@@ -56,11 +67,14 @@ def refined_centers(
     n_steps: int,
     *,
     by_regions: bool,
+    guide: Array | None,
     run: Runner,
 ) -> Centers:
     """Lloyd steps on these rows, from the first ``count`` of them."""
     points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
-    values, counts = (regional_lloyd if by_regions else lloyd)(points, count, n_steps, run)
+    steps = regional_lloyd if by_regions else lloyd
+    values, counts = steps(_guided(points, guide, count, run), count, n_steps, run)
+    values = np.ascontiguousarray(values[:, : subspace.n_dims])
     if subspace.directions is not None:
         return Centers(values.astype(np.float32), counts)
     space = subspace.space
@@ -69,6 +83,21 @@ def refined_centers(
         constant = float(squared_norms(space.origin[~space.varying]))
         values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
     return Centers(values, counts)
+
+
+def _guided(points: Matrix, guide: Array | None, count: int, run: Runner) -> Matrix:
+    """The points with further columns: their coordinates in a picture that the map must follow.
+
+    Rows then share a centre only if they lie together in the picture too. So few kernels straddle
+    the border between two of its clusters. The first ``count`` points seed the centres.
+    """
+    if guide is None:
+        return points
+    factor = _GUIDANCE * spacing_of(points[:count], run) / spacing_of(guide[:count], run)
+    columns = (factor * guide).astype(points.dtype)
+    if sparse.issparse(points):
+        return sparse.csr_array(sparse.hstack([points, sparse_rows(columns)], format="csr"))
+    return np.hstack([points, columns])
 
 
 def principal_subspace(
@@ -89,7 +118,13 @@ def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
 
 
 def sparse_centers(
-    X: Matrix, rows: Array, space: Space, count: int, subspace_dims: int, run: Runner
+    X: Matrix,
+    rows: Array,
+    space: Space,
+    count: int,
+    subspace_dims: int,
+    guide: Array | None,
+    run: Runner,
 ) -> Centers:
     """A Lloyd step that keeps the centres sparse, and as long as the rows that they stand for.
 
@@ -99,7 +134,8 @@ def sparse_centers(
     blocks = row_blocks(len(rows), 1024)
     parts = run.map(lambda block: space.apply(sparse_rows(X[rows[block]])), blocks)
     points = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    owners = query_all(PostingsIndex(points[:count]), points, 1, run)[1][:, 0]
+    guided = _guided(points, guide, count, run)
+    owners = query_all(PostingsIndex(guided[:count]), guided, 1, run)[1][:, 0]
     owners[:count] = np.arange(count)  # so that no centre is left without a row
     means, counts = group_means(points, owners, count)
     # They get the room that a principal subspace would take. An entry is saved in 4 bytes, or 6.

@@ -35,13 +35,13 @@ from .subspace import Subspace
 class BasisOptions:
     """The parameters of a basis, as the user gave them."""
 
-    n_kernels: int | str
-    centers: Array | None
-    n_refine: int
-    bandwidth: float | str
-    local_dim: int | str
-    n_active: int | str | None
-    normalize_kernels: bool
+    n_kernels: int | str = "auto"
+    centers: Array | None = None
+    n_refine: int = 5
+    bandwidth: float | str = "auto"
+    local_dim: int | str = "auto"
+    n_active: int | str | None = "auto"
+    normalize_kernels: bool = True
 
 
 class Activation(NamedTuple):

@@ -1,10 +1,11 @@
 """The kernels near each of some rows: found once, and used for any number of active kernels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, SparseRows, csr_from_rows, take_rows
+from .._core.arrays import CACHE_VALUES, Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
 from .gaussian import Basis
 
@@ -49,8 +50,13 @@ class NearestCenters:
         def write(block: slice) -> None:
             values[block], columns[block] = self.evaluate(basis, block)
 
-        run.each(write, shared_blocks(shape[0], max(2**17 // shape[1], 1)))
+        run.each(write, shared_blocks(shape[0], CACHE_VALUES // shape[1]))
         return csr_from_rows(values, columns, basis.size)
+
+    def images(self, basis: Basis, last_step: Callable[[SparseRows], Array], run: Runner) -> Array:
+        """The images of all the rows, under the map that ends in this step from z(x)."""
+        blocks = shared_blocks(len(self.squared), CACHE_VALUES // basis.n_active)
+        return np.vstack(run.map(lambda block: last_step(self.evaluate(basis, block)), blocks))
 
     def coarse_features(self, basis: Basis, n_active: int, run: Runner) -> Matrix:
         """Z for the same kernels without slopes and with so few active: quick to sum."""

@@ -14,11 +14,10 @@ from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .brand import fit_from_sums, sum_graph
 from .kernels import Kernels, place_kernels
-from .options import Fit, KernelOptions
-from .plan import plan_fit
+from .options import Fit
 from .steps import graph_meanwhile
+from .summed import SummedRecipe
 
 _NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
 
@@ -26,14 +25,15 @@ _NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
 def fit_batch(
     rows: Rows,
     metric: Metric,
-    options: KernelOptions,
+    recipe: SummedRecipe,
     streams: Streams,
     run: Runner,
     earlier: KernelMap | None,
 ) -> Fit[KernelMap]:
     """The first batch places the kernels; a later one keeps those of the ``earlier`` map."""
+    options = recipe.options
     if earlier is None:
-        plan = plan_fit(rows, options, streams.map, has_one_graph=False)
+        plan = recipe.plan(rows, streams.map)
         run.progress.say(str(plan))
     else:
         _refuse_other_kernels(earlier, options.basis, metric)
@@ -49,10 +49,10 @@ def fit_batch(
         graph = built_graph()
 
     with run.stage("summing matrices"):
-        sums = sum_graph(kernels.basis, rows, graph, options.solve.ridge, run)[1]
+        sums = recipe.sums_of(kernels.basis, rows, graph, run)
     if earlier is not None and earlier.sums is not None:
         sums = earlier.sums + sums
-    fit = fit_from_sums(kernels, sums, rows, options, run)
+    fit = recipe.fit_from_sums(kernels, sums, rows, earlier, streams.map, run)
     return replace(fit, model=replace(fit.model, sums=sums))
 
 

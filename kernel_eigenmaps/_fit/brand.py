@@ -7,7 +7,7 @@
 The two small matrices are sums, so they can also be added up over several graphs.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from .._solve import (
 from .judging import warn_if_far_from_graph, warn_if_uncovered
 from .kernels import Kernels, place_kernels
 from .options import Fit, KernelOptions
-from .plan import Plan
+from .plan import Plan, plan_fit
 from .steps import (
     basis_features,
     chosen_columns,
@@ -103,24 +103,42 @@ def sum_graph(
     return features, Sums.of(features, graph.looped, penalty, run)
 
 
-def fit_from_sums(
-    kernels: Kernels, sums: Sums, sample: Rows, options: KernelOptions, run: Runner
-) -> Fit[KernelMap]:
-    """Without the rows, the scale comes from the summed ZDZᵀ and the sign from the centres."""
-    basis, n_components = kernels.basis, options.solve.n_components
-    with run.stage("solving", large_algebra=basis.size > _LARGE):
-        values, coefficients = solve_sums(sums, n_components, options.solve.variant, basis.constant)
-        _require_modes(values, n_components, basis)
-        V, b = coefficients.matrix, coefficients.intercept
-        squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
-        sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
-        factors = signs(images_of(basis, coefficients, basis.working_centers, run)) / sizes
-        coefficients = coefficients.select(slice(None), factors)
-        if not basis.normalize:
-            features = Features.of(basis.matrix(sample.data, sample.spot_check, run))
-            warn_if_uncovered(basis, features, coefficients, run)
-        model = kernel_map(kernels, coefficients, sample, options.basis, options.graph, run)
-    return Fit(model, values)
+@dataclass(frozen=True)
+class SummedEigenmap:
+    """Brand's fit as a `SummedRecipe`."""
+
+    options: KernelOptions
+
+    def plan(self, rows: Rows, rng: np.random.Generator) -> Plan:
+        return plan_fit(rows, self.options, rng, has_one_graph=False)
+
+    def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Sums:
+        return sum_graph(basis, rows, graph, self.options.solve.ridge, run)[1]
+
+    def fit_from_sums(
+        self,
+        kernels: Kernels,
+        sums: Sums,
+        sample: Rows,
+        earlier: KernelMap | None,
+        rng: np.random.Generator,
+        run: Runner,
+    ) -> Fit[KernelMap]:
+        """Without the rows, the scale comes from the summed ZDZᵀ and the sign from the centres."""
+        basis, options, count = kernels.basis, self.options, self.options.n_components
+        with run.stage("solving", large_algebra=basis.size > _LARGE):
+            values, coefficients = solve_sums(sums, count, options.solve.variant, basis.constant)
+            _require_modes(values, count, basis)
+            V, b = coefficients.matrix, coefficients.intercept
+            squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
+            sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
+            factors = signs(images_of(basis, coefficients, basis.working_centers, run)) / sizes
+            coefficients = coefficients.select(slice(None), factors)
+            if not basis.normalize:
+                features = Features.of(basis.matrix(sample.data, sample.spot_check, run))
+                warn_if_uncovered(basis, features, coefficients, run)
+            model = kernel_map(kernels, coefficients, sample, options.basis, options.graph, run)
+        return Fit(model, values)
 
 
 def _require_modes(values: Array, n_components: int, basis: Basis) -> None:

@@ -24,14 +24,12 @@ from .._core.metric import Metric
 from .._core.randomness import Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
-from .._graph import GraphOptions, build_graph, warn_if_density_is_unseen
+from .._graph import build_graph, warn_if_density_is_unseen
 from .._maps import KernelMap
 from .._search import ordered_rows
-from .._solve import Sums
-from .brand import fit_from_sums, sum_graph
 from .kernels import place_kernels
-from .options import Fit, KernelOptions
-from .plan import plan_fit
+from .options import Fit
+from .summed import SummedRecipe
 from .tuning import Tuning
 
 _BLOCK_VALUES = 2**22  # in a block of rows. Smaller ones make more tasks, and larger fill a worker
@@ -63,12 +61,13 @@ def sampled(
 def fit_on_dask(
     X: da.Array,
     metric: Metric,
-    options: KernelOptions,
+    recipe: SummedRecipe,
     streams: Streams,
     run: Runner,
     check_sample: Callable[[Array], None],
 ) -> Fit[KernelMap]:
-    seed, n_components = int(streams.graph.integers(2**63)), options.solve.n_components
+    options = recipe.options
+    seed, n_components = int(streams.graph.integers(2**63)), options.n_components
     with run.stage("sampling rows"):
         X, n_parts = _regular(X, n_components, options.tuning)
         sample = ordered_rows(
@@ -77,12 +76,12 @@ def fit_on_dask(
         require_rows(sample, n_components)
         check_sample(sample.data)
     warn_if_density_is_unseen(options.graph, len(sample.source))
-    plan = plan_fit(sample, options, streams.map, has_one_graph=False)
+    plan = recipe.plan(sample, streams.map)
     run.progress.say(str(plan))
     kernels = place_kernels(sample, plan, streams.map, run)
     with run.progress.stage("summing parts"):
-        sums = _summed(X, n_parts, kernels.basis, options, seed, run)
-    return fit_from_sums(kernels, sums, sample, options, run)
+        sums = _summed(X, n_parts, kernels.basis, recipe, seed, run)
+    return recipe.fit_from_sums(kernels, sums, sample, None, streams.map, run)
 
 
 def shared(value: Any) -> Any:
@@ -200,12 +199,12 @@ def _split_block(
 
 
 def _summed(
-    X: da.Array, n_parts: int, basis: Basis, options: KernelOptions, seed: int, run: Runner
-) -> Sums:
-    job = shared((basis, options.graph, options.solve.ridge, run.n_jobs or 1))
-    total: Sums | None = None
+    X: da.Array, n_parts: int, basis: Basis, recipe: SummedRecipe, seed: int, run: Runner
+) -> Any:
+    job = shared((basis, recipe, run.n_jobs or 1))
+    total = None
     notes: list[str] = []
-    for chosen in _passes(X, n_parts, options.tuning):
+    for chosen in _passes(X, n_parts, recipe.options.tuning):
         parts = zip(chosen, _split(X, n_parts, chosen, seed), strict=True)
         results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
         sums = [result[0] for result in results]
@@ -224,19 +223,20 @@ def _summed(
 
 
 def _sum_part(
-    part: Array, job: tuple[Basis, GraphOptions, float, int], seed: list[int]
-) -> tuple[Sums | None, str]:
-    basis, options, ridge, n_jobs = job
+    part: Array, job: tuple[Basis, SummedRecipe, int], seed: list[int]
+) -> tuple[Any, str]:
+    basis, recipe, n_jobs = job
     X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
     with run.stage("part"):
         rows = ordered_rows(X, basis.subspace.space.input_metric, run)
         if len(rows.source) < 2:  # nothing but copies, so no edge
             return None, ""
-        graph = build_graph(rows, options, np.random.default_rng(seed), run)
-        return sum_graph(basis, rows, graph, ridge, run)[1], graph.notice
+        graph = build_graph(rows, recipe.options.graph, np.random.default_rng(seed), run)
+        return recipe.sums_of(basis, rows, graph, run), graph.notice
 
 
-def _total(*terms: Sums | None) -> Sums | None:
+def _total(*terms: Any) -> Any:
+    """Of the sums of some parts. A part without a graph has None."""
     present = [term for term in terms if term is not None]
     return reduce(operator.add, present) if present else None
 

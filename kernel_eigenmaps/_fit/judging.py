@@ -75,6 +75,7 @@ def own_graph_distortion(model: KernelMap, X: Matrix, run: Runner) -> float:
     """The distortion of the rows' images on their own graph, built as the model's was."""
     basis = model.basis
     assert model.graph_options is not None
+    assert isinstance(model.coefficients, Coefficients)
     own = _by_way_of_training_rows(X) if basis.is_pairwise else X
     rows = ordered_rows(own, basis.subspace.space.input_metric, run)
     require_rows(rows)

@@ -63,6 +63,18 @@ def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner)
         return with_scales(basis, counts, rows, sample, plan, run)
 
 
+def place_and_search(
+    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner
+) -> tuple[Kernels, NearestCenters, Array]:
+    """Also returns every vertex's nearest centres, and the vertices held out of the placing."""
+    with run.stage("placing kernels"):
+        sample = split_rows(rows, plan, run)
+        basis, counts = place_centers(rows, sample, plan, rng, run)
+        nearest = NearestCenters.of(basis, rows.data, rows.source, plan.n_active + 1, run)
+        kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
+    return kernels, nearest, rows.vertex[sample.held_out]
+
+
 def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
     tuning, shuffled = plan.tuning, plan.shuffled
     is_outlier = find_outliers(rows, rows.vertex[shuffled], run)
@@ -87,16 +99,25 @@ def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
 
 
 def place_centers(
-    rows: Rows, sample: Sample, plan: Plan, rng: np.random.Generator, run: Runner
+    rows: Rows,
+    sample: Sample,
+    plan: Plan,
+    rng: np.random.Generator,
+    run: Runner,
+    picture: Array | None = None,
 ) -> tuple[Basis, Array]:
-    """A basis that has no bandwidth yet, and the number of rows that each centre is the mean of."""
+    """A basis that has no bandwidth yet, and the number of rows that each centre is the mean of.
+
+    The vertices' coordinates in a ``picture`` help to decide which rows share a centre.
+    """
     X, subspace, shaping = rows.data, Subspace(plan.space), sample.inliers[: sample.n_shaping]
     if plan.center_form == "means in a subspace":
         seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
         subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
 
     def centers_among(chosen: Array, count: int) -> Centers:
-        return _centers(rows, chosen, count, subspace, plan, rng, run)
+        guide = None if picture is None else picture[rows.vertex[chosen]]
+        return _centers(rows, chosen, count, subspace, guide, plan, rng, run)
 
     centers = centers_among(shaping, plan.n_kernels - sample.n_outlier_kernels)
     if sample.n_outlier_kernels:
@@ -138,6 +159,7 @@ def _centers(
     chosen: Array,
     count: int,
     subspace: Subspace,
+    guide: Array | None,
     plan: Plan,
     rng: np.random.Generator,
     run: Runner,
@@ -154,6 +176,8 @@ def _centers(
     if form == "drawn rows":
         return drawn_centers(X, chosen[:count], plan.space)
     if form == "sparse means":
-        return sparse_centers(X, chosen, plan.space, count, plan.tuning.subspace_dims, run)
+        return sparse_centers(X, chosen, plan.space, count, plan.tuning.subspace_dims, guide, run)
     n_steps = plan.basis.n_refine
-    return refined_centers(X, chosen, subspace, count, n_steps, by_regions=plan.regresses, run=run)
+    return refined_centers(
+        X, chosen, subspace, count, n_steps, by_regions=plan.regresses, guide=guide, run=run
+    )

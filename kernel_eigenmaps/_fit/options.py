@@ -27,12 +27,26 @@ class KernelOptions:
     solve: SolveOptions
     tuning: Tuning
 
+    @property
+    def n_components(self) -> int:
+        return self.solve.n_components
+
+
+@dataclass(frozen=True)
+class TSNEOptions:
+    graph: GraphOptions
+    basis: BasisOptions
+    n_components: int
+    exaggeration: float
+    tuning: Tuning
+
 
 @dataclass(frozen=True)
 class Fit(Generic[Map]):
     model: Map
-    eigenvalues: Array  # (d,)
+    eigenvalues: Array | None  # (d,); None for t-SNE
     embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
     components: Array | None = None  # (n,) of the graph, before any bridging
     residuals: Array | None = None  # (d,)
     weights: Matrix | None = None  # (N, N) the graph of all the rows, if it is to be kept
+    kl_divergence: float | None = None  # of t-SNE

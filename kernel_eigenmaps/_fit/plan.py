@@ -16,10 +16,10 @@ from .._core.rows import Rows
 from .._core.space import Space
 from .._search import Search, choose_search, local_dimension
 from .._solve import require_solver_memory
-from .options import KernelOptions
+from .options import KernelOptions, TSNEOptions
 from .tuning import Blend, Tuning
 
-Recipe: TypeAlias = Literal["polished", "Brand's, then polished", "Brand's", "extension"]
+Recipe: TypeAlias = Literal["polished", "Brand's, then polished", "Brand's", "extension", "t-SNE"]
 CenterForm: TypeAlias = Literal[
     "given", "drawn rows", "spread rows", "means", "means in a subspace", "sparse means"
 ]
@@ -41,8 +41,13 @@ class Plan:
 
     @property
     def regresses(self) -> bool:
-        """Whether the kernels have only to follow known coordinates, a few at a time."""
-        return self.recipe in ("polished", "extension") and self.n_active < self.n_kernels
+        """Whether the kernels act a few at a time, and need not resolve the eigenvectors."""
+        return "Brand's" not in self.recipe and self.n_active < self.n_kernels
+
+    @property
+    def settles(self) -> bool:
+        """Whether each kernel can stand for one place in a picture, so that rows can settle."""
+        return self.regresses and not self.local_dim
 
     def __str__(self) -> str:
         counts = sorted({blend.n_active for blend in self.blends} or {self.n_active})
@@ -78,14 +83,39 @@ def plan_extension(
 ) -> Plan:
     plan = replace(_plan_of_brand(rows, basis, 0, tuning, rng), recipe="extension")
     blends = tuning.extension_blends
+    if plan.local_dim:  # kernels with slopes follow a sheet, where sharpness only adds steps
+        blends = blends[::-1]
+    if plan.settles:
+        blends = tuning.settling_blends + blends
     if basis.n_active == "auto":
         plan = replace(plan, n_active=min(plan.n_active, max(blend.n_active for blend in blends)))
     if basis.n_active == "auto" and plan.regresses:
         blends = tuple(b._replace(n_active=min(b.n_active, plan.n_active)) for b in blends)
     else:
         blends = tuple(blend._replace(n_active=plan.n_active) for blend in blends)
-    # Kernels with slopes follow a sheet, where sharpness only adds steps.
-    return _checked(replace(plan, blends=blends[::-1] if plan.local_dim else blends), 0)
+    return _checked(replace(plan, blends=blends), 0)
+
+
+def plan_tsne(rows: Rows, options: TSNEOptions, rng: np.random.Generator) -> Plan:
+    tuning = options.tuning
+    plan = _plan_of_brand(rows, options.basis, options.n_components, tuning, rng)
+    n_rows, n_kernels = len(plan.shuffled), plan.n_kernels
+    if options.basis.n_kernels == "auto":
+        wanted = max(
+            n_rows // tuning.rows_per_picture_kernel,
+            min(2 * n_rows // 3, tuning.small_picture_kernels),
+            min(n_rows, tuning.tiny_picture_kernels),
+            # Centres that are single rows, or nearly, cover the data less well than means do.
+            n_kernels if plan.center_form in ("sparse means", "spread rows") else 0,
+        )
+        n_kernels = min(wanted, tuning.most_kernels)
+    if n_kernels <= options.n_components:
+        raise ValueError(
+            f"n_components={options.n_components} needs at least {options.n_components + 1} "
+            f"kernels; got n_kernels={n_kernels}."
+        )
+    n_active = min(tuning.picture_active, n_kernels - 1)
+    return _checked(replace(plan, recipe="t-SNE", n_kernels=n_kernels, n_active=n_active), 0)
 
 
 def _plan_of_brand(

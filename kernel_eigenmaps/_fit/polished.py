@@ -31,10 +31,17 @@ from .._solve import (
 )
 from .blend import TrialOfMeans, choose_blend, lies_in_tight_groups
 from .judging import warn_if_far_from_graph
-from .kernels import place_centers, split_rows, with_scales
+from .kernels import place_and_search
 from .options import Fit, KernelOptions
 from .plan import Plan
-from .steps import chosen_columns, eigenproblem_of, graph_meanwhile, kernel_map, slope_penalty
+from .steps import (
+    chosen_columns,
+    eigenproblem_of,
+    graph_meanwhile,
+    kernel_map,
+    slope_penalty,
+    with_short_inverse,
+)
 from .tuning import Tuning
 
 
@@ -47,11 +54,7 @@ def fit_polished(
     given: Matrix | None,
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        with run.stage("placing kernels"):
-            sample = split_rows(rows, plan, run)
-            basis, counts = place_centers(rows, sample, plan, streams.map, run)
-            nearest = NearestCenters.of(basis, rows.data, rows.source, plan.n_active + 1, run)
-            kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
+        kernels, nearest, held_out = place_and_search(rows, plan, streams.map, run)
         graph = built_graph()
 
     with run.stage("summing matrices"):
@@ -65,7 +68,6 @@ def fit_polished(
         values, vectors = polish(start, problem, run, tolerance=tolerance, is_bridged=is_bridged)
         targets = vectors[:, : problem.count]
 
-        held_out = rows.vertex[sample.held_out]
         basis = _blended(kernels.basis, nearest, held_out, targets, graph, plan)
         coefficients, features = _regressed(basis, nearest, targets, graph, rows, options, run)
 
@@ -76,9 +78,7 @@ def fit_polished(
         embedding = coefficients.on(features, run)
         kernels = replace(kernels, basis=basis)
         model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
-        if model.inverse is not None:
-            inverse = replace(model.inverse, images=shortened(model.inverse.images))
-            model = replace(model, inverse=inverse)
+        model = with_short_inverse(model)
 
         count = targets.shape[1]
         errors = residuals(embedding, values, vectors, count, graph.degrees, graph.components)

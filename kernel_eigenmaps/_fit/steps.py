@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._basis import Basis, BasisOptions, Inverse
-from .._core.arrays import Array, Matrix
+from .._core.arrays import Array, Matrix, shortened
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph, GraphOptions, build_graph, joined_to_largest, warn_if_density_is_unseen
 from .._maps import KernelMap
-from .._solve import Coefficients, Eigenproblem, Features, independent_columns
+from .._solve import Coefficients, Eigenproblem, Features, Places, independent_columns
 from .kernels import Kernels
 from .options import KernelOptions, SolveOptions
 
@@ -64,7 +64,7 @@ def chosen_columns(
 
 def kernel_map(
     kernels: Kernels,
-    coefficients: Coefficients,
+    coefficients: Coefficients | Places,
     rows: Rows,
     basis_options: BasisOptions,
     graph_options: GraphOptions | None,
@@ -83,6 +83,13 @@ def kernel_map(
         graph_options,
         n_outlier_kernels=kernels.n_outlier_kernels,
     )
+
+
+def with_short_inverse(model: KernelMap) -> KernelMap:
+    """The centres' images with only the digits of float32, so that they are saved at half size."""
+    if model.inverse is None:
+        return model
+    return replace(model, inverse=replace(model.inverse, images=shortened(model.inverse.images)))
 
 
 def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:

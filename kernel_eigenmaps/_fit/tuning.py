@@ -7,7 +7,7 @@ model's size, and ``extension`` the blends of an extension.
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._solve import StepLimits
+from .._solve import Schedule, StepLimits
 
 
 class Blend(NamedTuple):
@@ -16,6 +16,7 @@ class Blend(NamedTuple):
     n_active: int
     widening: float  # a factor on their automatic 2σ²
     margin: float = 1.0  # it is taken if its error is within this factor of the best
+    reach: float | None = None  # of the settling, in spacings of the places; None for no settling
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,27 @@ class Tuning:
         Blend(16, 0.4, 1.1),
         Blend(20, 1.0, 1.1),
     )
+    # Where the kernels have no slopes, these are preferred: the rows settle among their places.
+    settling_blends: tuple[Blend, ...] = (Blend(12, 0.3, 1.15, 0.7), Blend(8, 0.06, 1.15, 0.4))
     extension_ridge: float = 0.003  # more keeps slopes from running off, and flattens true ones
     extension_reweightings: int = 4  # each is a regression, and keeps more rows out of the gaps
+
+    # t-SNE. Its detail ends at the kernels, so it has up to half as many again as an eigenmap.
+    rows_per_picture_kernel: int = 3
+    small_picture_kernels: int = 1024  # up to so many are cheap, so two rows in three get one
+    tiny_picture_kernels: int = 64  # and up to so many, every row gets one
+    picture_active: int = 12  # more average noise away, and keep fewer true neighbours
+    picture_coarse_active: int = 3  # kernels that share a row in the affinities
+    # The reach of the settling, in spacings of the places, is this factor times the square root of
+    # the rows for each kernel. A short reach keeps more neighbours. But where a kernel has many
+    # rows, it would show them as a clump. Past the longest, rows begin to fill the gaps.
+    picture_reach: float = 0.5
+    longest_picture_reach: float = 4.0
+    # Kernels on a surface have too few neighbours to hold together against t-SNE's repulsion. So
+    # their attraction is exaggerated: fully up to the first dimension, and not from the second on.
+    surface_exaggeration: float = 4.0
+    surface_dimensions: tuple[float, float] = (2.4, 2.7)
+    schedule: Schedule = field(default_factory=Schedule)
 
     # Wide centres are confined to a principal subspace: a smaller model, with a little more error.
     subspace_dims: int = 128

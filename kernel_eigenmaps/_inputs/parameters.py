@@ -58,6 +58,8 @@ _GENERATOR = Rule(
     "a NumPy random generator", lambda v: isinstance(v, np.random.RandomState | np.random.Generator)
 )
 
+PICTURE_COORDINATES = _number(Integral, "1, 2 or 3", lambda v: 1 <= v <= 3)
+
 RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
     "n_clusters": _at_least(1),
@@ -72,6 +74,7 @@ RULES: dict[str, Rule] = {
         "an estimator with fit_transform, or with a fit that returns the embedding",
         lambda v: (hasattr(v, "fit_transform") or hasattr(v, "fit")) and not isinstance(v, type),
     ),
+    "exaggeration": _number(Real, "a number from 0.01 to 1,000", lambda v: 0.01 <= v <= 1000),
     "noise": _NONNEGATIVE,
     "variant": one_of(*VARIANTS),
     "n_kernels": _AUTO | _at_least(1),

@@ -12,7 +12,7 @@ from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
 from .._search import Index, TreeIndex, make_index
-from .._solve import Coefficients, Places, Sums, nonzero
+from .._solve import Affinities, Coefficients, Places, Sums, nonzero
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -24,8 +24,8 @@ class KernelMap:
     inverse: Inverse | None  # None if X holds distances
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
-    graph_options: GraphOptions | None  # None if it follows given coordinates
-    sums: Sums | None = None  # what partial_fit goes on from
+    graph_options: GraphOptions | None  # None unless it is an eigenmap
+    sums: Sums | Affinities | None = None  # what partial_fit goes on from
     n_outlier_kernels: int = 0  # the last so many kernels lie on outliers, which stay novel
 
     def __call__(self, X: Matrix) -> Array:

@@ -1,4 +1,4 @@
-"""The layout of format 3.
+"""The layout of format 4.
 
 Saved files depend on every field's name here: see docs/saving.md. A keyword of `record` gives the
 name that the code has for a field.
@@ -34,7 +34,7 @@ from .._maps import (
     NystromMap,
     Reference,
 )
-from .._solve import Coefficients, Sums
+from .._solve import Affinities, Coefficients, Places, Sums
 from .fields import (
     Field,
     InconsistentError,
@@ -117,11 +117,19 @@ def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
 def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
     expect(model.n_outlier_kernels < sizes["K"], f"{path}.n_stray", "is out of range")
     expect((model.inverse is None) == model.basis.is_pairwise, f"{path}.inverse", "is wrong")
+    if isinstance(model.coefficients, Places):
+        fits = model.basis.normalize and model.basis.is_sparse and not model.basis.local_dim
+        expect(fits, f"{path}.readout", "has places, which the basis does not allow")
     if model.graph_options is not None:
         agree = model.basis.subspace.space.input_metric.name == model.graph_options.metric
         expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
         fits = sizes["d"] < sizes["J"]
         expect(fits, f"{path}.readout", "has more coordinates than the basis allows")
+
+
+def _check_affinities(sums: Affinities, sizes: Sizes, path: str) -> None:
+    expect(sparse.issparse(sums.couplings), f"{path}.couplings", "is not a sparse matrix")
+    expect(min(sums.couplings.data.min(initial=0), sums.masses.min()) >= 0, path, "is negative")
 
 
 def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
@@ -239,6 +247,7 @@ COEFFICIENTS = record(
     {"coefficients": narrow_array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))},
     coefficients="matrix",
 )
+PLACES = record(Places, {"places": narrow_array("Kd"), "reach": POSITIVE}, places="matrix")
 INVERSE = record(
     Inverse,
     {"images": narrow_array("Kd"), "width": POSITIVE, "slopes": array("Krd")},
@@ -254,9 +263,11 @@ SUMS = record(
         "ridge": array("J"),
     },
 )
+AFFINITIES = record(
+    Affinities, {"couplings": matrix("KK"), "masses": array("K")}, _check_affinities
+)
 _KERNELS = {
     "basis": BASIS,
-    "readout": COEFFICIENTS,
     "inverse": optional(INVERSE),
     "novelty_radius": POSITIVE,
     "basis_options": record(
@@ -265,13 +276,23 @@ _KERNELS = {
     "n_stray": COUNT,
 }
 _HELD_AS = {"readout": "coefficients", "n_stray": "n_outlier_kernels"}
-_OF_GRAPH = {
+_OF_EIGENMAP = {
+    "readout": COEFFICIENTS,
     "graph_options": record(GraphOptions, _parameters(GraphOptions, without="tiny_share")),
     "sums": optional(SUMS),
 }
-KERNEL_MAP = record(KernelMap, _KERNELS | _OF_GRAPH, _check_kernel_map, **_HELD_AS)
+KERNEL_MAP = record(KernelMap, _KERNELS | _OF_EIGENMAP, _check_kernel_map, **_HELD_AS)
 EXTENSION_MAP = record(
-    partial(KernelMap, graph_options=None), _KERNELS, _check_kernel_map, **_HELD_AS
+    partial(KernelMap, graph_options=None),
+    _KERNELS | {"readout": either("reach", PLACES, COEFFICIENTS)},
+    _check_kernel_map,
+    **_HELD_AS,
+)
+TSNE_MAP = record(
+    partial(KernelMap, graph_options=None),
+    _KERNELS | {"readout": PLACES, "sums": optional(AFFINITIES)},
+    _check_kernel_map,
+    **_HELD_AS,
 )
 _VERTICES = {
     "coordinates": array("nd"),
@@ -346,6 +367,7 @@ MODELS = {
     "ReferenceMap": REFERENCE,
     "KernelEigenmap": KERNEL_MAP,
     "KernelExtension": EXTENSION_MAP,
+    "KernelTSNE": TSNE_MAP,
     "LaplacianEigenmap": optional(either("signatures", AFFINITY_MAP, NYSTROM_MAP)),
     "LocalityPreservingProjection": LINEAR_MAP,
 }
@@ -357,6 +379,7 @@ ATTRIBUTES = {
     "eigenvalues_": array("d"),
     "embedding_": array("Nd"),
     "residuals_": array("d"),
+    "kl_divergence_": EXTENT,
     "affinity_matrix_": matrix("NN"),
     "labels_": array("N", "i"),
 }
@@ -364,6 +387,7 @@ OF_INPUT = ("n_features_in_", "feature_names_in_", "_column_labels")
 FITTED = {  # the attributes that each estimator's fit may set
     "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
     "KernelExtension": (*OF_INPUT, "embedding_", "residuals_"),
+    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_"),
     "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
     "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_"),
     "ReferenceMap": (*OF_INPUT, "embedding_"),

@@ -13,10 +13,10 @@ from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix
 from .layout import ATTRIBUTES, FITTED, LABELER, MODELS
 from .migration import migrated
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _CLUSTERING = "KernelSpectralClustering"
 _ESTIMATORS = tuple(FITTED)
-_ALWAYS_SET = ("n_features_in_", "labels_", "eigenvalues_")  # by an estimator that has them
+_ALWAYS_SET = ("n_features_in_", "labels_", "eigenvalues_", "kl_divergence_")  # where they exist
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _SPARSE = matrix("ab")
 

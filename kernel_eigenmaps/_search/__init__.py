@@ -15,6 +15,7 @@ from .ordering import index_of, ordered_rows
 from .postings import PostingsIndex
 from .products import ProductIndex
 from .saved_ties import SavedTies
+from .spacing import spacing_of
 from .tree import TreeIndex, is_thin, local_dimension
 
 __all__ = [
@@ -40,5 +41,6 @@ __all__ = [
     "query_all",
     "radius_lengths",
     "regional_lloyd",
+    "spacing_of",
     "within_radius",
 ]

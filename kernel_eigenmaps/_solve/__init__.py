@@ -5,7 +5,7 @@ from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
 from .coordinates import independent_columns, output_factors, residuals, signs
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
 from .layout import Schedule, kl_divergence, lay_out, refine
-from .places import Places, spacing_of
+from .places import Places
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
 from .small import constant_in_span, lowest_modes
@@ -43,6 +43,5 @@ __all__ = [
     "solve_coarse_problem",
     "solve_sums",
     "solve_variant",
-    "spacing_of",
     "standardized",
 ]

@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Array, SparseRows, doubles
-from .._core.runner import Runner
 from .._loops import SETTLING_STEPS, loops
-from .._search import make_index, query_all
-
-_SPACING_NEIGHBOR = 8  # the rank of the neighbour whose distance is the spacing of the places
-_SPACING_PLACES = 512  # about so many places are measured for it
-_LEAST_SPACING = 1e-3  # of the picture's extent. It applies where most of the places coincide
 
 
 @dataclass(frozen=True)
@@ -47,12 +41,3 @@ class Places:
             weights = shares * by_own_share
             by_image = 2 * (weights * by_own_share)[:, :, None] * offsets
         return np.asarray(derivatives * self.reach)
-
-
-def spacing_of(places: Array, run: Runner) -> float:
-    """The usual distance across a few neighbouring places: the unit in which a reach is chosen."""
-    count = min(_SPACING_NEIGHBOR, len(places) // 4) + 1
-    measured = places[:: len(places) // _SPACING_PLACES + 1]
-    squared = query_all(make_index(places), measured, count, run)[0][:, -1]
-    least = _LEAST_SPACING * np.ptp(places, axis=0).max()
-    return float(max(np.sqrt(np.median(squared)), least)) or 1.0

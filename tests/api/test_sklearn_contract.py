@@ -6,6 +6,7 @@ from kernel_eigenmaps import (
     KernelEigenmap,
     KernelExtension,
     KernelSpectralClustering,
+    KernelTSNE,
     LaplacianEigenmap,
     LocalityPreservingProjection,
 )
@@ -13,7 +14,7 @@ from kernel_eigenmaps import (
 
 def refused(estimator):
     """These checks also call partial_fit, and a table of distances cannot come in batches."""
-    if isinstance(estimator, KernelEigenmap) and estimator.metric == "precomputed":
+    if isinstance(estimator, KernelEigenmap | KernelTSNE) and estimator.metric == "precomputed":
         names = "check_fit_score_takes_y", "check_n_features_in_after_fitting"
         return dict.fromkeys(names, "partial_fit refuses distances")
     return {}
@@ -28,6 +29,8 @@ def refused(estimator):
         KernelSpectralClustering(3),
         KernelEigenmap(metric="manhattan"),
         KernelEigenmap(metric="precomputed"),
+        KernelTSNE(),
+        KernelTSNE(metric="precomputed"),
         LaplacianEigenmap(),
         LaplacianEigenmap(metric="precomputed"),
         LocalityPreservingProjection(),

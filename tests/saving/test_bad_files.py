@@ -114,11 +114,11 @@ def test_numbers_are_checked(path, change):
 
 def test_a_newer_format_is_refused_by_name(path, monkeypatch):
     header, arrays = contents(path)
-    rewrite(path, header | {"format_version": 4}, arrays)
-    with pytest.raises(ValueError, match=r"format version 4.* up to format version 3"):
+    rewrite(path, header | {"format_version": 5}, arrays)
+    with pytest.raises(ValueError, match=r"format version 5.* up to format version 4"):
         load(path)
-    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: {"format_version": 4})
-    with pytest.raises(ValueError, match="format version 4"):
+    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: {"format_version": 5})
+    with pytest.raises(ValueError, match="format version 5"):
         pickle.loads(pickle.dumps(MODEL))
 
 

@@ -16,6 +16,7 @@ from kernel_eigenmaps import (
     KernelEigenmap,
     KernelExtension,
     KernelSpectralClustering,
+    KernelTSNE,
     LaplacianEigenmap,
     LocalityPreservingProjection,
     load,
@@ -127,6 +128,12 @@ def test_a_tight_group_far_from_the_others(gap):
     near, far = gallery.sheet(300, 6), gallery.sheet(500, 6, seed=1) * gap / 100 + gap
     coordinates = np.vstack([near[:, :2], np.zeros((500, 2))])
     assert_agrees(KernelExtension(random_state=0).fit(np.vstack([near, far]), coordinates), near)
+
+
+@pytest.mark.parametrize("settings", [{}, {"n_components": 3, "metric": "cosine"}], ids=str)
+def test_rows_settle_as_they_do_in_python(settings):
+    X, new = np.split(np.random.default_rng(0).permutation(gallery.clumps()), [2500])
+    assert_agrees(KernelTSNE(random_state=0, **settings).fit(X), new)
 
 
 def test_wide_float32_rows_on_a_flat():

@@ -18,8 +18,8 @@ from .graph import OnnxGraph
 from .kernel import kernel_images
 
 EXPORTED = (
-    "to_onnx takes a KernelEigenmap, a KernelExtension, a LocalityPreservingProjection or a "
-    "KernelSpectralClustering, or a Pipeline that ends in one"
+    "to_onnx takes a KernelEigenmap, a KernelTSNE, a KernelExtension, a "
+    "LocalityPreservingProjection or a KernelSpectralClustering, or a Pipeline that ends in one"
 )
 
 
@@ -36,7 +36,7 @@ def write_model(graph: OnnxGraph, given: str, model: Any, dtype: type, novelty: 
     if novelty and not has_kernels:
         raise ValueError(
             f"novelty=True needs kernels, and a {type(steps[-1]).__name__} has none. Export a "
-            "KernelEigenmap or a KernelExtension."
+            "KernelEigenmap, a KernelTSNE or a KernelExtension."
         )
     writer, rows = _Writer(graph, dtype), graph.cast(given, np.float64)
     for step in steps[:-1]:

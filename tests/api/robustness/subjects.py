@@ -1,9 +1,9 @@
-"""All four estimators behind one way of fitting and mapping."""
+"""The estimators behind one way of fitting and mapping."""
 
 import numpy as np
 import pytest
 
-from kernel_eigenmaps import KernelSpectralClustering
+from kernel_eigenmaps import KernelSpectralClustering, KernelTSNE
 from tests import gallery
 
 
@@ -11,8 +11,8 @@ def clustering(**settings):
     return KernelSpectralClustering(3, **settings)
 
 
-each_estimator = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, clustering])
-each_embedder = pytest.mark.parametrize("make", gallery.EMBEDDERS)
+each_estimator = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, KernelTSNE, clustering])
+each_embedder = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, KernelTSNE])
 
 
 def apply(model, X):

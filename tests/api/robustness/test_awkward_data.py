@@ -15,6 +15,7 @@ from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 from tests.api.robustness.subjects import clustering, each_embedder, each_estimator, picture
 
+spectral = pytest.mark.parametrize("make", gallery.EMBEDDERS)
 nonlinear = pytest.mark.parametrize("make", [KernelEigenmap, LaplacianEigenmap, clustering])
 
 
@@ -107,7 +108,7 @@ def test_more_components_than_the_basis_has_names_the_limit():
         KernelEigenmap(8, n_kernels=2).fit(gallery.roll())
 
 
-@each_embedder
+@spectral
 @pytest.mark.parametrize("n_parts", [2, 500])
 def test_many_components_warn_once_and_repeat(make, n_parts):
     X, _ = gallery.islands(n_parts, 14)
@@ -118,7 +119,7 @@ def test_many_components_warn_once_and_repeat(make, n_parts):
     assert_array_equal(first, second)
 
 
-@each_embedder
+@spectral
 @pytest.mark.parametrize(
     ("settings", "remedy"),
     [

@@ -1,0 +1,85 @@
+"""The estimators that embed rows by way of their graph."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+from .._core.arrays import Array, Matrix, output_dtype, saturated
+from .._core.rows import Rows, require_rows
+from .._core.runner import Runner
+from .._fit.options import Fit
+from .._graph import GraphOptions
+from .._inputs.parameters import graph_options
+from .._inputs.training import read_training
+from .base import Transformer
+
+
+class Embedder(Transformer):
+    """An estimator that embeds the rows of X by way of their graph."""
+
+    _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
+    # Each training row's connected component, if there are several. A clustering reads it.
+    _row_components: Array | None = None
+
+    n_components: int
+
+    def _read_training(self, X: Any, y: Any, graph: Any, run: Runner) -> tuple[Rows, Matrix | None]:
+        with run.stage("reading rows"):
+            rows, given = read_training(X, y, graph, self._metric(), run)
+            require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
+        return rows, given
+
+    def _fitted_to(self, X: Any, y: Any, graph: Any) -> Self:
+        """Call ``fit``, which in a subclass may take no ``graph``."""
+        if graph is None:
+            self.fit(X, y)
+        else:
+            self.fit(X, y, graph=graph)
+        return self
+
+    def _commit_fit(self, fit: Fit[Any], rows: Rows | None, described: dict[str, Any]) -> None:
+        fitted = {
+            "eigenvalues_": fit.eigenvalues,
+            "residuals_": fit.residuals,
+            "affinity_matrix_": fit.weights,
+            "kl_divergence_": fit.kl_divergence,
+        }
+        fitted = {name: value for name, value in fitted.items() if value is not None}
+        if fit.embedding is not None and rows is not None:
+            by_row = fit.embedding.take(rows.vertex, axis=0)
+            fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
+        if fit.components is not None and fit.components.any() and rows is not None:
+            fitted["_row_components"] = fit.components[rows.vertex]
+        self._commit(_model=fit.model, **fitted, **described)
+
+
+class SpectralEmbedder(Embedder):
+    """An embedder whose coordinates stand for the graph's eigenvectors."""
+
+    _tiny_share = 0.0  # as in `GraphOptions`. A clustering sets it, for the time of its fit
+
+    n_neighbors: int
+    radius: float | None
+    weights: str
+    heat_t: float | str
+    self_weight: float
+    density_alpha: float
+    neighbor_search: str
+    on_disconnected: str
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.eigenvalues_)
+
+    def _graph_options(self) -> GraphOptions:
+        options = graph_options(
+            n_neighbors=self.n_neighbors,
+            radius=self.radius,
+            weights=self.weights,
+            heat_t=self.heat_t,
+            self_weight=self.self_weight,
+            density_alpha=self.density_alpha,
+            metric=self.metric,
+            neighbor_search=self.neighbor_search,
+            on_disconnected=self.on_disconnected,
+        )
+        return replace(options, tiny_share=self._tiny_share)

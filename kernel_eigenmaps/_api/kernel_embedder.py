@@ -1,0 +1,138 @@
+"""Fitting a kernel map to a graph: in memory, in batches, or on a Dask array."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.arrays import Matrix
+from .._core.randomness import Streams
+from .._core.rows import Rows, require_rows
+from .._core.runner import Runner
+from .._fit.batches import fit_batch
+from .._fit.options import Fit
+from .._fit.summed import SummedRecipe
+from .._inputs.metrics import require_all_distances, warn_of_values
+from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_y_is_a_graph
+from .._inputs.rows import is_dask
+from .._maps import KernelMap
+from .._saving import OF_INPUT
+from .._search import ordered_rows
+from .embedder import Embedder
+from .kernel_mapper import KernelMapper
+
+
+class KernelEmbedder(KernelMapper, Embedder):
+    """A subclass supplies the recipes: `_fit_whole` and `_summed_recipe`."""
+
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+        """Learn the map.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The training rows. A Dask array of over 131,072 rows or 2²⁶ values is fitted in random
+            parts on the active scheduler, and leaves no ``embedding_``. An eigenmap is then not
+            polished, and has no ``residuals_``.
+        y : ignored
+        graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
+            Similarities, not distances, to use in place of the neighbour search and weights.
+        """
+        self._check_parameters()
+        require_all_distances(X, self._metric())
+        return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
+
+    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
+        """Learn the map as `fit` does, and return the coordinates of X.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+        """
+        self._fitted_to(X, y, graph)
+        return self.transform(X) if is_dask(X) else np.array(self.embedding_)
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add one batch, which must be a random sample of the data.
+
+        The first batch places the kernels, so make it large. Every batch adds the matrices of
+        its own graph, and there is no ``embedding_``. An eigenmap is then solved again, without
+        polish or ``residuals_``. A t-SNE picture goes on from its places so far.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        """
+        self._check_parameters()
+        require_all_distances(X, self._metric())
+        self._refuse_whole_graph_options("partial_fit")
+        run, streams = self._runner(), Streams.of(self.random_state)
+        earlier = self._model if self.__sklearn_is_fitted__() else None
+        if earlier is None:
+            rows, _ = self._read_training(X, None, None, run)
+            described = self._describe_input(X, rows.data)
+        else:
+            rows = ordered_rows(
+                self._read_finite_query(X), earlier.basis.subspace.space.input_metric, run
+            )
+            described = {name: vars(self)[name] for name in OF_INPUT if name in vars(self)}
+            require_rows(rows)
+        warn_if_y_is_a_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
+        recipe = self._summed_recipe(len(rows.source), rows.space.n_features)
+        fit = fit_batch(rows, self._metric(), recipe, streams, run, earlier)
+        self._commit_fit(fit, rows, described)
+        return self
+
+    def _fit_whole(
+        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+    ) -> Fit[KernelMap]:
+        """The fit on one graph of all the rows."""
+        raise NotImplementedError
+
+    def _summed_recipe(self, n_rows: int, n_features: int) -> SummedRecipe:
+        """The fit on several graphs, for a batch or a Dask array of this shape."""
+        raise NotImplementedError
+
+    def _whole_graph_options(self) -> dict[str, bool]:
+        """The settings that need all the rows at once, and whether each is chosen."""
+        return {"metric='precomputed'": self._metric().is_pairwise}
+
+    def _fit_in_memory(self, X: Any, y: Any, graph: Any) -> Self:
+        run, streams = self._runner(), Streams.of(self.random_state)
+        rows, given = self._read_training(X, y, graph, run)
+        described = self._describe_input(X, rows.data)
+        self._commit_fit(self._fit_whole(rows, given, streams, run), rows, described)
+        return self
+
+    def _fit_dask(self, X: Any, y: Any, graph: Any) -> Self:
+        from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
+        from .._inputs.dask_arrays import read_array
+
+        X, run = with_known_rows(read_array(X)), self._runner()
+        if fits_whole(X, self._tuning):
+            return self._fit_in_memory(computed(X, run), y, graph)
+        self._refuse_whole_graph_options("A fit on a Dask array this large")
+        if self.metric == "nan_euclidean":
+            raise ValueError("A fit on a Dask array this large takes no NaN. Impute them first.")
+        if graph is not None:
+            raise ValueError(
+                "A fit on a Dask array this large cannot honour graph: each part builds its own."
+            )
+        (n_rows, n_features), metric = map(int, X.shape), self._metric()
+
+        def check_sample(sample: Matrix) -> None:
+            warn_of_values(sample, metric)
+            warn_if_few_columns_decide(sample, metric, None)
+
+        recipe, streams = self._summed_recipe(n_rows, n_features), Streams.of(self.random_state)
+        fit = fit_on_dask(X, metric, recipe, streams, run, check_sample)
+        self._commit_fit(fit, None, {"n_features_in_": n_features})
+        return self
+
+    def _refuse_whole_graph_options(self, path: str) -> None:
+        for option, is_chosen in self._whole_graph_options().items():
+            if is_chosen:
+                raise ValueError(
+                    f"{path} cannot honour {option}, which needs all the rows at once. "
+                    "Change it, or call fit on data in memory."
+                )

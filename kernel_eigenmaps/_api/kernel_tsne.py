@@ -1,0 +1,138 @@
+"""A t-SNE picture that is a kernel map."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from .._basis import BasisOptions
+from .._core.arrays import Matrix, plain
+from .._core.metric import MetricName
+from .._core.randomness import Seed, Streams
+from .._core.rows import Rows
+from .._core.runner import Runner
+from .._fit.options import Fit, TSNEOptions
+from .._fit.plan import plan_tsne
+from .._fit.tsne import SummedTSNE, fit_tsne
+from .._inputs.parameters import PICTURE_COORDINATES, RULES, Rule, graph_options
+from .._maps import KernelMap
+from .._saving import saved_by_name
+from .kernel_embedder import KernelEmbedder
+
+
+@saved_by_name
+class KernelTSNE(KernelEmbedder):
+    """A t-SNE picture of any table, with a small, quick ``transform``.
+
+    It has the graph and the kernels of a `KernelEigenmap`. t-SNE lays out the kernels, and each
+    row, old or new, then settles among the places of its nearest ones. The map is continuous, and
+    a row's place depends on no other row. As in any t-SNE picture, the sizes of the groups and
+    the gaps between them say little. The model is not anonymous: its centres are means of a few
+    training rows, and many are single rows.
+
+    Parameters
+    ----------
+    n_components : {1, 2, 3}, default=2
+        The number of coordinates.
+    exaggeration : float, default=1.0
+        A factor on the attraction between neighbours. Higher values give tighter groups and wider
+        gaps; about 4 draws them as UMAP does. Rows that lie on a curve or a surface get up to four
+        times this value, or they would tear.
+    n_kernels : int or "auto", default="auto"
+        The number of kernels. The picture has no detail finer than these. The layout's time grows
+        with their square, and not with the rows. "auto" is from a third of the distinct rows to
+        all of them, and at most 4,096.
+    n_neighbors : int, default=12
+        Each row is joined to so many of its nearest others, but to no more than a third of the
+        rows. It plays the part of t-SNE's perplexity: more give larger, smoother groups.
+    metric : str or callable, default="euclidean"
+        The distance that decides which rows are near. Scale columns of different units first. Use
+        "cosine" for text and "jaccard" for fingerprints. Any name that scikit-learn's
+        ``pairwise_distances`` takes will do, or a function of two rows. "precomputed" takes a
+        full table of distances.
+    metric_params : dict, default=None
+        Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
+    neighbor_search : {"auto", "exact"}, default="auto"
+        Whether the search for neighbours may be approximate; see `neighbor_graph`.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the centres, the layout and the approximate search.
+    n_jobs, verbose
+        As in `KernelEigenmap`.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n_samples, n_components)
+        Where ``transform`` puts the training rows.
+    kl_divergence_ : float
+        The Kullback-Leibler divergence that the layout reached. It is among the kernels, and so
+        cannot be compared with that of a t-SNE of the rows, or of other kernels.
+    centers_ : ndarray of shape (n_kernels, n_features)
+        The kernels' centres. With "precomputed", the numbers of their training rows instead.
+    bandwidth_ : float
+        Their width σ.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose labels are all text.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from kernel_eigenmaps import KernelTSNE
+    >>> X = load_digits().data
+    >>> KernelTSNE(random_state=0).fit(X[:1500]).transform(X[1500:]).shape
+    (297, 2)
+    """
+
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"n_components": PICTURE_COORDINATES}
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        exaggeration: float = 1.0,
+        n_kernels: int | str = "auto",
+        n_neighbors: int = 12,
+        metric: MetricName = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        neighbor_search: str = "auto",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.exaggeration = exaggeration
+        self.n_kernels = n_kernels
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.metric_params = metric_params
+        self.neighbor_search = neighbor_search
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit_whole(
+        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+    ) -> Fit[KernelMap]:
+        options = self._options(len(rows.source))
+        plan = plan_tsne(rows, options, streams.map)
+        run.progress.say(str(plan))
+        return fit_tsne(rows, plan, options, streams, run, given)
+
+    def _summed_recipe(self, n_rows: int, n_features: int) -> SummedTSNE:
+        return SummedTSNE(self._options(n_rows))
+
+    def _options(self, n_rows: int) -> TSNEOptions:
+        graph = graph_options(
+            # The edges all weigh alike, so a graph of nearly all pairs would say nothing.
+            n_neighbors=min(self.n_neighbors, max(n_rows // 3, 1)),
+            radius=None,
+            weights="connectivity",
+            heat_t="auto",
+            self_weight=0.0,
+            density_alpha=0.0,
+            metric=self.metric,
+            neighbor_search=self.neighbor_search,
+            on_disconnected="keep",  # repulsion sets the components apart
+        )
+        basis = BasisOptions(n_kernels=plain(self.n_kernels), local_dim=0)
+        n_components, exaggeration = int(self.n_components), float(self.exaggeration)
+        return TSNEOptions(graph, basis, n_components, exaggeration, self._tuning)
