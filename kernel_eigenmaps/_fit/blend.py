@@ -24,12 +24,16 @@ def blended(basis: Basis, blend: Blend) -> Basis:
     return basis.with_blend(n_active, blend.widening * basis.two_sigma_squared)
 
 
-def choose_blend(basis: Basis, blends: Sequence[Blend], error: Callable[[Basis], float]) -> Basis:
-    """The basis with the first of the blends whose error is within its margin of the least."""
-    candidates = [blended(basis, blend) for blend in blends]
-    errors = np.array([error(candidate) for candidate in candidates])
+def best_blend(blends: Sequence[Blend], error: Callable[[Blend], float]) -> Blend:
+    """The first of the blends whose error is within its margin of the least."""
+    errors = np.array([error(blend) for blend in blends])
     margins = np.array([blend.margin for blend in blends])
-    return candidates[np.argmax(errors <= margins * errors.min())]
+    return blends[int(np.argmax(errors <= margins * errors.min()))]
+
+
+def choose_blend(basis: Basis, blends: Sequence[Blend], error: Callable[[Basis], float]) -> Basis:
+    """The basis with the `best_blend`."""
+    return blended(basis, best_blend(blends, lambda blend: error(blended(basis, blend))))
 
 
 def lies_in_tight_groups(targets: Array, weights: Matrix, share: float) -> bool:

@@ -1,28 +1,31 @@
 """A kernel map that follows given coordinates: the eigenmap's basis, with another way to find V.
 
-    X ──► kernels ──► blend ──► robust regression on the coordinates ──► G(x) = Vᵀz(x)
+    X ──► kernels ──► blend ──► robust regression on the coordinates ──► G(x)
 
 An embedding such as UMAP's has islands. A soft blend of kernels drops points into the gaps between
-them, and a sharp one makes steps in a smooth sheet. So each blend is tried on rows held out.
+them, unless they settle among the kernels' places. But that, like a sharp blend, makes steps in a
+smooth sheet. So each way is tried on rows held out.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from .._basis import Basis, NearestCenters
 from .._core.arrays import TINY, Array, Matrix
+from .._core.lazy import cached_property
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
-from .._search import group_means, make_index, query_all
-from .._solve import Coefficients, regress_robustly
-from .blend import blended, choose_blend, typical_miss
+from .._search import group_means, make_index, query_all, spacing_of
+from .._solve import Coefficients, Places, regress_robustly
+from .blend import best_blend, blended, typical_miss
 from .judging import judged_misses
 from .kernels import place_centers, split_rows, with_scales
 from .plan import Plan
 from .steps import kernel_map
-from .tuning import Tuning
+from .tuning import Blend, Tuning
 
 _JUDGED_ROWS = 2048  # enough for two digits of a residual
 _STARVED = 0.01  # of one row's weight: a kernel with less has too little to be fitted to
@@ -35,86 +38,107 @@ def fit_extension(
     by_vertex = group_means(coordinates, rows.vertex, len(rows.source))[0]
     middle = by_vertex.mean(axis=0)
     spread = float(np.sqrt(np.square(by_vertex - middle).mean())) or 1.0
-    targets, everyone = (by_vertex - middle) / spread, np.arange(len(by_vertex))
+    targets = (by_vertex - middle) / spread
 
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
-        basis, counts = place_centers(rows, sample, plan, rng, run)
+        picture = targets if plan.settles else None
+        basis, counts = place_centers(rows, sample, plan, rng, run, picture)
         nearest = None
         if plan.regresses:
             nearest = NearestCenters.of(basis, rows.data, rows.source, plan.n_active + 1, run)
         kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
-    regression = _Regression(rows, nearest, targets, _slope_ridge(kernels.basis, plan.tuning), run)
+    everyone, n_reweightings = np.arange(len(targets)), plan.tuning.extension_reweightings
+    regression = _Regression(
+        kernels.basis, rows, nearest, targets, everyone, n_reweightings, plan.tuning, run
+    )
 
     with run.stage("choosing the blend"):
-        held_out = rows.vertex[sample.held_out]
-        basis, misses = _best_blend(kernels.basis, regression, held_out, plan, rng)
+        blend, misses = _tried_blend(regression, rows.vertex[sample.held_out], plan, rng)
         residuals = judged_misses(misses, targets, plan.n_kernels)
 
     with run.stage("solving"):
-        Z, V = regression.fit(basis, everyone, plan.tuning.extension_reweightings)
-        starved = np.flatnonzero(Z.sum(axis=0)[~basis.is_slope] < _STARVED)
-        if len(starved):
-            _fill_in(V, starved, basis, regression.features(kernels.basis, everyone), targets)
-        coefficients = Coefficients(V * spread, middle)
-        model = kernel_map(replace(kernels, basis=basis), coefficients, rows, plan.basis, None, run)
-    return model, coefficients(Z), residuals
+        basis, last_step = blended(kernels.basis, blend), regression.fit(blend)
+        if isinstance(last_step, Places):
+            last_step = Places(last_step.matrix * spread + middle, last_step.reach * spread)
+        else:
+            last_step = Coefficients(last_step.matrix * spread, middle)
+        model = kernel_map(replace(kernels, basis=basis), last_step, rows, plan.basis, None, run)
+        return model, regression.images(basis, last_step, everyone), residuals
 
 
 @dataclass(frozen=True)
 class _Regression:
-    """Fitting any blend of the kernels to the targets, on any of the vertices."""
+    """Fitting any blend of the kernels to the targets of some ``vertices``."""
 
+    basis: Basis  # at its automatic width
     rows: Rows
     nearest: NearestCenters | None  # of all the vertices; None if every kernel is active
-    targets: Array
-    ridge: Array
+    targets: Array  # of all the vertices
+    vertices: Array
+    n_reweightings: int
+    tuning: Tuning
     run: Runner
 
-    def features(self, basis: Basis, vertices: Array) -> Matrix:
+    def fit(self, blend: Blend) -> Coefficients | Places:
+        if blend.reach is None:
+            return Coefficients.linear(self._coefficients(blended(self.basis, blend)))
+        return replace(self._places, reach=blend.reach * self._places.reach)
+
+    def images(self, basis: Basis, last_step: Coefficients | Places, vertices: Array) -> Array:
+        if self.nearest is None:
+            return last_step(self._features(basis, vertices))
+        return self.nearest[vertices].images(basis, last_step, self.run)
+
+    @cached_property
+    def _places(self) -> Places:
+        """Under the sharpest blend, a kernel's coefficients are the place of its own rows.
+
+        Their reach is one spacing.
+        """
+        places = self._coefficients(blended(self.basis, self.tuning.extension_blends[0]))
+        return Places(places, spacing_of(places, self.run))
+
+    def _coefficients(self, basis: Basis) -> Array:
+        Z, targets = self._features(basis, self.vertices), self.targets[self.vertices]
+        # A slope costs as much as it would at a faint row one bandwidth from the centre.
+        ridge = self.tuning.extension_ridge * self.basis.two_sigma_squared * basis.is_slope
+        V = regress_robustly(
+            Z, basis.local_dim + 1, targets, ridge, self.run, n_reweightings=self.n_reweightings
+        )
+        starved = np.flatnonzero(Z.sum(axis=0)[~basis.is_slope] < _STARVED)
+        if len(starved):
+            _fill_in(V, starved, basis, self._soft_features, targets)
+        return V
+
+    @cached_property
+    def _soft_features(self) -> Matrix:
+        return self._features(self.basis, self.vertices)
+
+    def _features(self, basis: Basis, vertices: Array) -> Matrix:
         if self.nearest is None:
             return basis.matrix(self.rows.data, self.rows.source[vertices], self.run)
         return self.nearest[vertices].features(basis, self.run)
 
-    def fit(self, basis: Basis, vertices: Array, n_reweightings: int) -> tuple[Matrix, Array]:
-        """Z on these vertices, and V."""
-        Z, block, targets = (
-            self.features(basis, vertices),
-            basis.local_dim + 1,
-            self.targets[vertices],
-        )
-        return Z, regress_robustly(
-            Z, block, targets, self.ridge, self.run, n_reweightings=n_reweightings
-        )
 
-
-def _slope_ridge(basis: Basis, tuning: Tuning) -> Array:
-    """A slope costs as much as it would at a faint row one bandwidth from the centre."""
-    return np.asarray(tuning.extension_ridge * basis.two_sigma_squared * basis.is_slope)
-
-
-def _best_blend(
-    basis: Basis, regression: _Regression, held_out: Array, plan: Plan, rng: np.random.Generator
-) -> tuple[Basis, Array]:
-    """Also returns by how much it misses rows that it has not seen."""
-    targets = regression.targets
+def _tried_blend(
+    whole: _Regression, held_out: Array, plan: Plan, rng: np.random.Generator
+) -> tuple[Blend, Array]:
+    """The best of the plan's blends, and by how much it misses rows that it has not seen."""
     if not len(held_out):
-        middle = plan.blends[len(plan.blends) // 2]
-        return blended(basis, middle), _misses_of_neighbors(
-            regression.rows, targets, regression.run
-        )
-    others = np.setdiff1d(np.arange(len(targets)), held_out, assume_unique=True)
-    others = rng.permutation(others)[: plan.tuning.blend_rows_per_kernel * basis.n_kernels]
-    misses: dict[float, Array] = {}  # by the blend's width
+        plain = [blend for blend in plan.blends if blend.reach is None]
+        return plain[len(plain) // 2], _misses_of_neighbors(whole.rows, whole.targets, whole.run)
+    others = rng.permutation(np.setdiff1d(whole.vertices, held_out, assume_unique=True))
+    count = plan.tuning.blend_rows_per_kernel * plan.n_kernels
+    trial = replace(whole, vertices=others[:count], n_reweightings=1)
 
-    def error(candidate: Basis) -> float:
-        V = regression.fit(candidate, others, n_reweightings=1)[1]
-        missed = regression.features(candidate, held_out) @ V - targets[held_out]
-        misses[candidate.two_sigma_squared] = missed
-        return typical_miss(missed)
+    @cache
+    def misses(blend: Blend) -> Array:
+        images = trial.images(blended(whole.basis, blend), trial.fit(blend), held_out)
+        return np.asarray(images - whole.targets[held_out])
 
-    best = choose_blend(basis, plan.blends, error)
-    return best, misses[best.two_sigma_squared]
+    best = best_blend(plan.blends, lambda blend: typical_miss(misses(blend)))
+    return best, misses(best)
 
 
 def _misses_of_neighbors(rows: Rows, targets: Array, run: Runner) -> Array:

@@ -16,7 +16,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.manifold import Isomap
 from sklearn.random_projection import GaussianRandomProjection
 
-from kernel_eigenmaps import KernelExtension, KernelSpectralClustering, load, plot
+from kernel_eigenmaps import KernelExtension, KernelSpectralClustering, KernelTSNE, load, plot
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 
@@ -199,3 +199,30 @@ def test_a_kernel_that_is_no_rows_nearest_still_takes_the_place_of_its_rows():
         model = KernelExtension(random_state=seed).fit(X, picture)
         centers = model.centers_[np.abs(model.centers_[:, 0] - np.median(X[:, 0])) > 1]
         assert np.abs(model.transform(centers)).min() > 0.5
+
+
+def test_rows_settle_on_a_picture_with_gaps_and_blend_on_a_smooth_one(tuning):
+    rows, new = np.split(np.random.default_rng(0).permutation(load_digits().data), [1400])
+    picture = KernelTSNE(exaggeration=3, random_state=0).fit_transform(rows)
+
+    def share_in_gaps(model):
+        return np.mean(cdist(model.transform(new), picture).min(axis=1) > 0.03 * picture.std())
+
+    model, smooth = fitted(rows, picture), fitted(rows, None, embedder=PCA(2))
+    assert [type(m._model.coefficients).__name__ for m in (model, smooth)] == [
+        "Places",
+        "Coefficients",
+    ]
+    assert_allclose(model.transform(rows), model.embedding_, atol=1e-9)
+    tuning(settling_blends=())
+    assert share_in_gaps(model) < share_in_gaps(fitted(rows, picture)) / 2
+
+
+@pytest.mark.filterwarnings("ignore:The map cannot follow")
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_kernels_rows_lie_together_in_the_picture(form):
+    """Here the picture splits the rows by a column that hardly counts in their distances."""
+    rows = gallery.documents(1000, 300, 12)[0].toarray()
+    rows[:, 0] = side = np.arange(1000) % 2 * 1.0
+    centers = fitted(form(rows), side + 0.01 * rows[:, 1:].argmax(axis=1) / 300).centers_
+    assert np.mean((centers[:, 0] > 0.1) & (centers[:, 0] < 0.4)) < 0.01

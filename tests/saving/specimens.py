@@ -20,6 +20,7 @@ from kernel_eigenmaps import (
     KernelEigenmap,
     KernelExtension,
     KernelSpectralClustering,
+    KernelTSNE,
     LaplacianEigenmap,
     LocalityPreservingProjection,
     ReferenceMap,
@@ -29,6 +30,7 @@ from tests import gallery
 
 METHODS = ["transform", "predict", "novelty", "jacobian"]
 ATTRIBUTES = ["embedding_", "eigenvalues_", "residuals_", "bandwidth_", "labels_", "components_"]
+ATTRIBUTES += ["kl_divergence_"]
 
 
 def specimens():
@@ -56,6 +58,11 @@ def specimens():
         "exact_sparse_wide": LaplacianEigenmap().fit(sparse.csr_array(wide)),
         "extension": KernelExtension(**seeded).fit(X, 5 + 3 * np.sin(X[:, :2])),
         "extension_wide": KernelExtension(**seeded).fit(wide, np.sign(wide[:, :3])),
+        "extension_settled_wide": KernelExtension(**seeded).fit(
+            gallery.sheet(200, 20), np.floor(gallery.sheet(200, 20)[:, :2] * 2)
+        ),
+        "tsne": KernelTSNE(**seeded).fit(X),
+        "tsne_partial_wide": KernelTSNE(3, n_kernels=20, **seeded).partial_fit(wide),
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
     }
@@ -86,6 +93,7 @@ def other_metrics():
     problems = {
         "kernel_mahalanobis": (KernelEigenmap(metric="mahalanobis"), X, new),
         "kernel_jaccard": (KernelEigenmap(metric="jaccard"), bits, new_bits),
+        "tsne_jaccard": (KernelTSNE(metric="jaccard"), bits, new_bits),
         "kernel_precomputed": (KernelEigenmap(metric="precomputed"), near, new_near),
         "exact_ceiling": (LaplacianEigenmap(metric="jaccard"), lonely[:-1], lonely[-8:]),
         "exact_minkowski": (LaplacianEigenmap(metric="minkowski", metric_params={"p": 3}), X, new),
