@@ -20,12 +20,13 @@ PAPERS = {  # name: the module, and what it shows
     "iris": ("papers.iris", "iris, from 10 neighbours to all"),
 }
 OTHERS = {
-    "demo": ("demo", "fit, save, load and map a rolled sheet and digits; no download"),
+    "demo": ("demo", "fit, save, load and map a rolled sheet, and draw digits; no download"),
     "fashion": ("fashion", "the demo's job on Fashion-MNIST, timed against the peers"),
     "benchmark": ("benchmark", "time, memory, size and error of every contender"),
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "metrics": ("metrics", "fingerprints, text and other metrics, beside their peers"),
     "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
+    "picture": ("picture", "KernelTSNE beside UMAP and openTSNE"),
     "extension": ("extension", "KernelExtension beside UMAP's and openTSNE's own transform"),
     "reference": ("reference", "ReferenceMap beside scanpy's ingest; needs the ingest extra"),
     "export": ("export", "exported maps under ONNX Runtime"),

@@ -6,15 +6,22 @@ from typing import Any
 
 import joblib
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, pyplot
 from matplotlib.collections import LineCollection
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, LocalityPreservingProjection
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    LaplacianEigenmap,
+    LocalityPreservingProjection,
+    backend,
+    plot,
+)
 from kernel_eigenmaps.datasets import make_twisted_roll
 
 from .helpers import problems
-from .helpers.drawing import bare, in_space, panels
+from .helpers.drawing import bare, in_space
 from .helpers.pages import DOCS, run_examples
 from .helpers.problems import Problem
 from .helpers.report import Report, Row, Settings, progress, timed
@@ -26,7 +33,11 @@ def run(settings: Settings) -> Report:
     problems_by_name = {"roll": roll, "digits": problems.digits()}
     path = settings.output / "demo.joblib"
     tables = {name: _table(problem, path) for name, problem in problems_by_name.items()}
-    return Report(tables, _figure(roll))
+    figure = pyplot.figure(figsize=(11.1, 7.6), layout="constrained")
+    above, below = figure.subfigures(2, squeeze=False)[:, 0]
+    _draw_roll(above, roll)
+    tables["picture"] = _draw_digits(below, readme)
+    return Report(tables, figure)
 
 
 def _table(problem: Problem, path: Path) -> list[Row]:
@@ -63,9 +74,9 @@ def _draw_sheet(space: Any) -> None:
     space.view_init(elev=20, azim=-115)
 
 
-def _figure(roll: Problem) -> Any:
+def _draw_roll(figure: Any, roll: Problem) -> None:
     assert roll.parameter is not None
-    figure, axes = panels(1, 3, 3.9, 0.95)
+    axes = figure.subplots(1, 3, squeeze=False)
     faint = {"c": roll.parameter[: roll.n_train], "s": 7, "alpha": 0.4, "linewidths": 0}
     _draw_sheet(in_space(figure, axes[0, 0], "The rows lie on a rolled-up sheet"))
 
@@ -88,4 +99,29 @@ def _figure(roll: Problem) -> Any:
         bare(ax, title)
     handles, names = ax.get_legend_handles_labels()
     figure.legend(handles[::-1], names[::-1], loc="outside lower right", ncols=2, frameon=False)
-    return figure
+
+
+def _draw_digits(figure: Any, readme: dict[str, Any]) -> list[Row]:
+    """The README's picture beside the eigenmap's. Returns a row of measures for each."""
+    images, digit, n_train = readme["images"], readme["digit"], len(readme["picture"].embedding_)
+    digits, axes, rows = Problem(images, n_train, digit), figure.subplots(1, 3), []
+    models = {
+        "Two eigenvectors leave most digits in a heap": KernelEigenmap(random_state=0),
+        "KernelTSNE draws them apart": clone(readme["picture"]),
+    }
+    for ax, (title, model) in zip(axes, models.items(), strict=False):
+        seconds, placed = timed(partial(model.fit, digits.train))[1], model.transform(digits.test)
+        plot.embedding(model, color=digit[:n_train], ax=ax, s=6, legend=False)
+        bare(ax, title)
+        rows.append(
+            {
+                "method": type(model).__name__,
+                "neighbours kept": digits.neighbors_kept(model.embedding_, placed),
+                "accuracy": digits.accuracy(model.embedding_, placed),
+                "fit (s)": seconds,
+                "loops": backend(),
+            }
+        )
+    plot.embedding(model, placed, color="0.85", new_color=digit[n_train:], ax=axes[2], s=12)
+    bare(axes[2], "and places new ones among their kind")
+    return rows

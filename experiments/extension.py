@@ -3,7 +3,6 @@
 import pickle
 import warnings
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from kernel_eigenmaps.metrics import embedding_error
 from .helpers import problems
 from .helpers.data import CLOTHES, Array
 from .helpers.drawing import legend_below, panels, unseen_over_fitted
+from .helpers.pictures import EMBEDDERS, compile_umap, require
 from .helpers.problems import Problem
-from .helpers.report import MissingDataError, Report, Row, Settings, progress, timed
+from .helpers.report import Report, Row, Settings, progress, timed
 
 OURS, NEIGHBORS = "KernelExtension", "KNeighborsRegressor"
 RESIDUAL = "largest residual"
@@ -31,9 +31,7 @@ def run(settings: Settings) -> Report:
         loaders |= {name: problems.TABLES[name] for name in ("paul15", "satellite", "letter")}
         loaders["Fashion-MNIST"] = lambda: problems.fashion(settings.output)
     embedders = ["openTSNE"] if settings.quick else list(EMBEDDERS)
-    missing = [name for name in embedders if find_spec(EMBEDDERS[name][0]) is None]
-    if missing:
-        raise MissingDataError(f'{missing[0]} is not installed. Run: pip install ".[peers]"')
+    require(embedders)
 
     figure, axes = panels(len(embedders), 3, 3.2, 1.1)
     tables: dict[str, list[Row]] = {"accuracy": [], "ratios": [], "costs": []}
@@ -53,32 +51,14 @@ def run(settings: Settings) -> Report:
     return Report(tables | {"smooth": _smooth(1500 if settings.quick else 5000)}, figure)
 
 
-def _umap(X: Array) -> tuple[Any, Array]:
-    from umap import UMAP
-
-    model = UMAP().fit(X)  # a seed would confine it to one thread
-    return model, model.embedding_
-
-
-def _tsne(X: Array) -> tuple[Any, Array]:
-    from openTSNE import TSNE
-
-    model = TSNE(n_jobs=-1, random_state=0).fit(X)
-    model -= (model.max(axis=0) + model.min(axis=0)) / 2  # or its transform would move the picture
-    return model, np.array(model)
-
-
-EMBEDDERS = {"UMAP": ("umap", _umap), "openTSNE": ("openTSNE", _tsne)}  # the package, and the fit
-
-
 def contest(
     embedder: str, problem: Problem
 ) -> tuple[dict[str, Row], dict[str, tuple[Array, Array]]]:
     """By method: its measures; and the picture with its places for the test rows."""
     fit = EMBEDDERS[embedder][1]
     with warnings.catch_warnings(action="ignore"):  # the peers' notices of coming changes
-        if embedder == "UMAP":  # compiles the code it will run; under 4,096 rows that is other code
-            fit(problem.train[:4200])[0].transform(problem.test[:50])
+        if embedder == "UMAP":
+            compile_umap(problem)
         (own, picture), own_seconds = timed(lambda: fit(problem.train))
         ours, seconds = timed(
             lambda: KernelExtension(random_state=0).fit(problem.train, picture), 3

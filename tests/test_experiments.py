@@ -39,7 +39,9 @@ def test_the_bare_command_lists_every_experiment(capsys):
 
 
 def test_demo(run):
-    kernel, exact, affine, raw = run("demo")["digits"]
+    tables = run("demo")
+    (kernel, exact, affine, raw), (eigenmap, picture) = tables["digits"], tables["picture"]
+    assert picture["neighbours kept"] > eigenmap["neighbours kept"] + 0.1
     assert exact["distortion ratio"] == pytest.approx(1)
     assert 1 < kernel["distortion ratio"] < affine["distortion ratio"] <= raw["distortion ratio"]
     assert kernel["held-out error"] < 0.2
@@ -70,6 +72,12 @@ def test_metrics(run):
 def test_clustering(run):
     digits = run("clustering")["sets"][0]
     assert min(digits["Rand"], digits["Rand, scikit-learn"]) > 0.7
+
+
+def test_picture(run):
+    (digits,) = run("picture")["quality"]
+    assert digits["kept, ours"] > 0.9 * digits["kept, openTSNE"] > 0.4
+    assert digits["accuracy, ours"] > 0.95
 
 
 def test_extension(run):

@@ -12,7 +12,7 @@ from experiments.__main__ import main
 LINES = (Path(__file__).parent / "released_interface.txt").read_text().splitlines()[1:]
 COMMANDS = """variants twisted-roll nips swiss-roll bars brown speech iris demo fashion benchmark
 accuracy residuals scale streaming parameters gallery clustering extension export
-metrics reference tutorial few-dots all publish"""
+metrics reference tutorial few-dots picture all publish"""
 
 
 def spelled(function):

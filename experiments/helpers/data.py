@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import re
 import warnings
 import zipfile
 import zlib
@@ -142,12 +143,31 @@ def molecules() -> Array:
 def brown_passages(n_words: int) -> Any:
     """The Brown corpus in passages of so many words, as a sparse matrix of TF-IDF."""
     passages = []
-    with zipfile.ZipFile(fetch("brown.zip")) as corpus:
-        for name in sorted(n for n in corpus.namelist() if n[-1].isdigit()):
-            words = [token.rpartition("/")[0] for token in corpus.read(name).decode().split()]
-            starts = range(0, len(words) - n_words + 1, n_words)
-            passages += [" ".join(words[start : start + n_words]) for start in starts]
+    for text in _brown_texts().values():
+        words = _untagged(text)
+        starts = range(0, len(words) - n_words + 1, n_words)
+        passages += [" ".join(words[start : start + n_words]) for start in starts]
     return sparse.csr_array(TfidfVectorizer(min_df=2).fit_transform(passages))
+
+
+def brown_paragraphs() -> tuple[Any, Array]:
+    """Its paragraphs of at least 40 words, likewise; and the letters of the corpus's genres."""
+    paragraphs, genres = [], []
+    for name, text in _brown_texts().items():
+        for words in map(_untagged, re.split(r"\n\s*\n\t", text)):
+            if len(words) >= 40:
+                paragraphs.append(" ".join(words))
+                genres.append(name[-3])
+    return sparse.csr_array(TfidfVectorizer(min_df=2).fit_transform(paragraphs)), np.array(genres)
+
+
+def _brown_texts() -> dict[str, str]:
+    with zipfile.ZipFile(fetch("brown.zip")) as corpus:
+        return {n: corpus.read(n).decode() for n in sorted(corpus.namelist()) if n[-1].isdigit()}
+
+
+def _untagged(text: str) -> list[str]:
+    return [token.rpartition("/")[0] for token in text.split()]
 
 
 def mammoth() -> Array:

@@ -7,9 +7,10 @@ from typing import Any
 
 import joblib
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.datasets import load_digits, make_swiss_roll
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 from kernel_eigenmaps import LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps.metrics import distortion, embedding_error
@@ -25,10 +26,11 @@ class Problem:
     labels: Array | None = None
     parameter: Array | None = None  # the position along a roll
     cache: Path | None = None
+    metric: str = "euclidean"  # only the pictures heed it
     _known: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def shuffled(cls, X: Array, cache: Path | None = None, **per_row: Array) -> "Problem":
+    def shuffled(cls, X: Array, cache: Path | None = None, **per_row: Any) -> "Problem":
         order = np.random.default_rng(0).permutation(len(X))
         return cls(
             X[order], len(X) * 4 // 5, cache=cache, **{k: v[order] for k, v in per_row.items()}
@@ -73,7 +75,20 @@ class Problem:
         """Of a vote among each test row's 15 nearest training rows in the embedding."""
         assert self.labels is not None
         known, unseen = np.split(self.labels, [self.n_train])
-        return float(KNeighborsClassifier(15).fit(embedding, known).score(images, unseen))
+        vote = KNeighborsClassifier(15).fit(embedding, known)
+        return float(vote.score(images, unseen[: len(images)]))
+
+    def neighbors_kept(self, embedding: Array, images: Array) -> float:
+        """The share of a test row's 15 nearest training rows that are so in the embedding too."""
+
+        def nearest(rows: Array, queries: Array, metric: str) -> Array:
+            search = NearestNeighbors(n_neighbors=15, metric=metric).fit(rows)
+            return np.asarray(search.kneighbors(queries[:2000], return_distance=False))
+
+        if "neighbors" not in self._known:
+            self._known["neighbors"] = nearest(self.train, self.test, self.metric)
+        seen = nearest(embedding, images, "euclidean")
+        return float((self._known["neighbors"][:, :, None] == seen[:, None]).any(axis=2).mean())
 
     def _graph(self, n_rows: int) -> Any:
         """Exact search on many wide rows takes minutes, so its result is kept on disk."""
@@ -116,6 +131,12 @@ def roll(n_rows: int) -> Problem:
 
 def mammoth() -> Problem:
     return Problem.shuffled(data.mammoth())
+
+
+def brown() -> Problem:
+    X, genres = data.brown_paragraphs()
+    order = np.random.default_rng(0).permutation(len(genres))
+    return Problem(sparse.csr_matrix(X[order]), len(order) * 4 // 5, genres[order], metric="cosine")
 
 
 def fashion(output: Path, quick: bool = False) -> Problem:
