@@ -22,8 +22,8 @@ from .embedder import SpectralEmbedder
 class LocalityPreservingProjection(SpectralEmbedder):
     """The linear map of least distortion on the neighbour graph (He and Niyogi).
 
-    With more features than rows, the map is the shortest of the equally good ones. With over
-    4,096 of both, it is sought within the 256 leading principal directions.
+    With more features than rows, or over 2,048, the map is sought within the 256 leading
+    principal directions.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._core.arrays import Array, Matrix, dense, squared_norms
 from .._core.errors import require_memory
@@ -90,10 +90,6 @@ def _linear_features(
     points = space.apply(X[source])
     if center:
         mean = np.asarray(points.mean(axis=0)).ravel()
-    if n_rows <= tuning.exact_projection_size:
-        require_memory(48 * n_rows**2, f"LPP of {n_rows:,} wide rows", "Reduce the features of X.")
-        mixtures, coordinates = _row_space(points, center)
-        return Features.of(coordinates), mean, lambda slopes: points.T @ (mixtures @ slopes)
     directions = principal_directions(points, mean, max(tuning.projection_dims, 2 * count), rng)
     coordinates = points @ directions - mean @ directions
     energies = squared_norms(coordinates.T)
@@ -105,15 +101,3 @@ def _in_input_units(slopes: Array, intercept: Array, space: Space) -> LinearMap:
     components = np.zeros((len(intercept), space.n_features))
     components[:, space.varying] = slopes.T / space.scale
     return LinearMap(space.cosine, components, intercept - components @ space.origin)
-
-
-def _row_space(points: Matrix, center: bool) -> tuple[Array, Array]:
-    """The mixtures of rows that form an orthonormal basis, and the rows' coordinates in it."""
-    gram = dense(points @ points.T)
-    if center:
-        gram -= gram.mean(axis=0)
-        gram -= gram.mean(axis=1, keepdims=True)
-    values, vectors = linalg.eigh(gram, driver="evd")
-    kept = values > _RANK_TOLERANCE * values[-1]
-    mixtures = vectors[:, kept] / np.sqrt(values[kept])
-    return mixtures - center * mixtures.mean(axis=0), vectors[:, kept] * np.sqrt(values[kept])

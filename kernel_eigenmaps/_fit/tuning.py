@@ -118,6 +118,6 @@ class Tuning:
     part_values: int = 2**25
     cluster_memory_share: float = 0.25  # for the rows of one pass. Less means more passes
 
-    # A linear projection is exact up to so many rows or features, at a cost of their cube.
-    exact_projection_size: int = 4096
+    # A linear projection is exact up to so many features, at a cost of their cube.
+    exact_projection_size: int = 2048
     projection_dims: int = 256  # the principal directions within which a larger one is sought
