@@ -27,7 +27,10 @@ _SAME_LENGTH = 1000  # times that: what float32 leaves between two equal distanc
 
 
 def first_equal(points: Matrix, run: Runner) -> Array:
-    """For each row, the first row equal to it: found by hashing, confirmed by comparing."""
+    """For each row, the first row equal to it: found by hashing, confirmed by comparing.
+
+    A missing value equals any other missing value.
+    """
 
     def values(rows: Array, stride: int = 1) -> Matrix:
         return points[rows] if stride == 1 else points[:, ::stride][rows]
@@ -39,7 +42,7 @@ def first_equal(points: Matrix, run: Runner) -> Array:
         return _hash(values(rows, stride), factors[::stride])
 
     def differ(rows: Array) -> Array:
-        return np.asarray((values(rows) != values(first[rows])).sum(axis=1)).ravel() > 0
+        return _rows_differ(values(rows), values(first[rows]))
 
     first = np.arange(points.shape[0])
     pending = first.copy()
@@ -112,9 +115,17 @@ def first_at_zero(table: Matrix) -> tuple[Array, Matrix]:
     return first, csr_of(indptr, columns, lengths[entries], len(first))
 
 
+def _rows_differ(rows: Matrix, others: Matrix) -> Array:
+    unequal, is_missing = rows != others, rows != rows
+    if is_missing.sum():
+        unequal = unequal > is_missing * (others != others)
+    return np.asarray(unequal.sum(axis=1)).ravel() > 0
+
+
 def _hash(X: Matrix, factors: Array) -> Array:
     values = X.data if sparse.issparse(X) else X
     bits = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # adding zero turns -0.0 to 0.0
+    bits[np.isnan(values)] = 1  # NaN has many patterns of bits
     bits ^= bits >> np.uint64(32)  # round numbers differ in their high bits only
     if sparse.issparse(X):
         return reduce_rows(np.add, bits * factors[X.indices], X.indptr, 0)

@@ -18,7 +18,6 @@ from .arrays import (
     values_per_row,
 )
 from .copies import first_at_zero, first_equal, first_within
-from .finite import is_finite
 from .lazy import cached_property
 from .metric import Metric
 from .runner import Runner
@@ -157,8 +156,4 @@ def _first_copies_under(metric: Metric, X: Matrix, points: Matrix, run: Runner) 
     """Rows of distances are equal for equal points. Rows of a graph tell nothing of the kind."""
     if metric.name == "affinity":
         return np.arange(X.shape[0])
-    if metric.allows_nan and not is_finite(points):
-        points = points.copy()
-        values = points.data if sparse.issparse(points) else points
-        values[np.isnan(values)] = np.inf  # which equals itself
     return first_equal(X if metric.is_pairwise else points, run)
