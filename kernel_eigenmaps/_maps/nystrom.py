@@ -8,7 +8,7 @@ from .._core.arrays import TINY, Array, Matrix, entry_rows
 from .._core.lazy import cached_property
 from .._core.space import Space
 from .._graph import WeightRule
-from .._search import SavedTies, make_index, neighbor_lengths, radius_lengths
+from .._search import Index, SavedTies, make_index, neighbor_lengths, radius_lengths
 
 _CLIPPED_FROM = 0.3  # from here on, a coordinate is kept within its fitted range
 _LEAST_GAIN = 0.5  # of the divisor 1 - μ. Less follows the formula, and magnifies noise
@@ -46,10 +46,15 @@ class NystromMap:
     rule: WeightRule
     n_neighbors: int
     radius: float | None  # in working units
+    has_older_ties: bool = False  # it was fitted by a release that broke ties in other ways
 
     @cached_property
-    def index(self) -> SavedTies:
-        return SavedTies(make_index(self.points, self.space.metric))
+    def index(self) -> Index:
+        return make_index(self.points, self.space.metric)
+
+    @cached_property
+    def _ranking(self) -> Index:
+        return SavedTies(self.index) if self.has_older_ties else self.index
 
     @property
     def block_rows(self) -> int:
@@ -64,7 +69,7 @@ class NystromMap:
         if self.radius is None:
             edges = neighbor_lengths(squared, neighbors, self.points.shape[0])
         else:
-            edges = radius_lengths(self.index.index, queries, self.radius)
+            edges = radius_lengths(self.index, queries, self.radius)
 
         rows, columns = entry_rows(edges), edges.indices
         lengths = np.sqrt(np.square(edges.data) + departures[rows])
@@ -86,8 +91,8 @@ class NystromMap:
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The zero row under "cosine" is the neighbour of a zero query, and of no other."""
         if not self._has_zero_row:
-            return self.index.query(queries, k)
-        squared, neighbors = self.index.query(queries, k + 1)
+            return self._ranking.query(queries, k)
+        squared, neighbors = self._ranking.query(queries, k + 1)
         intrudes = (self.density[neighbors] == 0) & (squared > self.rule.floor**2)
         kept = intrudes.argsort(axis=1, kind="stable")[:, :k]
         return np.take_along_axis(squared, kept, 1), np.take_along_axis(neighbors, kept, 1)

@@ -320,6 +320,7 @@ NYSTROM_MAP = record(
         ),
         "n_neighbors": COUNT,
         "radius": optional(EXTENT),
+        "has_older_ties": FLAG,
     },
     _check_nystrom,
     parts="components",

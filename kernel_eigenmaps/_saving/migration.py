@@ -7,7 +7,7 @@ from typing import Any
 def migrated(state: dict[str, Any]) -> Any:
     """The fitted part of a state. Anything malformed passes through, for the reader to refuse."""
     fitted, kind = state["fitted"], state["estimator"]
-    for step in (_from_format_1, _from_format_2)[state["format_version"] - 1 :]:
+    for step in (_from_format_1, _from_format_2, _from_format_3)[state["format_version"] - 1 :]:
         fitted = step(fitted, kind) if isinstance(fitted, dict) else fitted
     return fitted
 
@@ -28,6 +28,13 @@ def _from_format_2(fitted: dict[str, Any], kind: str) -> Any:
     for space in (["space"], ["basis", "chart", "space"]):
         fitted = _with(fitted, ["model", *space, "metric"], keeps_type=False)
     return _with(fitted, ["model", "rule"], ceiling=math.inf)
+
+
+def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
+    if kind == "LaplacianEigenmap" and isinstance(fitted.get("model"), dict):
+        is_nystrom = "signatures" not in fitted["model"]
+        return _with(fitted, ["model"], has_older_ties=True) if is_nystrom else fitted
+    return fitted
 
 
 def _with(node: Any, path: list[str], **added: Any) -> Any:
