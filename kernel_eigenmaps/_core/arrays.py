@@ -16,6 +16,7 @@ TINY = 1e-290  # stands for zero in a divisor, with room left before float64 und
 FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
 CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
 _FAR_FACTOR = 5  # less would take the tail of ordinary data for outliers
+_LINE_BYTES = 64
 _ORIGIN_ROWS = 63  # an origin need only lie among the rows, so few will do
 
 
@@ -37,6 +38,13 @@ def doubles(X: Matrix) -> Array:
     """X as the compiled loops take it: dense, contiguous and aligned float64."""
     X = np.ascontiguousarray(X if type(X) is np.ndarray else dense(X), np.float64)
     return X if X.flags.aligned else X.copy()
+
+
+def aligned_empty(shape: tuple[int, int], dtype: Any) -> Array:
+    """An array that starts on a line of the cache, so that a row of 64 bytes lies in just one."""
+    n_bytes = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + _LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _LINE_BYTES)
 
 
 def sparse_rows(X: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ from cython cimport floating
 from libc.float cimport DBL_MAX, FLT_MAX
 from libc.math cimport INFINITY, NAN, ceil, exp, expm1, fabs, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport calloc, free, malloc, qsort
 from libc.string cimport memcpy, strcmp
 
 import numpy as np
@@ -30,6 +30,10 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes_divide(Lanes a, Lanes b)
     float lanes_sum(Lanes a)
     Lanes lanes_add_product(Lanes total, Lanes a, Lanes b)
+    void tile_products(
+        const float* queries, Py_ssize_t stride, const float* tile, Py_ssize_t n_dims, float* out
+    )
+    void prefetch(const void* start, size_t n_bytes)
     ctypedef enum Norm:
         EUCLIDEAN
         MANHATTAN

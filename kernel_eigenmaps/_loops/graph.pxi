@@ -42,6 +42,38 @@ def union(const Py_ssize_t[::1] indptr, const int32_t[::1] indices, const double
     return bounds_array, heads_array, lengths_array
 
 
+cdef inline int32_t root_of(int32_t* parents, int32_t vertex) noexcept nogil:
+    """A parent comes before its child. The path to the root is halved on the way."""
+    while parents[vertex] != vertex:
+        parents[vertex] = parents[parents[vertex]]
+        vertex = parents[vertex]
+    return vertex
+
+
+def components(const Py_ssize_t[::1] indptr, const int32_t[::1] indices):
+    cdef Py_ssize_t i, entry, size = indptr.shape[0] - 1
+    require_csr(indptr, indices, indices.shape[0], size)
+    require(size < 2**31, "vertices that can be counted")
+    result = np.arange(size, dtype=np.int32)
+    cdef int32_t[::1] parents = result
+    cdef int32_t own, other, n_found = 0
+    with nogil:
+        for i in range(size):
+            own = root_of(&parents[0], i)
+            for entry in range(indptr[i], indptr[i + 1]):
+                if parents[indices[entry]] != own:
+                    other = root_of(&parents[0], indices[entry])
+                    parents[max(own, other)] = parents[indices[entry]] = min(own, other)
+                    own = min(own, other)
+        for i in range(size):  # in order, so that a vertex's parent has its number already
+            if parents[i] == i:
+                parents[i] = n_found
+                n_found += 1
+            else:
+                parents[i] = parents[parents[i]]
+    return result
+
+
 def rescale(
     const Py_ssize_t[::1] indptr,
     const int32_t[::1] indices,

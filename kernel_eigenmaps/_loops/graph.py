@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .array_types import Array, Matrix
 
@@ -11,6 +12,16 @@ def union(indptr: Array, indices: Array, values: Array) -> tuple[Array, Array, A
     chosen = sparse.csr_array((values, indices, indptr), shape=(len(indptr) - 1,) * 2)
     edges = chosen.maximum(chosen.T).tocsr()
     return edges.indptr, edges.indices, edges.data
+
+
+def components(indptr: Array, indices: Array) -> Array:
+    """Each vertex's component in a symmetric graph. They are numbered by their first vertices."""
+    edges = np.ones(len(indices), np.int8), indices, indptr
+    graph = sparse.csr_array(edges, shape=(len(indptr) - 1,) * 2)
+    # On a symmetric matrix strong components are the plain ones, found without a transpose.
+    labels = csgraph.connected_components(graph, connection="strong")[1]
+    firsts = np.unique(labels, return_index=True)[1]
+    return np.argsort(np.argsort(firsts)).astype(np.int32)[labels]
 
 
 def rescale(

@@ -106,6 +106,27 @@ static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
     return total;
 }
 
+/* Six queries, `stride` floats apart, times a tile of n_dims rows of lanes, plus its next row. */
+static inline void tile_products(
+    const float *queries, ptrdiff_t stride, const float *tile, ptrdiff_t n_dims, float *products
+) {
+    Lanes sums[6];
+    for (int q = 0; q < 6; q++) sums[q] = lanes_load(tile + n_dims * LANES);
+    for (ptrdiff_t d = 0; d < n_dims; d++) {
+        Lanes row = lanes_load(tile + d * LANES);
+        for (int q = 0; q < 6; q++)
+            sums[q] = lanes_add_product(sums[q], lanes_of(queries[q * stride + d]), row);
+    }
+    for (int q = 0; q < 6; q++) lanes_store(products + q * LANES, sums[q]);
+}
+
+/* Ask for the start of some memory ahead of its use. The processor follows on by itself. */
+static inline void prefetch(const void *start, size_t n_bytes) {
+#if defined(__GNUC__)
+    for (size_t at = 0; at < n_bytes && at < 256; at += 64) __builtin_prefetch((const char *)start + at);
+#endif
+}
+
 typedef enum { EUCLIDEAN, MANHATTAN, CHEBYSHEV } Norm;
 
 /* A reduced distance over two sets of coordinates, from that over each. */

@@ -47,6 +47,9 @@ def measure(
     cdef Py_ssize_t i, j
     with nogil:
         for i in range(listed.shape[0]):
+            for j in range(listed.shape[1] if i + 1 < listed.shape[0] else 0):
+                if is_below(listed[i + 1, j], points.shape[0]):
+                    prefetch(&points[listed[i + 1, j], 0], points.shape[1] * sizeof(floating))
             for j in range(listed.shape[1]):
                 require(is_below(listed[i, j], points.shape[0]), "listed points that exist")
                 squared[i, j] = squared_distance(
@@ -71,16 +74,36 @@ cdef inline void insert(
 
 
 cdef inline void begin_least(float* least, Py_ssize_t k) noexcept nogil:
-    """A sorted list of the k least values so far. It takes a float before it, and whole LANES."""
+    """The k least values so far, with the greatest last.
+
+    The list takes one float before its start, and is a whole number of LANES long.
+    """
     cdef Py_ssize_t group
     (least - 1)[0] = -INFINITY
     for group in range(n_groups(k)):
         lanes_store(least + group * LANES, lanes_of(INFINITY))
 
 
+cdef void offer_to_heap(float value, float* end, Py_ssize_t k) noexcept nogil:
+    """The heap runs backwards: its node i, counted from 1, is at ``end - i``."""
+    cdef Py_ssize_t node = 1, child = 2
+    if not value < end[-node]:
+        return
+    while child <= k:
+        child += child < k and end[-child - 1] > end[-child]
+        if end[-child] <= value:
+            break
+        end[-node] = end[-child]
+        node, child = child, 2 * child
+    end[-node] = value
+
+
 cdef inline void offer_least(float value, float* least, Py_ssize_t k) noexcept nogil:
     """Insertion without a branch: each slot takes the value, clipped to its own and the last."""
     cdef float* slots = least + (k - 1) // LANES * LANES
+    if k > 16 * LANES:  # a heap is then quicker than a pass over the whole list
+        offer_to_heap(value, least + k, k)
+        return
     while slots >= least:
         lanes_store(slots, lanes_clip(lanes_of(value), lanes_load(slots - 1), lanes_load(slots)))
         slots -= LANES

@@ -33,9 +33,9 @@ def keep_nearest(
     """
     scores = row_norms[:, None] + column_norms
     scores -= 2 * products
-    _merge(scores, rows, columns, squared, found)
+    merge_nearest(scores, rows, columns, squared, found)
     if both_ways:
-        _merge(scores.T, columns, rows, squared, found)
+        merge_nearest(scores.T, columns, rows, squared, found)
 
 
 def nearest_in_tables(
@@ -46,11 +46,12 @@ def nearest_in_tables(
     size = max(2**19 // n_columns, 1)
     for start in range(0, n_rows, size):
         rows = slice(start, start + size)
-        _merge(table(rows), np.arange(n_rows)[rows], np.arange(n_columns), least, found)
+        merge_nearest(table(rows), np.arange(n_rows)[rows], np.arange(n_columns), least, found)
     return least, found
 
 
-def _merge(scores: Array, rows: Array, columns: Array, squared: Array, found: Array) -> None:
+def merge_nearest(scores: Array, rows: Array, columns: Array, squared: Array, found: Array) -> None:
+    """Offer a table of scores to the lists of its ``rows``."""
     k, bounds = squared.shape[1], squared[rows, -1]
     if len(columns) > k and np.isinf(bounds).any():
         bounds = np.fmin(bounds, np.partition(scores, k - 1, axis=1)[:, k - 1])

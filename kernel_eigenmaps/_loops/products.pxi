@@ -1,5 +1,9 @@
 # Products with a sparse matrix in CSR form. `indptr` may be a slice of the whole matrix's.
 
+cdef enum:
+    CACHED_BYTES = 1048576  # of vectors. Among more, a product asks for them two rows ahead
+
+
 cdef int require_rows(
     const Py_ssize_t[::1] indptr, Py_ssize_t n_indices, Py_ssize_t n_values
 ) except -1 nogil:
@@ -95,6 +99,7 @@ def multiply(
     cdef Py_ssize_t i, j, start, n_rows = out.shape[0], width = vectors.shape[1]
     cdef bint has_own = own is not None, subtracts = minus is not None, adds = plus is not None
     cdef floating scale
+    cdef bint is_far = vectors.shape[0] * width * sizeof(floating) > CACHED_BYTES
     require(n_rows == indptr.shape[0] - 1 and out.shape[1] == width, "room for the product")
     require(scales.shape[0] == n_rows, "a scale for each row")
     require(not has_own or (own.shape[0] == n_rows and own.shape[1] == width), "like terms")
@@ -106,6 +111,8 @@ def multiply(
         require_csr(indptr, indices, values.shape[0], vectors.shape[0])
         for i in range(n_rows):
             start, scale = indptr[i], scales[i]
+            for j in range(indptr[min(i + 2, n_rows)], indptr[min(i + 3, n_rows)] if is_far else 0):
+                prefetch(&vectors[indices[j], 0], 1)
             combine_rows(
                 &indices[start], &values[start], indptr[i + 1] - start, &vectors[0, 0], width, sums
             )

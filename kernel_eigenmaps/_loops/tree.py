@@ -50,7 +50,7 @@ class Tree:
     def work(self, start: int, stop: int, k: int) -> int:
         """How many times `query_own` would compare a coordinate with those of 16 points.
 
-        SciPy does not count, and its tree is only used where it is the quickest search.
+        SciPy does not count them.
         """
         return 0
 

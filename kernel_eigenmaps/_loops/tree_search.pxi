@@ -6,6 +6,7 @@
 
 cdef enum:
     STAGE = 16  # coordinates of a leaf that are summed before a query may give it up; as LANES
+    MOST_COUNTED = 160  # points that are ranked by comparing all pairs. More are quicker to sort
 
 cdef double FLOAT_EPSILON = 2.0**-24
 cdef double LONGEST = 1e18  # a length, above which its square could overflow float32
@@ -21,6 +22,12 @@ cdef struct Query:
     int32_t* positions  # and their places in the tree
 
 
+cdef struct Candidate:
+    uint64_t distance_bits  # which order as the distances do, with NaN last
+    int32_t row
+    int32_t position
+
+
 cdef struct Walk:
     Query queries[LANES]
     float bounds[LANES]  # a point that is screened as farther is not among the k nearest
@@ -30,6 +37,7 @@ cdef struct Walk:
     float rounding  # the share by which it can lengthen a distance
     double* measured  # scratch, each of `room` values
     double* rows
+    Candidate* candidates
     double* nearest_reduced  # the k nearest of the query that was last measured
     int32_t* nearest_positions
     int64_t work  # coordinates of boxes and leaves that were compared
@@ -128,6 +136,7 @@ cdef int prepare(Walk* walk, Scratch scratch, Py_ssize_t k, Py_ssize_t n_lanes) 
     walk.measured = <double*>scratch.take((2 * room + k) * sizeof(double))
     walk.rows, walk.nearest_reduced = walk.measured + room, walk.measured + 2 * room
     walk.nearest_positions = <int32_t*>scratch.take((k + n_lanes * room) * sizeof(int32_t))
+    walk.candidates = <Candidate*>scratch.take(room * sizeof(Candidate))
     cdef float* floats = <float*>scratch.take(n_lanes * (room + k + LANES + 1) * sizeof(float))
     for lane in range(n_lanes):
         walk.queries[lane].positions = walk.nearest_positions + k + lane * room
@@ -267,7 +276,7 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
 cdef void measure_kept(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
     """Measure what a query keeps, and leave it with the k nearest, in order."""
     cdef Query* query = &walk.queries[lane]
-    cdef Py_ssize_t i, j, rank, position, count = 0, n_dims = tree.n_dims
+    cdef Py_ssize_t i, position, count = 0, n_dims = tree.n_dims
     cdef Norm norm = tree.norm
     cdef const double* exact = query.exact
     cdef double* measured = walk.measured
@@ -285,13 +294,45 @@ cdef void measure_kept(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
             measured[i] = reduced_distance(norm, exact, &tree.double_points[position, 0], n_dims)
     for i in range(walk.k):  # only NaN leaves any of them so
         walk.nearest_reduced[i], walk.nearest_positions[i] = NAN, 0
+    if count <= MOST_COUNTED:
+        rank_by_counting(walk, query.positions, count)
+    else:
+        rank_by_sorting(walk, query.positions, count)
+    query.n_kept = min(count, walk.k)
+    for i in range(query.n_kept):
+        query.positions[i], query.screened[i] = walk.nearest_positions[i], 0
+
+
+cdef inline void rank_by_counting(
+    Walk* walk, const int32_t* positions, Py_ssize_t count
+) noexcept nogil:
+    """A point's rank is the number of nearer ones. Counting them takes no branch."""
+    cdef const double* measured = walk.measured
+    cdef const double* rows = walk.rows
+    cdef Py_ssize_t i, j, rank
     for i in range(count):
         rank = 0
         for j in range(count):
             rank += (measured[j] < measured[i]) | (measured[j] == measured[i]) & (rows[j] < rows[i])
         if rank < walk.k:
-            walk.nearest_reduced[rank] = measured[i]
-            walk.nearest_positions[rank] = query.positions[i]
-    query.n_kept = min(count, walk.k)
-    for i in range(query.n_kept):
-        query.positions[i], query.screened[i] = walk.nearest_positions[i], 0
+            walk.nearest_reduced[rank], walk.nearest_positions[rank] = measured[i], positions[i]
+
+
+cdef void rank_by_sorting(Walk* walk, const int32_t* positions, Py_ssize_t count) noexcept nogil:
+    cdef Candidate* candidates = walk.candidates
+    cdef Py_ssize_t i
+    for i in range(count):
+        memcpy(&candidates[i].distance_bits, &walk.measured[i], sizeof(double))
+        candidates[i].row, candidates[i].position = <int32_t>walk.rows[i], positions[i]
+    qsort(candidates, count, sizeof(Candidate), compare_candidates)
+    for i in range(min(count, walk.k)):
+        memcpy(&walk.nearest_reduced[i], &candidates[i].distance_bits, sizeof(double))
+        walk.nearest_positions[i] = candidates[i].position
+
+
+cdef int compare_candidates(const void* first, const void* second) noexcept nogil:
+    cdef const Candidate* one = <const Candidate*>first
+    cdef const Candidate* other = <const Candidate*>second
+    if one.distance_bits == other.distance_bits:
+        return one.row - other.row
+    return 2 * (one.distance_bits > other.distance_bits) - 1

@@ -1,8 +1,9 @@
 """The loops in NumPy and SciPy: the tests' reference, and what runs where nothing is compiled."""
 
+from .cells import visit_cells, visit_neighbors
 from .chain import Chain
 from .forces import attraction, repulsion
-from .graph import SmallMatrices, rescale, union
+from .graph import SmallMatrices, components, rescale, union
 from .kernels import kernel_weights, weighted_offsets, working_rows, working_sparse_rows
 from .nearest import keep_nearest, measure
 from .postings import Postings
@@ -19,6 +20,7 @@ __all__ = [
     "Tree",
     "add_transposed_product",
     "attraction",
+    "components",
     "keep_nearest",
     "kernel_weights",
     "measure",
@@ -28,6 +30,8 @@ __all__ = [
     "rescale",
     "settle",
     "union",
+    "visit_cells",
+    "visit_neighbors",
     "weighted_offsets",
     "working_rows",
     "working_sparse_rows",

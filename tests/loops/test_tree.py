@@ -33,7 +33,7 @@ def test_any_size_gives_the_exact_neighbors(loops, n_points, n_dims, dtype):
 
 
 @pytest.mark.parametrize("levels", [1, 2, 5])
-@pytest.mark.parametrize("k", [1, 13, 40])
+@pytest.mark.parametrize("k", [1, 13, 40, 170, 257, 600])
 def test_ties_go_to_the_first_row(loops, levels, k):
     points = np.random.default_rng(0).integers(levels, size=(700, 6)).astype(float)
     assert_exact(tree_of(loops, points).query(points[:50], k), points, points[:50], k)
@@ -53,6 +53,12 @@ def test_the_other_norms_give_scipys_neighbors(compiled, p, name, n_dims, digits
         squared, found = tree.query(queries, 20)
         assert_array_equal(found, expected.argsort(axis=1, kind="stable")[:, :20])
         assert_array_equal(squared, np.sort(expected, axis=1)[:, :20] ** 2)
+
+
+@pytest.mark.parametrize("k", [150, 256, 257, 1000])
+def test_many_neighbors_are_exact(loops, k):
+    points, queries = np.split(np.random.default_rng(0).normal(size=(5020, 4)), [5000])
+    assert_exact(tree_of(loops, points).query(queries, k), points, queries, k)
 
 
 def test_its_own_points_are_found_by_position(loops):
