@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._loops import loops
-from .arrays import Array, Matrix, csr_arrays, csr_of, row_blocks
+from .arrays import Array, Matrix, aligned_empty, csr_arrays, csr_of, row_blocks
 from .runner import Runner
 
 _SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
@@ -93,7 +93,7 @@ class Threaded:
     ) -> Array:
         """``scales * (self @ vectors - minus) + plus``, with one scale or one for each row."""
         vectors = np.ascontiguousarray(vectors, self.dtype)
-        result = np.empty((len(self.indptr) - 1, vectors.shape[1]), self.dtype)
+        result = aligned_empty((len(self.indptr) - 1, vectors.shape[1]), self.dtype)
         by_row = np.broadcast_to(np.asarray(scales, self.dtype), len(result))
 
         def write(rows: slice) -> None:
@@ -135,7 +135,7 @@ def combination(
     dtype, ends = blocks[0].dtype, accumulate((block.shape[1] for block in blocks), initial=0)
     parts = (weights[start:stop].astype(dtype) for start, stop in pairwise(ends))
     terms = list(zip(blocks, parts, strict=True))
-    result = np.empty((len(blocks[0]), weights.shape[1]), dtype)
+    result = aligned_empty((len(blocks[0]), weights.shape[1]), dtype)
 
     def write(rows: slice) -> None:
         out = np.dot(terms[0][0][rows], terms[0][1], out=result[rows])

@@ -16,7 +16,7 @@ from .._core.runner import Runner
 from .._maps import KernelMap
 from .kernels import Kernels, place_kernels
 from .options import Fit
-from .steps import graph_meanwhile
+from .steps import graph_meanwhile, kernel_cells
 from .summed import SummedRecipe
 
 _NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
@@ -46,7 +46,7 @@ def fit_batch(
             kernels = place_kernels(rows, plan, streams.map, run)
         else:
             kernels = Kernels(earlier.basis, earlier.novelty_radius, earlier.n_outlier_kernels)
-        graph = built_graph()
+        graph = built_graph(kernel_cells(kernels.basis, rows, run))
 
     with run.stage("summing matrices"):
         sums = recipe.sums_of(kernels.basis, rows, graph, run)

@@ -39,6 +39,7 @@ from .steps import (
     chosen_columns,
     eigenproblem_of,
     graph_meanwhile,
+    kernel_cells,
     kernel_map,
     slope_penalty,
 )
@@ -57,7 +58,8 @@ def fit_brand(
     """On one graph, whose own eigenvectors then judge the map, or take its place as targets."""
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels = place_kernels(rows, plan, streams.map, run)
-        graph, basis = built_graph(), kernels.basis
+        basis = kernels.basis
+        graph = built_graph(kernel_cells(basis, rows, run))
 
     with run.stage("summing matrices"):
         features, sums = sum_graph(basis, rows, graph, options.solve.ridge, run)

@@ -29,6 +29,7 @@ from .._maps import KernelMap
 from .._search import ordered_rows
 from .kernels import place_kernels
 from .options import Fit
+from .steps import kernel_cells
 from .summed import SummedRecipe
 from .tuning import Tuning
 
@@ -231,7 +232,8 @@ def _sum_part(
         rows = ordered_rows(X, basis.subspace.space.input_metric, run)
         if len(rows.source) < 2:  # nothing but copies, so no edge
             return None, ""
-        graph = build_graph(rows, recipe.options.graph, np.random.default_rng(seed), run)
+        rng, cells = np.random.default_rng(seed), kernel_cells(basis, rows, run)
+        graph = build_graph(rows, recipe.options.graph, rng, run, cells=cells)
         return recipe.sums_of(basis, rows, graph, run), graph.notice
 
 

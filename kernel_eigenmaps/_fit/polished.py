@@ -38,6 +38,7 @@ from .steps import (
     chosen_columns,
     eigenproblem_of,
     graph_meanwhile,
+    kernel_cells,
     kernel_map,
     slope_penalty,
     with_short_inverse,
@@ -55,7 +56,7 @@ def fit_polished(
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels, nearest, held_out = place_and_search(rows, plan, streams.map, run)
-        graph = built_graph()
+        graph = built_graph(kernel_cells(kernels.basis, rows, run, nearest))
 
     with run.stage("summing matrices"):
         coarse = nearest.coarse_features(kernels.basis, plan.tuning.coarse_active, run)

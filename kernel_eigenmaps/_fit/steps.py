@@ -3,15 +3,24 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from .._basis import Basis, BasisOptions, Inverse
+from .._basis import Basis, BasisOptions, Inverse, NearestCenters
 from .._core.arrays import Array, Matrix, shortened
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph, GraphOptions, build_graph, joined_to_largest, warn_if_density_is_unseen
+from .._graph import (
+    Graph,
+    GraphOptions,
+    build_graph,
+    joined_to_largest,
+    may_use_cells,
+    warn_if_density_is_unseen,
+)
 from .._maps import KernelMap
+from .._search import Cells
 from .._solve import Coefficients, Eigenproblem, Features, Places, independent_columns
 from .kernels import Kernels
 from .options import KernelOptions, SolveOptions
@@ -24,24 +33,45 @@ def graph_meanwhile(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
-) -> Iterator[Callable[[], Graph]]:
-    """Build the graph on another thread. To ask for it is a stage, with its warnings."""
+) -> Iterator[Callable[[Cells | None], Graph]]:
+    """Build the graph on another thread. To ask for it is a stage, with its warnings.
 
-    def announced() -> Graph:
+    An approximate search waits until it is asked for, so that the kernels can be its cells.
+    """
+
+    def build(cells: Cells | None = None) -> Graph:
+        return build_graph(rows, options, rng, run, given, cells)
+
+    def announced(finish: Callable[[Cells | None], Graph], cells: Cells | None) -> Graph:
         if given is None:
             warn_if_density_is_unseen(options, len(rows.source))
         with run.stage("building graph"):
-            return built().announced()
+            return finish(cells).announced()
 
-    with run.meanwhile(lambda: build_graph(rows, options, rng, run, given)) as built:
-        yield announced
+    if given is None and may_use_cells(rows, options):
+        yield partial(announced, build)
+    else:
+        with run.meanwhile(build) as built:
+            yield partial(announced, lambda cells: built())
 
 
 def graph_of(
     rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner, given: Matrix | None
 ) -> Graph:
     with graph_meanwhile(rows, options, rng, run, given) as built_graph:
-        return built_graph()
+        return built_graph(None)
+
+
+def kernel_cells(
+    basis: Basis, rows: Rows, run: Runner, nearest: NearestCenters | None = None
+) -> Cells:
+    """The kernels as the cells of a search. The vertices' ``nearest`` centres save it work."""
+
+    def search(vertices: Array, count: int) -> Array:
+        return NearestCenters.of(basis, rows.data, rows.source[vertices], count, run).kernels
+
+    known = np.zeros((len(rows.source), 0), np.int32) if nearest is None else nearest.kernels
+    return Cells(basis.n_kernels, known, search)
 
 
 def eigenproblem_of(graph: Graph, rows: Rows, options: KernelOptions, run: Runner) -> Eigenproblem:

@@ -23,7 +23,7 @@ from .._solve import Affinities, Places, kl_divergence, lay_out, refine
 from .kernels import Kernels, place_and_search
 from .options import Fit, TSNEOptions
 from .plan import Plan, plan_tsne
-from .steps import graph_meanwhile, kernel_map, with_short_inverse
+from .steps import graph_meanwhile, kernel_cells, kernel_map, with_short_inverse
 from .tuning import Tuning
 
 _DIMENSION_ROWS = 400  # about so many rows measure the data's dimension, to a tenth
@@ -40,7 +40,8 @@ def fit_tsne(
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels, nearest, _ = place_and_search(rows, plan, streams.map, run)
-        graph, basis = built_graph(), kernels.basis
+        basis = kernels.basis
+        graph = built_graph(kernel_cells(basis, rows, run, nearest))
 
     with run.stage("summing matrices"):
         coarse = nearest.coarse_features(basis, plan.tuning.picture_coarse_active, run)

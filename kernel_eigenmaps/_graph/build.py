@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from .._core.arrays import Array, Matrix, entry_rows
+from .._core.arrays import Array, Matrix, csr_arrays, entry_rows
 from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import TINY_LENGTH, index_of, make_index, query_all
+from .._loops import loops
+from .._search import TINY_LENGTH, Cells, SearchCosts, index_of, make_index, query_all, suits_cells
 from .bridges import blind_bridges, find_bridges
 from .edges import Edges, given_edges, searched_edges
 from .graph import Graph, GraphOptions
@@ -27,13 +27,15 @@ def build_graph(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
+    cells: Cells | None = None,
 ) -> Graph:
+    """An approximate search goes by the vertices' ``cells``, or else places its own."""
     points, metric, is_empty = rows.points, rows.metric, rows.is_empty
     if given is not None:
         return _connected(points, metric, given_edges(rows, given), options, run)
     if not is_empty.any() or len(is_empty) < 3:
         index = index_of(rows) or make_index(points, metric, run)
-        edges = searched_edges(index, metric, rows.space.scale, options, rng, run)
+        edges = searched_edges(index, metric, rows.space.scale, options, rng, run, cells)
         return _connected(points, metric, edges, options, run)
 
     # An empty row is nearer to every other than most are, so it may be no one's neighbour.
@@ -47,6 +49,14 @@ def build_graph(
         holders = query_all(index, points[is_empty], k, run)[1]
     graph = with_hanging(graph, is_empty, holders, options.self_weight)
     return replace(graph, density=graph.density * ~is_empty)
+
+
+def may_use_cells(rows: Rows, options: GraphOptions) -> bool:
+    """Whether `build_graph` would search approximately, as far as that is known beforehand."""
+    index = index_of(rows)
+    if index is None or options.radius is not None or options.neighbor_search == "exact":
+        return False
+    return suits_cells(index, options.n_neighbors + 1, SearchCosts())
 
 
 def _connected(
@@ -84,8 +94,7 @@ def _connected(
 
 
 def _components_of(weights: Matrix) -> Array:
-    # On a symmetric matrix strong components are the plain ones, found without a transpose.
-    return np.asarray(csgraph.connected_components(weights, connection="strong")[1])
+    return loops.components(*csr_arrays(weights)[:2])
 
 
 def _are_loose(weights: Matrix, components: Array, ceiling: float, options: GraphOptions) -> Array:

@@ -21,7 +21,7 @@ from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
-from .._search import Index, SearchCosts, nearest_lengths, within_radius
+from .._search import Cells, Index, SearchCosts, nearest_lengths, within_radius
 from .graph import GraphOptions
 from .ties import without_arbitrary_ties
 from .weights import WeightRule, typical_length
@@ -59,10 +59,11 @@ def searched_edges(
     options: GraphOptions,
     rng: np.random.Generator,
     run: Runner,
+    cells: Cells | None = None,
 ) -> Edges:
     if options.radius is None:
         costs = _ALWAYS_EXACT if options.neighbor_search == "exact" else SearchCosts()
-        chosen = nearest_lengths(index, options.n_neighbors, costs, rng, run)
+        chosen = nearest_lengths(index, options.n_neighbors, costs, rng, run, cells)
         chosen, ceiling = without_arbitrary_ties(chosen, index, metric, run)
     else:
         chosen, ceiling = within_radius(index, options.radius / scale, run), np.inf

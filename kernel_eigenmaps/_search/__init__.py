@@ -1,6 +1,7 @@
 """Nearest rows: by a tree, by blocked products or by cells; and Lloyd's centres."""
 
 from .any_metric import MetricIndex
+from .cells import Cells
 from .index import Index, Search, choose_search, make_index, query_all
 from .lloyd import group_means, lloyd, regional_lloyd
 from .neighbors import (
@@ -9,6 +10,7 @@ from .neighbors import (
     nearest_lengths,
     neighbor_lengths,
     radius_lengths,
+    suits_cells,
     within_radius,
 )
 from .ordering import index_of, ordered_rows
@@ -20,6 +22,7 @@ from .tree import TreeIndex, is_thin, local_dimension
 
 __all__ = [
     "TINY_LENGTH",
+    "Cells",
     "Index",
     "MetricIndex",
     "PostingsIndex",
@@ -42,5 +45,6 @@ __all__ = [
     "radius_lengths",
     "regional_lloyd",
     "spacing_of",
+    "suits_cells",
     "within_radius",
 ]

@@ -1,119 +1,231 @@
-"""Approximate neighbours for many rows of many features, by way of k-means cells.
+"""Approximate neighbours for many points of many features, by way of cells.
 
-Each point is compared with the members of its own cell, and of those whose centres are nearly as
-close to it. There are about √N cells.
+A cell holds the points that are nearest to one centre. Where a fit has kernels, they are the cells.
+Each point is compared with the members of its nearest few cells, and then with its neighbours'
+neighbours. An exact search for a few trial points decides how much of each is needed.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, group_indices, row_blocks, squared_norms, take_rows
-from .._core.runner import Runner
-from .lloyd import lloyd, nearest_center
-from .products import SPARE, Block, ProductIndex, Shortlists, target_blocks
+from .._core.arrays import CACHE_VALUES, Array, doubles, floats, row_blocks, take_rows
+from .._core.runner import Runner, shared_blocks
+from .._loops import loops
+from .index import Index, make_index, query_all
+from .lloyd import regional_lloyd
 
-_MIN_PROBES = 6  # cells that every row visits, for a trial may miss the hard rows
-_SLIGHT_WORK = 7e9  # so much searching is done in any case, for it hardly shows in a fit
-_NO_CELL = -1  # in place of one that is not visited
-_RECALL = 0.993  # the share of true neighbours to find. Each one more takes more cells
-_ROUNDING_ALLOWED = 0.01  # of a squared distance: a neighbour that is this much farther will do
-_TRIAL_ROWS = 256  # that are searched exactly, to learn how far to probe
-_LLOYD_STEPS = 4  # that place the cells. Evener ones need fewer probes
-_ROWS_PER_CELL = 40  # in the sample that places the cells
-_FEWEST_GROUPS = 4  # so that threads have a share each
-_GROUP_ROWS = 2**15  # queries that are searched together
-_TILE_SCORES = 2**18  # that stay in cache
+_TRIAL_POINTS = 256  # that are searched exactly. They tell the recall to about half a percent
+# Shares of the true neighbours. The cells are to find the first, and the passes over the
+# neighbours' neighbours to raise it to the second. Below the third the graph is given up.
+_RECALL_OF_CELLS, _RECALL, _LEAST_RECALL = 0.9, 0.985, 0.95
+_LEAST_GAIN = 0.02  # in recall. After a pass that gains less, there is no further one
+_MOST_PASSES = 3  # a further one finds next to nothing
+_FEWEST_VISITS = 4  # cells that every point visits, for the trial may miss a small hard group
+_KEPT_VISITS = 32  # for each point. Any more are ranked again for a group of points at a time
+_NEAR_COPIES = 0.01  # of the usual neighbour's distance. Any neighbours that near are good ones
+_CELLS_PER_ROOT = 4  # times the root of the number of points: ranking and visiting then cost alike
+_POINTS_PER_CENTER, _LLOYD_STEPS = 20, 3  # that place the centres, where there are no kernels
+_CROWDED, _LEAST_CROWD = 16, 2048  # times the mean size of a cell, and points: see `_pieces_of`
+_SCRAMBLE = 2654435761  # Knuth's multiplier, whose multiples look random
+_GROUP_POINTS = 2**16  # that visit together. Each group packs the members of its cells again
+_GROUP_VISITS = 2**22  # that are held for a group
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The points' nearest cells. Some may be known already, and any number can be searched for."""
+
+    count: int
+    known: Array  # (n, m) nearest first; m may be 0
+    search: Callable[[Array, int], Array]  # so many nearest cells of the points with these numbers
+
+    @classmethod
+    def placed_among(cls, points: Array, rng: np.random.Generator, run: Runner) -> "Cells":
+        """Centres that are placed as a fit places its kernels."""
+        n_points = len(points)
+        count = min(int(_CELLS_PER_ROOT * np.sqrt(n_points)), n_points)
+        sample = take_rows(points, rng.permutation(n_points)[: _POINTS_PER_CENTER * count])
+        index = make_index(regional_lloyd(sample, count, _LLOYD_STEPS, run)[0], None, run)
+        known = np.zeros((n_points, 0), np.int32)
+        return cls(count, known, lambda chosen, m: query_all(index, points, m, run, chosen)[1])
+
+    def nearest(self, chosen: Array, m: int) -> Array:
+        return self.known[chosen, :m] if m <= self.known.shape[1] else self.search(chosen, m)
 
 
 def cell_search(
-    points: Matrix, k: int, exact_work: float, rng: np.random.Generator, run: Runner
+    index: Index,
+    k: int,
+    cells: Cells | None,
+    most_compared: float,
+    rng: np.random.Generator,
+    run: Runner,
 ) -> tuple[Array, Array] | None:
-    """An exact search for a few rows tells how far to probe.
+    """Squared distances and indices of nearly the k nearest of each of the index's own points.
 
-    Returns None where the cells would save little of the ``exact_work``, as on data without
-    low-dimensional structure.
+    None if a point would have to be compared with more than ``most_compared`` others, as in data
+    without low-dimensional structure, or if too few of the true neighbours are found.
     """
-    n_points = points.shape[0]
-    n_cells = int(np.sqrt(n_points))
-    sample = rng.permutation(n_points)[: _ROWS_PER_CELL * n_cells]
-    centers = lloyd(points[sample], n_cells, _LLOYD_STEPS, run)[0]
-    trial = points[rng.permutation(n_points)[:_TRIAL_ROWS]]
-    fewest = max(_MIN_PROBES, min(int(_SLIGHT_WORK / exact_work * n_cells), n_cells // 6))
-    reach = _reach(trial, points, centers, k, fewest, run)
-    if reach is None:
+    points = floats(index.points)
+    if cells is None or 2 * cells.count < _CELLS_PER_ROOT * np.sqrt(len(points)):
+        cells = Cells.placed_among(points, rng, run)
+    trial = _Trial.of(index, k, rng, run)
+    n_visits = trial.visits_needed(cells, most_compared / len(points))
+    if n_visits is None:
         return None
-
-    def probes(block: slice) -> Array:
-        ratios, cells = _ranked_cells(points[block], centers, reach[1])
-        cells[:, fewest:][ratios[:, fewest:] > reach[0]] = _NO_CELL
-        return cells
-
-    probed = np.vstack(run.map(probes, row_blocks(n_points, 1024)))
-    members, index = group_indices(probed[:, 0], n_cells), ProductIndex(points)
-    squared, indices = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
-
-    def search(queries: Array) -> None:
-        lists = _search_group(points, members, queries, probed[queries], k + SPARE)
-        for block in row_blocks(len(queries), index.block_rows):
-            rows, own = queries[block], Shortlists(*(part[block] for part in lists))
-            squared[rows], indices[rows] = index.nearest_of(points[rows], own, k, _ROUNDING_ALLOWED)
-
-    # Cells that lie close together visit the same cells, which makes for fewer, larger products.
-    centers = centers - centers.mean(axis=0)
-    axis = centers[np.linalg.norm(centers, axis=1).argmax()]
-    by_cell = np.concatenate([members[cell] for cell in np.argsort(centers @ axis)])
-    n_groups = max(-(-n_points // _GROUP_ROWS), _FEWEST_GROUPS)
-    run.each(search, np.array_split(by_cell, min(n_groups + n_groups % 2, n_points)))
-    return squared, indices
+    search = _Search(points, cells, n_visits, k, run)
+    search.visit_cells()
+    recall = trial.recall_of(search)
+    for _ in range(_MOST_PASSES):
+        search.visit_neighbors()
+        recall, before = trial.recall_of(search), recall
+        # The next pass would gain about a quarter of what this one did.
+        if recall >= _RECALL or (recall >= _LEAST_RECALL and recall - before < _LEAST_GAIN):
+            break
+    return search.measured(index) if recall >= _LEAST_RECALL else None
 
 
-def _search_group(
-    points: Matrix, members: list[Array], queries: Array, probed: Array, length: int
-) -> Shortlists:
-    lists = Shortlists.empty(len(queries), length)
-    blocks = row_blocks(len(queries), ProductIndex.block_rows)
-    norms = np.concatenate([Block.of_queries(points[queries[b]], queries[b]).norms for b in blocks])
-    # Their own cells come first, so that few members of the others get onto the lists.
-    for visited in (probed[:, :1], probed[:, 1:]):
-        travelers, slots = np.nonzero(visited != _NO_CELL)
-        by_cell = group_indices(visited[travelers, slots], len(members))
-        for rows, visits in zip(members, by_cell, strict=True):
-            if len(visits) and len(rows):
-                targets = Block.of_targets(points[rows], rows)
-                for block in row_blocks(len(visits), max(_TILE_SCORES // len(rows), 256)):
-                    asking = travelers[visits[block]]
-                    values = take_rows(points, queries[asking]).astype(norms.dtype, copy=False)
-                    lists.compare(Block(asking.astype(np.int32), values, norms[asking]), targets)
-    return lists
+@dataclass(frozen=True)
+class _Trial:
+    points: Array  # (n,) the numbers of some random points
+    neighbors: Array  # (n, k - 1) their true neighbours
+
+    @classmethod
+    def of(cls, index: Index, k: int, rng: np.random.Generator, run: Runner) -> "_Trial":
+        n_points = index.points.shape[0]
+        chosen = np.sort(rng.choice(n_points, min(_TRIAL_POINTS, n_points), replace=False))
+        parts = run.map(lambda part: index.query(index.points[part], k), np.array_split(chosen, 2))
+        squared, found = map(np.vstack, zip(*parts, strict=True))
+        counts = squared[:, -1] >= _NEAR_COPIES**2 * np.quantile(squared[:, -1], 0.9)
+        return cls(chosen[counts], found[counts, 1:])
+
+    def visits_needed(self, cells: Cells, most_share: float) -> int | None:
+        """How many cells each point must visit; None if those hold over that share of the points.
+
+        One number serves all. To go by the distances of a point's cells costs more visits.
+        """
+        homes = cells.nearest(self.neighbors.ravel(), 1).reshape(self.neighbors.shape)
+        count = cells.known.shape[1] or _KEPT_VISITS
+        while True:
+            count = min(count, cells.count)
+            ranks = np.full((len(self.points), cells.count), count)
+            np.put_along_axis(ranks, cells.nearest(self.points, count), np.arange(count), axis=1)
+            needed = np.quantile(np.take_along_axis(ranks, homes, axis=1), _RECALL_OF_CELLS)
+            n_visits = min(max(int(needed) + 1, _FEWEST_VISITS), count)
+            # The other trial points tell how full the cells are. Each visit also wastes half a
+            # tile of 16 members.
+            is_visited = ranks[:, homes[:, 0]] < n_visits
+            np.fill_diagonal(is_visited, False)
+            share = is_visited.mean() + 8 * n_visits / len(cells.known)
+            if share > most_share:
+                return None
+            if needed < count:
+                return n_visits
+            count *= 4
+
+    def recall_of(self, search: "_Search") -> float:
+        found = search.found_by(self.points)
+        return float((found[:, None] == self.neighbors[:, :, None]).any(axis=2).mean())
 
 
-def _ranked_cells(points: Matrix, centers: Array, count: int) -> tuple[Array, Array]:
-    """Each point's nearest cells: their squared distances over the first's, and their numbers."""
-    targets = centers.astype(np.float32, copy=False)
-    cells = Block(np.arange(len(targets), dtype=np.int32), targets.T, squared_norms(targets))
-    squared, found = Shortlists.of(points, [cells], min(count, len(centers)))
-    with np.errstate(over="ignore"):
-        return squared.clip(0) / np.maximum(squared[:, :1], 1e-30), found
+class _Search:
+    """Each point's list of the nearest so far, and the steps that improve it.
 
-
-def _reach(
-    trial: Matrix, points: Matrix, centers: Array, k: int, fewest: int, run: Runner
-) -> tuple[float, int] | None:
-    """How far to probe to find nearly all the neighbours of the trial rows; None if too far.
-
-    That is a ratio of distances, and a cap on the cells. A ratio spends the probes where many
-    cells are about equally near, and a fixed number would miss most neighbours there.
+    Within it the points are sorted by cell, and are known by their positions in that order.
     """
-    found = run.map(
-        lambda block: Shortlists.of(trial[block], target_blocks(points), k).found,
-        row_blocks(trial.shape[0], _TRIAL_ROWS // 2),
-    )
-    neighbors = np.vstack(found)[:, 1:]
-    homes = nearest_center(points[neighbors.ravel()], centers, run).reshape(neighbors.shape)
-    ratios, cells = _ranked_cells(trial, centers, len(centers))
-    ranks = np.take_along_axis(np.argsort(cells, axis=1), homes, axis=1)
-    needed = np.where(ranks < fewest, 1, np.take_along_axis(ratios, ranks, axis=1))
-    ratio = float(np.quantile(needed, _RECALL, method="higher"))
-    most = max(int(1.5 * np.quantile(ranks, 0.998, method="higher")), fewest + _MIN_PROBES)
-    if (ratios[:, :most] <= ratio).sum(axis=1).mean() > len(centers) / 4:
-        return None
-    return ratio, most
+
+    def __init__(self, points: Array, cells: Cells, n_visits: int, k: int, run: Runner) -> None:
+        n_points = len(points)
+        self._points, self._cells, self._n_visits, self._run = points, cells, n_visits, run
+        nearest = cells.nearest(np.arange(n_points), min(n_visits, _KEPT_VISITS))
+        self._first_piece, self._n_pieces = _pieces_of(nearest, cells.count)
+        homes = self._piece(nearest[:, 0], np.arange(n_points))
+        self._sizes = np.bincount(homes, minlength=self._n_pieces.sum())
+        keys = homes.astype(np.uint16) if len(self._sizes) <= 2**16 else homes  # for a radix sort
+        self._order = np.argsort(keys, kind="stable").astype(np.int32)
+        self._homes, self._nearest = homes[self._order], nearest.take(self._order, axis=0)
+        self._positions = np.empty(n_points, np.intp)
+        self._positions[self._order] = np.arange(n_points)
+        self._squared: Array = np.full((n_points, k), np.inf, np.float32)
+        self._found = np.zeros((n_points, k), np.int32)
+        self._groups = shared_blocks(n_points, min(_GROUP_POINTS, _GROUP_VISITS // n_visits))
+
+    def found_by(self, chosen: Array) -> Array:
+        return self._order[self._found[self._positions[chosen]]]
+
+    def visit_cells(self) -> None:
+        cells = self._points, self._order, np.r_[0, self._sizes.cumsum()]
+
+        def visit(group: slice) -> None:
+            nearest, lists = self._nearest[group], (self._squared[group], self._found[group])
+            if self._n_visits > nearest.shape[1]:
+                nearest = self._cells.nearest(self._order[group], self._n_visits)
+            # The point's own cell comes first, so that few members of the others enter its list.
+            for part in (nearest[:, :1], nearest[:, 1:]):
+                loops.visit_cells(*cells, group.start, self._visited(part, group), *lists)
+
+        self._run.each(visit, self._groups)
+
+    def visit_neighbors(self) -> None:
+        cells = self._points, self._order, self._homes, len(self._sizes)
+        neighbors = self._found[:, 1:].copy()  # so that no thread sees what another has changed
+
+        def visit(group: slice) -> None:
+            visits = self._visited(self._nearest[group], group)
+            lists = self._squared[group], self._found[group]
+            loops.visit_neighbors(*cells, neighbors, group.start, visits, *lists)
+
+        self._run.each(visit, self._groups)
+
+    def measured(self, index: Index) -> tuple[Array, Array]:
+        """The lists with exact distances. One that its cells could not fill is searched exactly."""
+        points, (n_points, k) = self._points, self._found.shape
+        squared, found = np.empty((n_points, k)), np.empty_like(self._found)
+
+        def measure(block: slice) -> None:
+            rows, listed = self._order[block], self._order[self._found[block]]
+            exact = loops.measure(doubles(points.take(rows, axis=0)), points, listed)
+            unsorted = np.flatnonzero((exact[:, 1:] < exact[:, :-1]).any(axis=1))
+            ranked = unsorted[:, None], np.argsort(exact[unsorted], axis=1, kind="stable")
+            exact[unsorted], listed[unsorted] = exact[ranked], listed[ranked]
+            squared[rows], found[rows] = exact, listed
+
+        self._run.each(measure, row_blocks(n_points, CACHE_VALUES // points.shape[1]))
+        short = self._order[~np.isfinite(self._squared[:, -1])]
+        if len(short):
+            squared[short], found[short] = query_all(index, index.points, k, self._run, short)
+        return squared, found
+
+    def _visited(self, cells: Array, group: slice) -> Array:
+        """A visitor draws its piece of a crowded cell anew, or the pieces would not be joined."""
+        draws = np.arange(group.start, group.stop)[:, None] * _SCRAMBLE >> 16
+        return self._piece(cells, draws)
+
+    def _piece(self, cells: Array, draws: Array) -> Array:
+        pieces = self._first_piece[cells]
+        if self._n_pieces.max() > 1:
+            pieces += (draws % self._n_pieces[cells]).astype(np.int32)
+        return pieces
+
+
+def _pieces_of(nearest: Array, n_cells: int) -> tuple[Array, Array]:
+    """For each cell, the number of its first piece, and how many it has. Most cells are one piece.
+
+    A crowd of near copies can fall into one cell, whose pairs would then take nearly all the time.
+    Such a cell is dealt into pieces, any of which has neighbours about as near as the true ones.
+
+    Cells that lie close together get close numbers, so that they find their visitors in cache. For
+    that, each follows the first of the cells around it, which follows the first around itself.
+    """
+    homes = nearest[:, 0]
+    most = max(_CROWDED * len(homes) // n_cells, _LEAST_CROWD)
+    n_pieces = np.maximum(-(-np.bincount(homes, minlength=n_cells) // most), 1)
+    leaders, sample = np.arange(n_cells), nearest[:: len(nearest) // (8 * n_cells) + 1]
+    leaders[sample[:, 0]] = sample.min(axis=1)
+    second = leaders[leaders]
+    in_order = np.lexsort((leaders, second, second[second]))
+    first_piece = np.empty(n_cells, np.int32)
+    first_piece[in_order] = n_pieces[in_order].cumsum() - n_pieces[in_order]
+    return first_piece, n_pieces

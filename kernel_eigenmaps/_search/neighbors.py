@@ -19,7 +19,7 @@ from .._core.arrays import (
 from .._core.errors import require_memory
 from .._core.runner import Runner, shared_blocks
 from .any_metric import MetricIndex
-from .cells import cell_search
+from .cells import Cells, cell_search
 from .index import Index
 from .products import ProductIndex
 from .reduced import ReducedIndex
@@ -35,15 +35,38 @@ class SearchCosts:
     """What the searches cost for one row, counted in the multiplications of a matrix product."""
 
     tree: float = 4  # of each coordinate that a tree compares
+    cached_values: int = 2**22  # a tree of more values waits for memory, and costs twice as much
     pair: float = 16  # of ranking a pair
-    shortlist: float = 400_000  # of keeping one
-    cells_visited: float = 80  # twice the usual, so that an exact search is not given up for little
+    shortlist: float = 400_000  # of keeping a row's list of the nearest so far
+    member: float = 2  # of comparing a member of a cell, over that of a pair in a product
+    members_per_root: float = 4  # that a row usually visits, over the root of the number of rows
     exact_rows: int = 6000  # up to so many, the search is exact whatever it costs
     exact_work: float = 6.5e10  # and so it is up to this cost for all the rows
 
+    def by_products(self, index: Index) -> float:
+        n_points, n_dims = index.points.shape
+        return float(n_points * (n_dims + self.pair) + self.shortlist)
+
+    def by_tree(self, index: Index, k: int) -> float:
+        if not isinstance(index, TreeIndex):
+            return np.inf
+        return self.tree * index.work(k) * (2 if index.points.size > self.cached_values else 1)
+
+    def by_cells(self, index: Index) -> float:
+        n_members = self.members_per_root * np.sqrt(index.points.shape[0])
+        return float(n_members * self.of_member(index) + self.shortlist)
+
+    def of_member(self, index: Index) -> float:
+        return float(self.member * (index.points.shape[1] + self.pair))
+
 
 def nearest_lengths(
-    index: Index, n_neighbors: int, costs: SearchCosts, rng: np.random.Generator, run: Runner
+    index: Index,
+    n_neighbors: int,
+    costs: SearchCosts,
+    rng: np.random.Generator,
+    run: Runner,
+    cells: Cells | None = None,
 ) -> Matrix:
     """Row i holds the distances from point i of the index to its nearest other points."""
     n_points = index.points.shape[0]
@@ -53,7 +76,7 @@ def nearest_lengths(
         f"A graph of {n_points:,} rows with n_neighbors={k:,}",
         "Lower n_neighbors.",
     )
-    search = _own_search(index, k + 1, costs, rng, run)
+    search = _own_search(index, k + 1, costs, rng, run, cells)
     lengths, neighbors = np.empty((n_points, k)), np.empty((n_points, k), np.int32)
 
     def write(block: slice) -> None:
@@ -64,22 +87,36 @@ def nearest_lengths(
     return _edges(lengths, neighbors, n_points)
 
 
+def suits_cells(index: Index, k: int, costs: SearchCosts) -> bool:
+    """Whether an exact search of the points among themselves would take so long as to try cells."""
+    index = index.inner if isinstance(index, ReducedIndex) else index
+    n_points = index.points.shape[0]
+    if not _is_euclidean_and_dense(index) or n_points <= costs.exact_rows:
+        return False
+    if n_points * costs.by_products(index) <= costs.exact_work:  # which spares a trial of the tree
+        return False
+    exact = min(costs.by_products(index), costs.by_tree(index, k))
+    return n_points * exact > costs.exact_work and costs.by_cells(index) < exact
+
+
 def _own_search(
-    index: Index, k: int, costs: SearchCosts, rng: np.random.Generator, run: Runner
+    index: Index,
+    k: int,
+    costs: SearchCosts,
+    rng: np.random.Generator,
+    run: Runner,
+    cells: Cells | None,
 ) -> Callable[[slice], tuple[Array, Array]]:
     """Choose the quickest search of the points among themselves; it is read block by block."""
     points, found = index.points, None
     if isinstance(index, ReducedIndex):
-        search = _own_search(index.inner, k, costs, rng, run)
+        search = _own_search(index.inner, k, costs, rng, run, cells)
         return lambda block: index.converted(*search(block))
-    if isinstance(index, ProductIndex) or (isinstance(index, TreeIndex) and index.p == 2):
-        n_points, pair_cost = points.shape[0], points.shape[1] + costs.pair
-        by_products = n_points * pair_cost + costs.shortlist
-        by_cells = costs.cells_visited * np.sqrt(n_points) * pair_cost
-        by_tree = costs.tree * index.work(k) if isinstance(index, TreeIndex) else np.inf
-        work = n_points * min(by_products, by_tree)
-        if n_points > costs.exact_rows and work > costs.exact_work and by_cells < by_tree:
-            found = cell_search(points, k, work, rng, run)
+    if _is_euclidean_and_dense(index):
+        by_products, by_tree = costs.by_products(index), costs.by_tree(index, k)
+        if suits_cells(index, k, costs):
+            most_compared = (min(by_products, by_tree) - costs.shortlist) / costs.of_member(index)
+            found = cell_search(index, k, cells, most_compared, rng, run)
         if found is None and by_products < by_tree:
             found = ProductIndex(points).query_own(k, run)
     if found is None and isinstance(index, TreeIndex):
@@ -87,6 +124,10 @@ def _own_search(
     if found is None:
         return lambda block: index.query(points[block], k)
     return lambda block: (found[0][block], found[1][block])
+
+
+def _is_euclidean_and_dense(index: Index) -> bool:
+    return isinstance(index, ProductIndex) or (isinstance(index, TreeIndex) and index.p == 2)
 
 
 def _without_self(squared: Array, indices: Array, block: slice) -> tuple[Array, Array]:

@@ -101,18 +101,16 @@ class ProductIndex:
         squared, found = zip(*run.map(finish, row_blocks(points.shape[0], 1024)), strict=True)
         return np.vstack(squared), np.vstack(found)
 
-    def nearest_of(
-        self, queries: Matrix, lists: Shortlists, k: int, tolerance: float = 0.0
-    ) -> tuple[Array, Array]:
+    def nearest_of(self, queries: Matrix, lists: Shortlists, k: int) -> tuple[Array, Array]:
         """The k nearest of each shortlist.
 
         A product's rounding grows with the distance from the origin. Where it could have kept a
-        point off the list that is nearer, by more than the share ``tolerance``, a tree is asked.
+        nearer point off the list, a tree is asked.
         """
         squared, found = self._measured(queries, lists.found, k)
         last = lists.squared[:, -1]
         rounding = 2.0**-23 * (4 + np.sqrt(queries.shape[1])) * (squared_norms(queries) + last)
-        doubtful = ~np.isfinite(last) | (squared[:, -1] * (1 - tolerance) + rounding >= last)
+        doubtful = ~np.isfinite(last) | (squared[:, -1] + rounding >= last)
         if doubtful.any() and lists.found.shape[1] < self.points.shape[0]:
             squared[doubtful], found[doubtful] = self._tree.query(queries[doubtful], k)
         return squared, found

@@ -13,7 +13,8 @@ from .._core.runner import Runner
 from .._loops import loops, twins
 
 # With more, turning the rows costs as much as comparing them all. SciPy's tree fails far sooner.
-TREE_FEATURES = 10 if loops is twins else 256
+_SCIPY_FEATURES = 10
+TREE_FEATURES = _SCIPY_FEATURES if loops is twins else 256
 _UNTURNED = 3  # features, among which a tree does as well on any axes
 _AXES_ROWS = 1024  # that find the axes. Poor axes cost time, and never a neighbour
 # As many as the compiled loop takes, and the rows that find them.
@@ -21,7 +22,7 @@ _SUMMARIES, _SUMMARY_ROWS = 16, 128
 _REACH = 2.0**40  # of the screened points: short distances and long ones both fit in float32
 _BLUR = 2.0**-19  # float32 cannot rank distances below this share of that from the origin
 _MOST_BLURRED = 2048  # points
-_PROBES = 8  # groups of 16 queries
+_FEWEST_PROBES, _MOST_PROBES, _POINTS_PER_PROBE = 8, 32, 2048  # a probe is a group of 16 queries
 _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5  # saved ties depend on these
 
 
@@ -79,8 +80,11 @@ class TreeIndex:
     def work(self, k: int) -> float:
         """How many coordinates one of its own points is compared with, for k neighbours."""
         size = len(self.points)
-        starts = [place * size // (2 * _PROBES) // 16 * 16 for place in range(1, 2 * _PROBES, 2)]
-        return sum(self.tree.work(at, min(at + 16, size), k) for at in starts) / _PROBES
+        if isinstance(self.tree, twins.Tree):  # SciPy's tree counts nothing
+            return 0.0 if self.points.shape[1] <= _SCIPY_FEATURES else np.inf
+        n_probes = int(np.clip(size // _POINTS_PER_PROBE, _FEWEST_PROBES, _MOST_PROBES))
+        starts = [place * size // (2 * n_probes) // 16 * 16 for place in range(1, 2 * n_probes, 2)]
+        return sum(self.tree.work(at, min(at + 16, size), k) for at in starts) / n_probes
 
     def within(self, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
         """The query, the point and the distance of each pair within the radius."""
