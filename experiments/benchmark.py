@@ -42,6 +42,7 @@ LEFT_OUT = {
     "mammoth": ("umap",),
     "roll-100k": ("umap", "script"),
     "roll-1m": ("umap", "script", "neighbors"),
+    "shifted-1m": ("umap", "arpack", "amg", "neighbors", "landmarks", "lpp"),
     "fashion": ("arpack",),
     "shuttle": ("umap",),
     "satellite": ("umap",),
@@ -66,6 +67,7 @@ def run(settings: Settings) -> Report:
         "fashion": lambda: problems.fashion(settings.output),
         "roll-100k": lambda: problems.roll(125_000),  # four fifths are fitted
         "roll-1m": lambda: problems.roll(1_250_000),
+        "shifted-1m": lambda: problems.shifted(1_000_000),
     }
     if settings.quick:
         loaders = {"digits": problems.digits}
@@ -82,7 +84,7 @@ def _plan(data: str, settings: Settings) -> list[tuple[str, int]]:
     left_out = ("umap",) if settings.quick else LEFT_OUT.get(data, ())
     named = [name for name in CONTENDERS if name in settings.only]
     names = named or [name for name in CONTENDERS if name not in left_out]
-    plan = [(name, 2) for name in names]
+    plan = [] if data == "shifted-1m" else [(name, 2) for name in names]
     if data != "roll-1m" and not settings.quick:
         plan += [(name, 10) for name in names if name not in PICTURE_ONLY]
     return plan
@@ -185,6 +187,7 @@ def _quickest(peers: list[Row], ours: Row, column: str) -> float | None:
 
 def _figure(results: Results) -> Any:
     """Each peer's time to fit two coordinates, over ours, on each data set."""
+    results = {data: rows for data, rows in results.items() if data != "shifted-1m"}
     height = 1.7 + 0.33 * len(results)
     figure, axes = panels(1, 1, height, 8.2 / height)
     ax = axes[0, 0]

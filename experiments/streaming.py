@@ -23,7 +23,7 @@ from kernel_eigenmaps import (
 
 from .helpers import problems
 from .helpers.drawing import panels
-from .helpers.report import Report, Row, Settings, progress
+from .helpers.report import Report, Row, Settings, progress, timed
 
 
 def run(settings: Settings) -> Report:
@@ -34,8 +34,10 @@ def run(settings: Settings) -> Report:
     if not settings.quick:
         fashion = problems.fashion(settings.output)
         sorted_rows.append(_sorted("Fashion-MNIST, by label", fashion, fashion.labels))
+    large = problems.roll(10_000) if settings.quick else problems.shifted(500_000)
     tables = {
         "batches": batches,
+        "sample": _sample_or_dask(large, 2000 if settings.quick else 2**17),
         "sorted": sorted_rows,
         "memmap": [_memory_map(2**31 // shrink**2, settings.output)],
         "text": _text(20_000 // shrink, 50_000 // shrink),
@@ -60,6 +62,21 @@ def _batches(size: int) -> list[Row]:
                     "saved (MB)": len(pickle.dumps(model)) / 1e6,
                 }
             )
+    return rows
+
+
+def _sample_or_dask(problem: problems.Problem, n_sample: int) -> list[Row]:
+    """Does it pay to let every row count? The rows are shuffled, so the first are a sample."""
+    inputs = {
+        "in memory": problem.train,
+        "Dask": da.from_array(problem.train, chunks=(50_000, -1)),
+        f"a sample of {n_sample:,}": problem.train[:n_sample],
+    }
+    rows: list[Row] = []
+    for name, X in progress(inputs.items(), "fit"):
+        model, seconds = timed(partial(KernelEigenmap(10, random_state=0).fit, X))
+        error = problem.held_out_error(model.transform(problem.test))
+        rows.append({"fit": name, "time (s)": seconds, "held-out error": error})
     return rows
 
 

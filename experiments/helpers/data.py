@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 import zlib
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -191,6 +192,19 @@ def fashion_mnist() -> tuple[Array, Array]:
             f"Could not download Fashion-MNIST ({error}). {_FASHION_HELP}"
         ) from error
     return X.astype(np.float32) / 255, y.astype(np.uint8)
+
+
+def shifted_fashion(n_rows: int) -> Array:
+    """Up to 1,120,000 shuffled rows of 50 principal components, the shape of a cell atlas.
+
+    They are Fashion-MNIST's images, each rolled by -2 to 1 pixels in both directions.
+    """
+    images = fashion_mnist()[0]
+    pca = PCA(50, random_state=0).fit(images[:20_000])
+    squares = images.reshape(-1, 28, 28)
+    shifts = product(range(-2, 2), repeat=2)
+    X = np.vstack([pca.transform(np.roll(squares, s, (1, 2)).reshape(-1, 784)) for s in shifts])
+    return X[np.random.default_rng(0).permutation(len(X))[:n_rows]]
 
 
 def _read_idx(path: Path) -> Array:

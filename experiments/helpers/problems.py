@@ -27,6 +27,7 @@ class Problem:
     parameter: Array | None = None  # the position along a roll
     cache: Path | None = None
     metric: str = "euclidean"  # only the pictures heed it
+    neighbor_search: str = "exact"  # of the graphs that results are judged by
     _known: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -94,8 +95,8 @@ class Problem:
         """Exact search on many wide rows takes minutes, so its result is kept on disk."""
         if n_rows not in self._known:
             slow = self.X.shape[1] > 3 and len(self.X) > 20_000
-            search = joblib.Memory(self.cache if slow else None, verbose=0).cache(_exact_graph)
-            self._known[n_rows] = search(self.X[:n_rows])
+            search = joblib.Memory(self.cache if slow else None, verbose=0).cache(_graph_of)
+            self._known[n_rows] = search(self.X[:n_rows], self.neighbor_search)
         return self._known[n_rows]
 
     def _exact(self, n_rows: int, n_components: int) -> Array:
@@ -109,8 +110,8 @@ def exact_eigenmap(graph: Any, n_components: int) -> Array:
     return model.fit_transform(np.zeros((graph.shape[0], 1)), graph=graph)
 
 
-def _exact_graph(X: Array) -> Any:
-    return neighbor_graph(X, neighbor_search="exact")
+def _graph_of(X: Array, neighbor_search: str) -> Any:
+    return neighbor_graph(X, neighbor_search=neighbor_search, random_state=1)
 
 
 def _in_largest_component(X: Array) -> Array:
@@ -144,6 +145,11 @@ def fashion(output: Path, quick: bool = False) -> Problem:
     if quick:
         return Problem(X[:3500], 3000, y[:3500])
     return Problem(X, 60_000, y, cache=output / "cache")
+
+
+def shifted(n_train: int) -> Problem:
+    """An exact search of so many rows would take hours, so the approximate one judges them."""
+    return Problem(data.shifted_fashion(n_train + 20_000), n_train, neighbor_search="auto")
 
 
 TABLES: dict[str, Callable[[], Problem]] = {
