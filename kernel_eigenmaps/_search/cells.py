@@ -24,6 +24,7 @@ _LEAST_GAIN = 0.02  # in recall. After a pass that gains less, there is no furth
 _MOST_PASSES = 3  # a further one finds next to nothing
 _FEWEST_VISITS = 4  # cells that every point visits, for the trial may miss a small hard group
 _KEPT_VISITS = 32  # for each point. Any more are ranked again for a group of points at a time
+_VISIT_COST = 64  # of ranking a cell and going there, counted in members that are compared
 _NEAR_COPIES = 0.01  # of the usual neighbour's distance. Any neighbours that near are good ones
 _CELLS_PER_ROOT = 4  # times the root of the number of points: ranking and visiting then cost alike
 _POINTS_PER_CENTER, _LLOYD_STEPS = 20, 3  # that place the centres, where there are no kernels
@@ -112,13 +113,15 @@ class _Trial:
             count = min(count, cells.count)
             ranks = np.full((len(self.points), cells.count), count)
             np.put_along_axis(ranks, cells.nearest(self.points, count), np.arange(count), axis=1)
-            needed = np.quantile(np.take_along_axis(ranks, homes, axis=1), _RECALL_OF_CELLS)
+            home_ranks = np.take_along_axis(ranks, homes, axis=1)
+            needed = np.quantile(home_ranks, _RECALL_OF_CELLS)
+            if needed >= _KEPT_VISITS:  # in such noisy data, neighbours' neighbours add little
+                needed = np.quantile(home_ranks, _LEAST_RECALL)
             n_visits = min(max(int(needed) + 1, _FEWEST_VISITS), count)
-            # The other trial points tell how full the cells are. Each visit also wastes half a
-            # tile of 16 members.
+            # The other trial points tell how full the cells are.
             is_visited = ranks[:, homes[:, 0]] < n_visits
             np.fill_diagonal(is_visited, False)
-            share = is_visited.mean() + 8 * n_visits / len(cells.known)
+            share = is_visited.mean() + _VISIT_COST * n_visits / len(cells.known)
             if share > most_share:
                 return None
             if needed < count:
