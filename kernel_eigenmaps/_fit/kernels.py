@@ -23,6 +23,7 @@ from .._basis import (
 from .._core.arrays import Array
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._search import cheap_visits
 from .plan import Plan
 
 _FEWEST_TO_SHARE = 8  # kernels; of fewer, the other rows could spare none for the outliers
@@ -64,13 +65,17 @@ def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner)
 
 
 def place_and_search(
-    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner
+    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner, as_cells: bool
 ) -> tuple[Kernels, NearestCenters, Array]:
-    """Also returns every vertex's nearest centres, and the vertices held out of the placing."""
+    """Also returns every vertex's nearest centres, and the vertices held out of the placing.
+
+    If the kernels will serve the graph's search ``as_cells``, more of them are found at once.
+    """
+    count = max(plan.n_active + 1, cheap_visits(plan.n_kernels, len(rows.source)) * as_cells)
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
         basis, counts = place_centers(rows, sample, plan, rng, run)
-        nearest = NearestCenters.of(basis, rows.data, rows.source, plan.n_active + 1, run)
+        nearest = NearestCenters.of(basis, rows.data, rows.source, count, run)
         kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
     return kernels, nearest, rows.vertex[sample.held_out]
 

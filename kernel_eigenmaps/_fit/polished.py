@@ -55,7 +55,9 @@ def fit_polished(
     given: Matrix | None,
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        kernels, nearest, held_out = place_and_search(rows, plan, streams.map, run)
+        kernels, nearest, held_out = place_and_search(
+            rows, plan, streams.map, run, built_graph.waits_for_cells
+        )
         graph = built_graph(kernel_cells(kernels.basis, rows, run, nearest))
 
     with run.stage("summing matrices"):

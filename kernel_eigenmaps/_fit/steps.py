@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +25,20 @@ from .kernels import Kernels
 from .options import KernelOptions, SolveOptions
 
 
+@dataclass(frozen=True)
+class PendingGraph:
+    """A graph that is being built on another thread, or that waits for the kernels as its cells."""
+
+    waits_for_cells: bool
+    finish: Callable[[Cells | None], Graph]
+    run: Runner
+
+    def __call__(self, cells: Cells | None) -> Graph:
+        """To ask for the graph is a stage of the fit, with its warnings."""
+        with self.run.stage("building graph"):
+            return self.finish(cells).announced()
+
+
 @contextmanager
 def graph_meanwhile(
     rows: Rows,
@@ -33,26 +46,17 @@ def graph_meanwhile(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
-) -> Iterator[Callable[[Cells | None], Graph]]:
-    """Build the graph on another thread. To ask for it is a stage, with its warnings.
-
-    An approximate search waits until it is asked for, so that the kernels can be its cells.
-    """
-
+) -> Iterator[PendingGraph]:
     def build(cells: Cells | None = None) -> Graph:
         return build_graph(rows, options, rng, run, given, cells)
 
-    def announced(finish: Callable[[Cells | None], Graph], cells: Cells | None) -> Graph:
-        if given is None:
-            warn_if_density_is_unseen(options, len(rows.source))
-        with run.stage("building graph"):
-            return finish(cells).announced()
-
+    if given is None:
+        warn_if_density_is_unseen(options, len(rows.source))
     if given is None and may_use_cells(rows, options):
-        yield partial(announced, build)
+        yield PendingGraph(True, build, run)
     else:
         with run.meanwhile(build) as built:
-            yield partial(announced, lambda cells: built())
+            yield PendingGraph(False, lambda cells: built(), run)
 
 
 def graph_of(

@@ -39,7 +39,9 @@ def fit_tsne(
     given: Matrix | None,
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        kernels, nearest, _ = place_and_search(rows, plan, streams.map, run)
+        kernels, nearest, _ = place_and_search(
+            rows, plan, streams.map, run, built_graph.waits_for_cells
+        )
         basis = kernels.basis
         graph = built_graph(kernel_cells(basis, rows, run, nearest))
 

@@ -1,7 +1,7 @@
 """Nearest rows: by a tree, by blocked products or by cells; and Lloyd's centres."""
 
 from .any_metric import MetricIndex
-from .cells import Cells
+from .cells import Cells, cheap_visits
 from .index import Index, Search, choose_search, make_index, query_all
 from .lloyd import group_means, lloyd, regional_lloyd
 from .neighbors import (
@@ -31,6 +31,7 @@ __all__ = [
     "Search",
     "SearchCosts",
     "TreeIndex",
+    "cheap_visits",
     "choose_search",
     "group_means",
     "index_of",

@@ -23,7 +23,11 @@ _RECALL_OF_CELLS, _RECALL, _LEAST_RECALL = 0.9, 0.985, 0.95
 _LEAST_GAIN = 0.02  # in recall. After a pass that gains less, there is no further one
 _MOST_PASSES = 3  # a further one finds next to nothing
 _FEWEST_VISITS = 4  # cells that every point visits, for the trial may miss a small hard group
-_KEPT_VISITS = 32  # for each point. Any more are ranked again for a group of points at a time
+_KEPT_VISITS = 64  # for each point. Any more are ranked again for a group of points at a time
+# While that takes few members for each point, the cells go on to a higher share. The edges that
+# are missed lie between groups more often than others do, and can reorder close eigenvalues.
+_CHEAP_MEMBERS, _CHEAP_RECALL = 800, 0.995
+_NOISY_VISITS = 32  # data that needs more is so noisy that neighbours' neighbours add little
 _VISIT_COST = 64  # of ranking a cell and going there, counted in members that are compared
 _NEAR_COPIES = 0.01  # of the usual neighbour's distance. Any neighbours that near are good ones
 _CELLS_PER_ROOT = 4  # times the root of the number of points: ranking and visiting then cost alike
@@ -54,6 +58,11 @@ class Cells:
 
     def nearest(self, chosen: Array, m: int) -> Array:
         return self.known[chosen, :m] if m <= self.known.shape[1] else self.search(chosen, m)
+
+
+def cheap_visits(n_cells: int, n_points: int) -> int:
+    """So many of each point's nearest cells are worth knowing beforehand."""
+    return min(_CHEAP_MEMBERS * n_cells // n_points, _KEPT_VISITS, n_cells)
 
 
 def cell_search(
@@ -108,16 +117,18 @@ class _Trial:
         One number serves all. To go by the distances of a point's cells costs more visits.
         """
         homes = cells.nearest(self.neighbors.ravel(), 1).reshape(self.neighbors.shape)
-        count = cells.known.shape[1] or _KEPT_VISITS
+        affordable = cheap_visits(cells.count, len(cells.known))
+        count = max(affordable, _NOISY_VISITS)
         while True:
             count = min(count, cells.count)
             ranks = np.full((len(self.points), cells.count), count)
             np.put_along_axis(ranks, cells.nearest(self.points, count), np.arange(count), axis=1)
             home_ranks = np.take_along_axis(ranks, homes, axis=1)
             needed = np.quantile(home_ranks, _RECALL_OF_CELLS)
-            if needed >= _KEPT_VISITS:  # in such noisy data, neighbours' neighbours add little
+            if needed >= _NOISY_VISITS:
                 needed = np.quantile(home_ranks, _LEAST_RECALL)
-            n_visits = min(max(int(needed) + 1, _FEWEST_VISITS), count)
+            wanted = min(int(np.quantile(home_ranks, _CHEAP_RECALL)) + 1, affordable)
+            n_visits = min(max(int(needed) + 1, wanted, _FEWEST_VISITS), count)
             # The other trial points tell how full the cells are.
             is_visited = ranks[:, homes[:, 0]] < n_visits
             np.fill_diagonal(is_visited, False)
