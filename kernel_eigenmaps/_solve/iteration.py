@@ -22,6 +22,10 @@ _SINGLE_PASS_FROM = 5e-3  # a tolerance at which one orthogonalisation is enough
 _CANCELLED = 100  # unless so many times more was taken out than is left
 _NOTICEABLE = 0.1  # an error that is warned of, however rough the tolerance
 _WIDE_GAP = 0.2  # between eigenvalues, relative. A narrower one asks for a smaller error
+# A first guess can overrate a small group's eigenvalue several times. Where the last wanted one has
+# a close rival, a block of this many columns is kept, so that such a vector can still come down.
+WIDE_BLOCK = 16
+_FALL_PER_ERROR = 2.0  # a spare eigenvalue may yet fall by this multiple of its vector's error
 _USUAL_RATE, _SLOWEST_RATE = 0.4, 0.85  # the share of the error that a step leaves
 
 
@@ -55,8 +59,8 @@ def lowest_eigenpairs(
 ) -> Eigenpairs:
     """Solve ``stiffness v = μ mass v``, orthogonally to the orthonormal columns ``excluded``.
 
-    Returns a `block_size` of pairs if ``start`` has so many independent columns, in its precision.
-    No mass means the identity.
+    Returns a `block_size` of pairs or more, if ``start`` has so many independent columns in its
+    precision. No mass means the identity.
     """
 
     def weigh(vectors: Array) -> Array:
@@ -94,6 +98,8 @@ def lowest_eigenpairs(
         border = inner_products(spanning, stiffness @ new, run)
         projected = np.hstack([np.vstack([projected, border[:n_old].T]), border])
         values, rotation = np.linalg.eigh(projected)
+        if not step and (_gaps(values, n_wanted)[:1] < _WIDE_GAP).any():
+            size = max(size, min(len(values), WIDE_BLOCK))
         values, kept = values[:size], rotation[:, :size]
         vectors = combination(spanning, kept, run)
         if remaining <= tolerance or step == max_steps:
@@ -111,7 +117,7 @@ def lowest_eigenpairs(
         corrections = precondition(residuals).astype(residuals.dtype, copy=False)
         energies = np.abs(inner_products([residuals], corrections, run).diagonal())
         errors = np.sqrt(energies / np.maximum(values, SHIFT))
-        error, before = float(errors[:n_wanted].max(initial=0)) * _crowding(values, n_wanted), error
+        error, before = _worst_error(errors, values, n_wanted), error
         # A poor preconditioner underrates the error, and shows itself by slow progress.
         rate = error / max(before, TINY) if step else _USUAL_RATE
         remaining = error / (1 - min(rate, _SLOWEST_RATE))
@@ -120,12 +126,22 @@ def lowest_eigenpairs(
     return Eigenpairs(values, vectors, error)
 
 
-def _crowding(values: Array, n_wanted: int) -> float:
-    """The closer the next eigenvalue, the smaller an error that mixes its vector with ours."""
-    if len(values) <= n_wanted:
-        return 1.0
-    gap = 1 - max(values[n_wanted - 1], SHIFT) / max(values[n_wanted], SHIFT)
-    return float(np.clip(gap / _WIDE_GAP, 0.1, 1) ** -0.5)
+def _gaps(values: Array, n_wanted: int) -> Array:
+    """By what share each spare eigenvalue would have to fall to reach the last one wanted."""
+    last = values[:n_wanted].max(initial=SHIFT)
+    return np.asarray(1 - last / np.maximum(values[n_wanted:], SHIFT))
+
+
+def _worst_error(errors: Array, values: Array, n_wanted: int) -> float:
+    """The largest error among the vectors that are wanted, or may yet turn out to be.
+
+    The closer the next eigenvalue, the smaller an error that mixes its vector with a wanted one.
+    """
+    gaps, spare_errors = _gaps(values, n_wanted), errors[n_wanted:]
+    crowding = np.clip(gaps.min(initial=1) / _WIDE_GAP, 0.1, 1) ** -0.5
+    may_overtake = gaps < _FALL_PER_ERROR * spare_errors
+    rivals = spare_errors[may_overtake]
+    return float(max(errors[:n_wanted].max(initial=0) * crowding, rivals.max(initial=0)))
 
 
 def warn_unless_converged(pairs: Eigenpairs, tolerance: float, remedy: str) -> None:

@@ -8,7 +8,7 @@ from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
 from .cholesky import Solver, factors_cheaply
 from .exact import CoarseSpace, Eigenproblem, graph_eigenvectors
-from .iteration import block_size, whole_lanes
+from .iteration import WIDE_BLOCK, block_size, whole_lanes
 from .merging import merged_groups, merged_matrix
 from .small import coarse_modes
 from .sums import Sums
@@ -28,7 +28,7 @@ def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runn
     groups = np.arange(Z.shape[1])
     if Z.shape[1] > size and not factors_cheaply(stiffness):
         # Merged kernels overrate a small group's eigenvalue, so look further up for it.
-        n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns)
+        n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns, WIDE_BLOCK)
         groups = merged_groups(mass - stiffness, size)
 
     def small_problem() -> tuple[Array, Array, Solver]:

@@ -115,3 +115,13 @@ def test_rows_in_a_periodic_order_leave_no_kernel_out_of_the_regression():
     X = np.column_stack([place, np.sin(place)])
     model = KernelEigenmap(1, n_kernels=64, random_state=0).fit(X, graph=neighbor_graph(X, 30))
     assert model.residuals_[0] < 0.05
+
+
+def test_a_close_rival_that_the_first_guess_overrates_still_comes_first():
+    values = np.r_[1, 1.64, 1.67, 1.9, np.linspace(2.05, 40, 396)]
+    guess = np.eye(400)[:, :16]
+    guess[200:, 1] = 0.02 * np.random.default_rng(0).normal(size=200)  # its quotient is now 3.7
+    pairs = lowest_eigenpairs(
+        np.diag(values), None, lambda r: r / 60, guess, guess[:, :0], n_wanted=2, tolerance=0.08
+    )
+    assert abs(pairs.vectors[1, 1]) > 0.95
