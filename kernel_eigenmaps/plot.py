@@ -47,8 +47,10 @@ def embedding(
         One colour, or a value for each point; the two share one scale. Strings, categoricals,
         and integers of up to 30 distinct values are classes, which get distinct colours and, up
         to 100 of them, a legend. Other numbers get a colour bar. Missing values are pale grey.
-    cmap : str or Colormap, default=None
-        None means "viridis" for numbers, and "tab10", extended as needed, for classes.
+    cmap : str, Colormap or dict, default=None
+        None means "viridis" for numbers, and "tab10", extended as needed, for classes. An integer
+        class has its colour whichever others are present, and -1 beside classes counted from 0 is
+        grey. A dict gives the colours of some or all of the classes.
     ax : matplotlib.axes.Axes, default=None
     coordinates : pair of int or str, default=(0, 1)
         The columns to draw, by position from 0 or by name.

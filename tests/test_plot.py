@@ -159,3 +159,35 @@ def test_bad_arguments_are_named_before_anything_is_drawn(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} must"):
         plot.embedding(Y, **bad)
     assert not pyplot.get_fignums()
+
+
+def drawn_colors(classes, **settings):
+    dots = plot.embedding(Y[: len(classes)], color=classes, **settings).collections[0]
+    return dict(zip(classes, map(tuple, dots.to_rgba(dots.get_array())), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("few", "more"), [([0, 1, 2], [-1]), ([3, 17], [0, 5, 29]), ([2021, 2023], [2020, 2022])]
+)
+def test_an_integer_class_keeps_its_color_when_others_appear(few, more):
+    before, after = drawn_colors(few), drawn_colors(more + few)
+    assert before == {label: after[label] for label in few}
+    assert len(set(after.values())) == len(after)
+
+
+def test_integers_a_whole_palette_apart_still_differ():
+    assert len(set(drawn_colors([1, 31, 61, -29]).values())) == 4
+
+
+def test_minus_one_is_grey_unless_it_is_one_of_two_signs():
+    assert np.ptp(drawn_colors([-1, 0, 1])[-1][:3]) == 0
+    assert np.ptp(drawn_colors([-1, 1])[-1][:3]) > 0.1
+
+
+def test_a_dict_gives_the_colors_of_some_classes():
+    colors = drawn_colors(["a", "b", "c"], cmap={"c": "red", "a": (0, 0, 1), "z": "green"})
+    assert (colors["a"], colors["c"]) == ((0, 0, 1, 1), (1, 0, 0, 1))
+    assert len(set(colors.values())) == 3
+    assert drawn_colors([0.5, 1.5], cmap={1.5: "red"})[1.5] == (1, 0, 0, 1)
+    with pytest.raises(ValueError, match="cmap has none of the classes"):
+        drawn_colors([0, 1], cmap={"0": "red"})

@@ -1,17 +1,18 @@
 """From values to colours: distinct ones and a legend for classes, a colour bar for numbers."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
-from .._inputs.labels import MISSING, Column, in_order
+from .._inputs.labels import MISSING, Column, has_unlabelled_mark, in_order
 
 _MOST_INTEGER_CLASSES = 30  # more distinct integers are drawn as a scale
 _MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20  # classes in a legend, and in each of its columns
-_MISSING_COLOR = "0.85"
+_MISSING_COLOR, _UNLABELLED_COLOR = "0.85", "0.7"
 _FIXED_COLORS = ("0.6", "tab:red")  # of fitted and of new points, when no colour is asked for
 # Lightness, red against green, and yellow against blue: roughly how the eye tells colours apart.
 _OPPONENTS = np.array([[0.42, 0.83, 0.15], [0.7, -0.7, 0], [0.25, 0.25, -0.5]])
@@ -39,7 +40,7 @@ class Coloring:
         if colors[-1] is None:  # red could be taken for one of the values
             styles[-1] = {"color": "white"}
         title = next(iter(columns.values())).name
-        classes = _classes(list(columns.values()))
+        classes = _classes(list(columns.values()), isinstance(cmap, Mapping))
         if classes is None:
             values = {at: column.numbers() for at, column in columns.items()}
             known = np.concatenate([v[np.isfinite(v)] for v in values.values()])
@@ -49,7 +50,8 @@ class Coloring:
             codes = {at: column.codes(classes) for at, column in columns.items()}
             values = {at: np.where(c == MISSING, np.nan, c) for at, c in codes.items()}
             low, high = 0, max(len(classes) - 1, 1)
-            scale = _palette(max(len(classes), 2), cmap)
+            are_numbered = all(column.kind == "integer" for column in columns.values())
+            scale = _palette(classes, are_numbered, cmap)
             legend = _legend(classes, np.unique(np.concatenate(list(codes.values()))), scale)
         scale = scale.with_extremes(bad=_MISSING_COLOR)
         for at, numbers in values.items():
@@ -99,9 +101,12 @@ def _is_a_value_per_point(color: Any) -> bool:
     return np.ndim(color) == 1 or np.shape(color)[1:] == (1,)
 
 
-def _classes(columns: list[Column]) -> list[Any] | None:
-    """The classes of all the columns together; None if they hold quantities."""
-    kinds = {column.kind for column in columns}
+def _classes(columns: list[Column], are_listed: bool) -> list[Any] | None:
+    """The classes of all the columns together; None if they hold quantities.
+
+    Numbers of any kind are classes if their colours ``are_listed``.
+    """
+    kinds = {"label"} if are_listed else {column.kind for column in columns}
     if "label" not in kinds and "real" in kinds:
         return None
     ordered = next((c.categories for c in columns if c.categories is not None), [])
@@ -124,14 +129,40 @@ def _colormap(cmap: Any) -> Any:
     return colormaps.get_cmap(cmap)
 
 
-def _palette(n_colors: int, cmap: Any) -> Any:
-    from matplotlib.colors import ListedColormap
+def _palette(classes: list[Any], are_numbered: bool, cmap: Any) -> Any:
+    """A colour map with an entry for each class, and at least two."""
+    from matplotlib.colors import ListedColormap, to_rgba
 
-    chosen = _colormap(cmap or "tab10")
+    listed = cmap if isinstance(cmap, Mapping) else {}
+    chosen = _colormap((None if isinstance(cmap, Mapping) else cmap) or "tab10")
+    if listed and not any(label in listed for label in classes):
+        raise ValueError(f"cmap has none of the classes, such as {classes[:3]}, among its keys.")
     if _MOST_INTEGER_CLASSES < chosen.N:  # a continuous scale
-        return ListedColormap(chosen(np.linspace(0, 1, n_colors)))
-    first = chosen(np.arange(min(n_colors, chosen.N)))[:, :3]
-    return ListedColormap(_with_distinct_colors(first, n_colors))
+        colors = list(chosen(np.linspace(0, 1, len(classes))))
+    else:
+        slots = _slots_by_number(classes) if are_numbered else list(range(len(classes)))
+        n_colors = max(slots, default=0) + 1
+        first = chosen(np.arange(min(n_colors, chosen.N)))[:, :3]
+        colors = list(_with_distinct_colors(first, n_colors)[slots])
+    if are_numbered and has_unlabelled_mark(classes):
+        colors[classes.index(-1)] = _UNLABELLED_COLOR
+    colors = [listed.get(label, color) for label, color in zip(classes, colors, strict=True)]
+    colors += [_MISSING_COLOR] * (2 - len(colors))
+    return ListedColormap([to_rgba(color) for color in colors])
+
+
+def _slots_by_number(classes: list[int]) -> list[int]:
+    """Each integer's position in the palette, which does not depend on the other classes.
+
+    Only where two integers are a whole palette apart does the later one take a free slot.
+    """
+    size = max(_MOST_INTEGER_CLASSES, len(classes))
+    owners: dict[int, int] = {}
+    for label in sorted(classes, key=lambda label: not 0 <= label < size):
+        owners.setdefault(int(label) % size, label)
+    slots = {label: slot for slot, label in owners.items()}
+    free = (slot for slot in range(size) if slot not in owners)
+    return [slots[label] if label in slots else next(free) for label in classes]
 
 
 def _with_distinct_colors(colors: Array, n_colors: int) -> Array:

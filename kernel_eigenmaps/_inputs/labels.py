@@ -74,6 +74,16 @@ def read_classes(labels: Any, name: str, n_rows: int) -> tuple[list[Any], Array]
     return classes, column.codes(classes)
 
 
+def has_unlabelled_mark(classes: list[Any]) -> bool:
+    """Whether -1 stands beside classes counted from 0, as scikit-learn marks rows without a class.
+
+    The two classes -1 and 1 are real ones.
+    """
+    if not all(isinstance(label, Real) for label in classes):
+        return False
+    return min(classes, default=0) == -1 and set(classes) != {-1, 1}
+
+
 def in_order(labels: set[Any]) -> list[Any]:
     """Numbers by value, and then text, in which "type 2" comes before "type 10"."""
 
