@@ -14,7 +14,7 @@ from ._api.neighbor_graph import neighbor_graph
 from ._api.reference_map import ReferenceMap
 from ._api.to_onnx import to_onnx
 from ._api.transformational import transformational_embedding
-from ._compare.trial import compare
+from ._compare.comparing import compare
 from ._saving import load, unpickle
 
 __version__ = "0.4.0"

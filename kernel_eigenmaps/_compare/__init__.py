@@ -1,6 +1,6 @@
 """`compare`, and what it is made of. The oldest pickles find both names here."""
 
+from .comparing import compare
 from .table import Comparison
-from .trial import compare
 
 __all__ = ["Comparison", "compare"]

@@ -1,9 +1,11 @@
 """The methods that `compare` fits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.manifold import SpectralEmbedding
 from sklearn.pipeline import make_pipeline
@@ -26,7 +28,7 @@ _ARPACK_ROWS = 10_000  # beyond, the factor that scikit-learn's default solver n
 class Contender:
     name: str
     model: Any  # None if the method cannot take the data
-    is_baseline: bool = False  # whose failure, as with too few features, ends only its own row
+    may_fail: bool = False  # whether its failure, as with too few features, ends only its own row
 
 
 def contenders(
@@ -54,6 +56,10 @@ def contenders(
         Contender("SpectralEmbedding", _spectral_embedding(X, metric, count, shared), True),
         Contender("exact eigenmap", LaplacianEigenmap(count, **shared)),
     ]
+
+
+def given_contenders(methods: Mapping[str, Any]) -> list[Contender]:
+    return [Contender(str(name), clone(model, safe=False), True) for name, model in methods.items()]
 
 
 def _under(metric: Metric, model: Any) -> Any:

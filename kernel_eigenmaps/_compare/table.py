@@ -9,6 +9,7 @@ from .._core.arrays import Array
 from .._drawing.canvas import pyplot
 from .._saving import saved_by_name
 
+SPREAD_SUFFIX = "_std"  # on the key of a measure's standard deviation over several splits
 _HEADINGS = {
     "distortion_ratio": "distortion",
     "held_out_error": "error",
@@ -43,6 +44,7 @@ class Comparison(list[dict[str, Any]]):
     def plot(self, *, axes: Any = None) -> Array:
         """Draw a panel for each measure, with a dot for each method; return the row of axes.
 
+        After several splits, a bar shows one standard deviation on each side.
         Given one axes too few, it leaves out ``neighbors_kept``.
         """
         names, places = self._measures(), np.arange(len(self))
@@ -57,7 +59,11 @@ class Comparison(list[dict[str, Any]]):
         for ax, name in zip(axes, names, strict=True):
             values = np.array([row[name] for row in self])
             ax.scatter(values, places, color=["tab:red"] + ["tab:blue"] * (len(self) - 1), zorder=2)
-            if name in _OVER_DECADES and np.nanmax(values) > 10 * np.nanmin(values) > 0:
+            if name + SPREAD_SUFFIX in self[0]:
+                spreads = np.array([row[name + SPREAD_SUFFIX] for row in self])
+                ax.errorbar(values, places, xerr=spreads, fmt="none", ecolor="0.3", zorder=1)
+            known = values[~np.isnan(values)]
+            if name in _OVER_DECADES and len(known) and known.max() > 10 * known.min() > 0:
                 ax.set_xscale("log")
                 ax.minorticks_off()
             ax.set_yticks(places, [row["method"] if ax is axes[0] else "" for row in self])
@@ -68,12 +74,18 @@ class Comparison(list[dict[str, Any]]):
         return np.asarray(axes)
 
     def _measures(self) -> list[str]:
-        return list(self[0])[1:] if self else []
+        keys = list(self[0])[1:] if self else []
+        return [key for key in keys if not key.endswith(SPREAD_SUFFIX)]
 
     def _cells(self) -> list[list[str]]:
         names = self._measures()
-        rows = [[row["method"], *(_shown(row[name]) for name in names)] for row in self]
+        rows = [[row["method"], *(_cell(row, name) for name in names)] for row in self]
         return [["method", *(_HEADINGS.get(name, name) for name in names)], *rows]
+
+
+def _cell(row: dict[str, Any], name: str) -> str:
+    spread = row.get(name + SPREAD_SUFFIX, np.nan)
+    return _shown(row[name]) + ("" if np.isnan(spread) else f" ± {_shown(spread)}")
 
 
 def _shown(value: float) -> str:

@@ -64,6 +64,16 @@ RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
     "n_clusters": _at_least(1),
     "n_samples": NONE | _at_least(1),
+    "n_splits": _at_least(1),
+    "methods": NONE
+    | Rule(
+        "a dict of names and estimators that have fit_transform",
+        lambda v: (
+            isinstance(v, Mapping)
+            and len(v) > 0
+            and all(hasattr(m, "fit_transform") and not isinstance(m, type) for m in v.values())
+        ),
+    ),
     "test_size": _number(Real, "a number between 0 and 1", lambda v: 0 < v < 1),
     "eigenmap": NONE
     | Rule(

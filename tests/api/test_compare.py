@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,12 @@ import pytest
 from matplotlib import pyplot
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.base import BaseEstimator
+from sklearn.decomposition import PCA
+from sklearn.manifold import SpectralEmbedding
 from sklearn.neighbors import kneighbors_graph
 
-from kernel_eigenmaps import compare
+from kernel_eigenmaps import LaplacianEigenmap, compare
 from kernel_eigenmaps._compare.neighborhoods import TrueNeighbors
 from kernel_eigenmaps._core.metric import Metric
 from kernel_eigenmaps._core.runner import Runner
@@ -146,3 +150,56 @@ def test_a_baseline_with_too_few_features_loses_only_its_row():
 def test_bad_labels_are_named(labels):
     with pytest.raises(ValueError, match=r"^labels"):
         compare(gallery.roll(), labels=labels)
+
+
+class Broken(BaseEstimator):
+    def fit_transform(self, X):
+        X[:] = 0
+        raise RuntimeError("out of luck")
+
+
+def test_given_methods_are_cloned_judged_alike_and_fail_alone():
+    X, pca = gallery.roll(700), PCA(2)
+    methods = {
+        "broken": Broken(),
+        "PCA": pca,
+        "no transform": SpectralEmbedding(random_state=0),
+        "three": LaplacianEigenmap(3),
+    }
+    with pytest.warns(UserWarning, match="broken could not be fitted: out of luck"):
+        table = pd.DataFrame(compare(X, methods=methods, random_state=0)).set_index("method")
+    usual = pd.DataFrame(compare(X, random_state=0)).set_index("method")
+    measures = ["distortion_ratio", "held_out_error", "neighbors_kept"]
+    assert list(table.index) == list(methods)
+    assert table.loc["broken"].isna().all()
+    np.testing.assert_allclose(table.loc["PCA", measures], usual.loc["PCA", measures])
+    assert table.loc["no transform", measures].isna().tolist() == [False, True, True]
+    assert table.loc["three", "distortion_ratio"] == pytest.approx(1)
+    assert not hasattr(pca, "components_")
+
+
+def test_several_splits_give_the_mean_and_the_spread():
+    settings = {"X": gallery.roll(400), "methods": {"PCA": PCA(2)}, "random_state": 0}
+    first, table = compare(**settings)[0], compare(**settings, n_splits=2)
+    mean, spread = table[0]["neighbors_kept"], table[0]["neighbors_kept_std"]
+    assert spread == pytest.approx(np.sqrt(2) * abs(mean - first["neighbors_kept"]))
+    assert spread > 0
+    assert f"{mean:.3f} ± {spread:.3f}" in str(table)
+    axes = table.plot()
+    assert len(axes) == 6
+    bar = axes[-1].containers[0].lines[2][0].get_segments()[0]
+    np.testing.assert_allclose(bar[:, 0], [mean - spread, mean + spread])
+
+
+@pytest.mark.parametrize("bad", [{"methods": [PCA()]}, {"methods": {"a": PCA}}, {"n_splits": 0}])
+def test_bad_methods_and_splits_are_refused(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        compare(gallery.roll(), **bad)
+
+
+def test_minus_one_among_the_labels_is_warned_of_unless_it_is_one_of_two_signs():
+    X, settings = gallery.roll(300), {"methods": {"PCA": PCA(2)}, "random_state": 0}
+    with pytest.warns(UserWarning, match="-1 in 33% .* None or NaN"):
+        compare(X, labels=np.arange(300) % 3 - 1, **settings)
+    with warnings.catch_warnings(action="error"):
+        compare(X, labels=np.arange(300) % 2 * 2 - 1, **settings)
