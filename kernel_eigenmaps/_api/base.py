@@ -196,6 +196,10 @@ class Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _metric(self) -> Metric:
         return read_metric(self.metric, self.metric_params)
 
+    def _metric_of_fit(self) -> Metric | None:
+        """The metric that the model was fitted under, if it has kept that."""
+        return None
+
     def _map_rows(
         self,
         function: Callable[[Matrix], Array],

@@ -3,14 +3,19 @@
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from .._core.arrays import Array, Matrix, output_dtype, saturated
+import numpy as np
+
+from .._core.arrays import Array, Matrix, output_dtype, row_blocks, saturated
 from .._core.rows import Rows, require_rows
 from .._core.runner import Runner
+from .._fit.alignment import OldPicture, turned
 from .._fit.options import Fit
 from .._graph import GraphOptions
 from .._inputs.parameters import graph_options
 from .._inputs.training import read_training
+from .._solve import residuals_from
 from .base import Transformer
+from .old_model import old_picture, read_old_model
 
 
 class Embedder(Transformer):
@@ -28,20 +33,45 @@ class Embedder(Transformer):
             require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
         return rows, given
 
-    def _fitted_to(self, X: Any, y: Any, graph: Any) -> Self:
-        """Call ``fit``, which in a subclass may take no ``graph``."""
-        if graph is None:
-            self.fit(X, y)
-        else:
-            self.fit(X, y, graph=graph)
+    def _fitted_to(self, X: Any, y: Any, **keywords: Any) -> Self:
+        """Call ``fit`` without the keywords that are None, for a subclass may not take them."""
+        self.fit(X, y, **{name: value for name, value in keywords.items() if value is not None})
         return self
 
-    def _commit_fit(self, fit: Fit[Any], rows: Rows | None, described: dict[str, Any]) -> None:
+    def _old_picture(self, align_to: Any, X: Any, data: Matrix) -> OldPicture | None:
+        """``data`` holds the rows of X as they were read, or a sample of them."""
+        if align_to is None:
+            return None
+        named = X if hasattr(X, "columns") else data
+        return old_picture(read_old_model(align_to, named, self._metric(), self.n_components), data)
+
+    def _aligned(self, fit: Fit[Any], old: OldPicture, places: Array) -> tuple[Fit[Any], Array]:
+        """The fit and its ``places`` of the old picture's rows, brought as near to it as may be."""
+        return fit, places
+
+    def _commit_fit(
+        self,
+        fit: Fit[Any],
+        rows: Rows | None,
+        described: dict[str, Any],
+        old: OldPicture | None = None,
+    ) -> None:
+        drift = None
+        if old is not None:
+            if fit.embedding is not None and rows is not None:
+                places = fit.embedding[rows.vertex]
+            else:
+                blocks = row_blocks(len(old.places), fit.model.basis.block_rows)
+                places = np.vstack([fit.model(old.data[block]) for block in blocks])
+            fit, places = self._aligned(fit, old, places)
+            drift = old.drift(places)
+        products = fit.residual_products
         fitted = {
             "eigenvalues_": fit.eigenvalues,
-            "residuals_": fit.residuals,
+            "residuals_": None if products is None else residuals_from(products),
             "affinity_matrix_": fit.weights,
             "kl_divergence_": fit.kl_divergence,
+            "drift_": drift,
         }
         fitted = {name: value for name, value in fitted.items() if value is not None}
         if fit.embedding is not None and rows is not None:
@@ -69,6 +99,10 @@ class SpectralEmbedder(Embedder):
     @property
     def _n_features_out(self) -> int:
         return len(self.eigenvalues_)
+
+    def _aligned(self, fit: Fit[Any], old: OldPicture, places: Array) -> tuple[Fit[Any], Array]:
+        turn = old.nearest_turn(places)
+        return turned(fit, turn), places @ turn
 
     def _graph_options(self) -> GraphOptions:
         options = graph_options(

@@ -10,6 +10,7 @@ from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._fit.alignment import OldPicture
 from .._fit.brand import SummedEigenmap, fit_brand
 from .._fit.judging import own_graph_distortion
 from .._fit.options import Fit, KernelOptions, SolveOptions
@@ -99,6 +100,10 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     residuals_ : ndarray of shape (n_components,)
         The share of each coordinate that lies outside the graph's lowest eigenvectors: 0 is
         exact, and 1 is unrelated. ``fit`` warns when they are high.
+    drift_ : float
+        Only after ``align_to``: the root mean square distance between the rows' old and new
+        places, over that of the old places from their mean. Novel rows do not count.
+        The coordinates are then turned, and ``eigenvalues_`` holds their Rayleigh quotients.
     centers_ : ndarray of shape (n_kernels, n_features)
         The kernels' centres. With "precomputed", the numbers of their training rows instead.
     bandwidth_ : float
@@ -234,7 +239,12 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         return KernelOptions(self._graph_options(), basis, solve, self._tuning)
 
     def _fit_whole(
-        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+        self,
+        rows: Rows,
+        given: Matrix | None,
+        old: OldPicture | None,
+        streams: Streams,
+        run: Runner,
     ) -> Fit[KernelMap]:
         options = self._options(rows.space.n_features)
         plan = plan_fit(rows, options, streams.map)

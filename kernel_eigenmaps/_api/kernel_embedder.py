@@ -8,6 +8,7 @@ from .._core.arrays import Matrix
 from .._core.randomness import Streams
 from .._core.rows import Rows, require_rows
 from .._core.runner import Runner
+from .._fit.alignment import OldPicture
 from .._fit.batches import fit_batch
 from .._fit.options import Fit
 from .._fit.summed import SummedRecipe
@@ -24,7 +25,7 @@ from .kernel_mapper import KernelMapper
 class KernelEmbedder(KernelMapper, Embedder):
     """A subclass supplies the recipes: `_fit_whole` and `_summed_recipe`."""
 
-    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None, align_to: Any = None) -> Self:
         """Learn the map.
 
         Parameters
@@ -36,19 +37,25 @@ class KernelEmbedder(KernelMapper, Embedder):
         y : ignored
         graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
             Similarities, not distances, to use in place of the neighbour search and weights.
+        align_to : fitted estimator, default=None
+            An older model of the same columns, metric and number of coordinates, whose picture
+            this one is to keep. It is neither changed nor kept, and its rows are not needed.
+            An eigenmap is turned and mirrored towards it, and a t-SNE picture starts from it.
         """
         self._check_parameters()
         require_all_distances(X, self._metric())
-        return self._fit_dask(X, y, graph) if is_dask(X) else self._fit_in_memory(X, y, graph)
+        return (self._fit_dask if is_dask(X) else self._fit_in_memory)(X, y, graph, align_to)
 
-    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Any:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, graph: Any = None, align_to: Any = None
+    ) -> Any:
         """Learn the map as `fit` does, and return the coordinates of X.
 
         Returns
         -------
         ndarray of shape (n_samples, n_components)
         """
-        self._fitted_to(X, y, graph)
+        self._fitted_to(X, y, graph=graph, align_to=align_to)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -84,9 +91,14 @@ class KernelEmbedder(KernelMapper, Embedder):
         return self
 
     def _fit_whole(
-        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+        self,
+        rows: Rows,
+        given: Matrix | None,
+        old: OldPicture | None,
+        streams: Streams,
+        run: Runner,
     ) -> Fit[KernelMap]:
-        """The fit on one graph of all the rows."""
+        """The fit on one graph of all the rows. It may start from the ``old`` picture."""
         raise NotImplementedError
 
     def _summed_recipe(self, n_rows: int, n_features: int) -> SummedRecipe:
@@ -97,20 +109,21 @@ class KernelEmbedder(KernelMapper, Embedder):
         """The settings that need all the rows at once, and whether each is chosen."""
         return {"metric='precomputed'": self._metric().is_pairwise}
 
-    def _fit_in_memory(self, X: Any, y: Any, graph: Any) -> Self:
+    def _fit_in_memory(self, X: Any, y: Any, graph: Any, align_to: Any) -> Self:
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
-        self._commit_fit(self._fit_whole(rows, given, streams, run), rows, described)
+        old = self._old_picture(align_to, X, rows.data)
+        self._commit_fit(self._fit_whole(rows, given, old, streams, run), rows, described, old)
         return self
 
-    def _fit_dask(self, X: Any, y: Any, graph: Any) -> Self:
-        from .._fit.dask_parts import computed, fit_on_dask, fits_whole, with_known_rows
+    def _fit_dask(self, X: Any, y: Any, graph: Any, align_to: Any) -> Self:
+        from .._fit.dask_parts import computed, fit_on_dask, fits_whole, sampled, with_known_rows
         from .._inputs.dask_arrays import read_array
 
         X, run = with_known_rows(read_array(X)), self._runner()
         if fits_whole(X, self._tuning):
-            return self._fit_in_memory(computed(X, run), y, graph)
+            return self._fit_in_memory(computed(X, run), y, graph, align_to)
         self._refuse_whole_graph_options("A fit on a Dask array this large")
         if self.metric == "nan_euclidean":
             raise ValueError("A fit on a Dask array this large takes no NaN. Impute them first.")
@@ -125,8 +138,12 @@ class KernelEmbedder(KernelMapper, Embedder):
             warn_if_few_columns_decide(sample, metric, None)
 
         recipe, streams = self._summed_recipe(n_rows, n_features), Streams.of(self.random_state)
-        fit = fit_on_dask(X, metric, recipe, streams, run, check_sample)
-        self._commit_fit(fit, None, {"n_features_in_": n_features})
+        old = None
+        if align_to is not None:  # by a generator of its own, so that the fit draws as without it
+            sample = sampled(X, self._tuning, np.random.default_rng(0), run)[0]
+            old = self._old_picture(align_to, sample, sample)
+        fit = fit_on_dask(X, metric, recipe, streams, run, check_sample, old)
+        self._commit_fit(fit, None, {"n_features_in_": n_features}, old)
         return self
 
     def _refuse_whole_graph_options(self, path: str) -> None:

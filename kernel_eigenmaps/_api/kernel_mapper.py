@@ -118,6 +118,19 @@ class KernelMapper(Transformer):
         data, model = self._read_query(X), self._model
         return self._map_rows(model.novelty, data, (), model.basis.block_rows, self._runner())
 
+    def score_samples(self, X: Any) -> Array:
+        """Minus `novelty`, so that lower is stranger. A pipeline passes this method on.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return -self.novelty(X)
+
     @property
     def centers_(self) -> Array:
         check_is_fitted(self)
@@ -139,6 +152,9 @@ class KernelMapper(Transformer):
 
     def _fitted_metric(self) -> Metric | None:
         return self._model.basis.metric
+
+    def _metric_of_fit(self) -> Metric:
+        return self._model.basis.subspace.space.input_metric
 
     def _read_query(self, X: Any) -> Matrix:
         data = super()._read_query(X)

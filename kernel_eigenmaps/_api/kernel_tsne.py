@@ -9,6 +9,7 @@ from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._fit.alignment import OldPicture
 from .._fit.options import Fit, TSNEOptions
 from .._fit.plan import plan_tsne
 from .._fit.tsne import SummedTSNE, fit_tsne
@@ -64,6 +65,9 @@ class KernelTSNE(KernelEmbedder):
     kl_divergence_ : float
         The Kullback-Leibler divergence that the layout reached. It is among the kernels, and so
         cannot be compared with that of a t-SNE of the rows, or of other kernels.
+    drift_ : float
+        Only after ``align_to``: the root mean square distance between the rows' old and new
+        places, over that of the old places from their mean. Novel rows do not count.
     centers_ : ndarray of shape (n_kernels, n_features)
         The kernels' centres. With "precomputed", the numbers of their training rows instead.
     bandwidth_ : float
@@ -110,12 +114,17 @@ class KernelTSNE(KernelEmbedder):
         self.verbose = verbose
 
     def _fit_whole(
-        self, rows: Rows, given: Matrix | None, streams: Streams, run: Runner
+        self,
+        rows: Rows,
+        given: Matrix | None,
+        old: OldPicture | None,
+        streams: Streams,
+        run: Runner,
     ) -> Fit[KernelMap]:
         options = self._options(len(rows.source))
         plan = plan_tsne(rows, options, streams.map)
         run.progress.say(str(plan))
-        return fit_tsne(rows, plan, options, streams, run, given)
+        return fit_tsne(rows, plan, options, streams, run, given, old)
 
     def _summed_recipe(self, n_rows: int, n_features: int) -> SummedTSNE:
         return SummedTSNE(self._options(n_rows))

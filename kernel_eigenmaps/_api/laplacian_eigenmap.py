@@ -52,6 +52,10 @@ class LaplacianEigenmap(SpectralEmbedder):
         component too small for a coordinate has zeros there.
     eigenvalues_ : ndarray of shape (n_components,)
         The eigenvalues μ after the zero; with "separate", those of the largest component.
+    drift_ : float
+        Only after ``align_to``: the root mean square distance between the rows' old and new
+        places, over that of the old places from their mean. Novel rows do not count.
+        The coordinates are then turned, and ``eigenvalues_`` holds their Rayleigh quotients.
     affinity_matrix_ : scipy.sparse.csr_array of shape (n_samples, n_samples)
         The graph W that was embedded, with any bridges. A model saved in format 1 has none.
     n_features_in_ : int
@@ -106,7 +110,7 @@ class LaplacianEigenmap(SpectralEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, graph: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, graph: Any = None, align_to: Any = None) -> Self:
         """Embed the rows of X. After a given ``graph`` there is no rule for new rows.
 
         Parameters
@@ -115,25 +119,32 @@ class LaplacianEigenmap(SpectralEmbedder):
         y : ignored
         graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
             Similarities, not distances, to use in place of the neighbour search and weights.
+        align_to : fitted estimator, default=None
+            An older model of the same columns, metric and number of coordinates, whose picture
+            this one is to keep. It is neither changed nor kept, and its rows are not needed.
+            The eigenmap is turned and mirrored towards it.
         """
         self._check_parameters()
         run, streams = self._runner(), Streams.of(self.random_state)
         rows, given = self._read_training(X, y, graph, run)
         described = self._describe_input(X, rows.data)
+        old = self._old_picture(align_to, X, rows.data)
         fit = fit_exact_map(
             rows, self._graph_options(), int(self.n_components), self._tuning, streams, run, given
         )
-        self._commit_fit(fit, rows, described)
+        self._commit_fit(fit, rows, described, old)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, graph: Any = None, align_to: Any = None
+    ) -> Array:
         """Embed the rows of X as `fit` does, and return their coordinates.
 
         Returns
         -------
         ndarray of shape (n_samples, n_components)
         """
-        return np.array(self._fitted_to(X, y, graph).embedding_)
+        return np.array(self._fitted_to(X, y, graph=graph, align_to=align_to).embedding_)
 
     def transform(self, X: Any) -> Array:
         """Place rows by the Nyström extension; a training row gets its own coordinates.
@@ -161,3 +172,8 @@ class LaplacianEigenmap(SpectralEmbedder):
         if isinstance(self._model, AffinityMap):
             return Metric("affinity")
         return None if self._model is None else self._model.space.metric
+
+    def _metric_of_fit(self) -> Metric | None:
+        if isinstance(self._model, NystromMap):
+            return self._model.space.input_metric
+        return self._fitted_metric()

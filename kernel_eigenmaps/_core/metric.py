@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -86,6 +87,17 @@ class Metric:
     @property
     def label(self) -> str:
         return f"metric={getattr(self.name, '__name__', None) or repr(self.name)}"
+
+    def is_like(self, asked: "Metric") -> bool:
+        """Whether this fitted metric is the one asked for. It may have set a V or VI itself."""
+        if _scipy_name(self.name) != _scipy_name(asked.name):
+            return False
+        from_data = () if callable(self.name) else ("V", "VI")
+        return all(
+            _are_equal(asked.params.get(key), self.params.get(key))
+            for key in {*asked.params, *self.params}
+            if key not in from_data or asked.params.get(key) is not None
+        )
 
     def fitted_to(self, X: Matrix) -> "Metric":
         """With the scales that the metric takes from the data, fixed for all later rows."""
@@ -278,3 +290,15 @@ def _covariance(X: Matrix, ddof: int) -> Array:
 def _is_finite_array(given: Any, shape: tuple[int, ...]) -> bool:
     values = np.asarray(given)
     return values.shape == shape and values.dtype.kind in "biuf" and bool(np.isfinite(values).all())
+
+
+def _scipy_name(name: MetricName) -> MetricName:
+    return _SCIPY_NAMES.get(name, name) if isinstance(name, str) else name
+
+
+def _are_equal(given: Any, held: Any) -> bool:
+    """A function's keywords may be any objects. Two of one class cannot be told apart."""
+    if not isinstance(held, Real | str | np.ndarray | list | tuple):
+        return type(given) is type(held)
+    are_nan = isinstance(given, float) and np.isnan(given) and held != held
+    return bool(given is held or are_nan or np.array_equal(given, np.asarray(held)))

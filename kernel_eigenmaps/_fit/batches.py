@@ -1,9 +1,6 @@
 """Fitting batch by batch: each adds the sums of its own graph to those so far."""
 
-from collections.abc import Mapping
 from dataclasses import fields, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +60,7 @@ def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metri
     fitted = model.basis.subspace.space.input_metric
     if metric.name != fitted.name:
         changed.append("metric")
-    elif not _agree(metric.params, fitted):
+    elif not fitted.is_like(metric):
         changed.append("metric_params")
     if options.centers is not None and not np.array_equal(
         options.centers, model.basis.input_centers()
@@ -74,26 +71,6 @@ def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metri
             f"partial_fit cannot honour the change of {', '.join(changed)}: the kernels are "
             "already placed. Set it back, or start again from a clone."
         )
-
-
-def _agree(params: Mapping[str, Any], fitted: Metric) -> bool:
-    """A V or VI that the first batch has set need not be given again."""
-    from_data = () if callable(fitted.name) else ("V", "VI")
-    keys = {
-        key
-        for key in {*params, *fitted.params}
-        if key not in from_data or params.get(key) is not None
-    }
-    pairs = [(params.get(key), fitted.params.get(key)) for key in keys]
-    return all(_are_equal(given, held) for given, held in pairs)
-
-
-def _are_equal(given: Any, held: Any) -> bool:
-    """A function's keywords may be any objects. Two of one class cannot be told apart."""
-    if not isinstance(held, Real | str | np.ndarray | list | tuple):
-        return type(given) is type(held)
-    are_nan = isinstance(given, float) and np.isnan(given) and held != held
-    return bool(given is held or are_nan or np.array_equal(given, np.asarray(held)))
 
 
 def _warn_if_novel(model: KernelMap, batch: Rows, run: Runner) -> None:

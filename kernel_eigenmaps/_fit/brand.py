@@ -24,12 +24,14 @@ from .._solve import (
     graph_eigenvectors,
     least_squares,
     require_modes,
-    residuals,
+    residual_products,
+    residuals_from,
     signs,
     solve_sums,
     solve_variant,
     standardized,
 )
+from .alignment import OldPicture
 from .judging import warn_if_far_from_graph, warn_if_uncovered
 from .kernels import Kernels, place_kernels
 from .options import Fit, KernelOptions
@@ -90,10 +92,12 @@ def fit_brand(
         model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
 
         count = min(len(values), len(exact_values))
-        errors = residuals(embedding, exact_values, vectors, count, graph.degrees, graph.components)
+        products = residual_products(
+            embedding, exact_values, vectors, count, graph.degrees, graph.components
+        )
         if basis.normalize or not warn_if_uncovered(basis, features, coefficients, run):
-            warn_if_far_from_graph(errors, plan, len(rows.distinct))
-    return Fit(model, values[columns], embedding, graph.unbridged_components, errors)
+            warn_if_far_from_graph(residuals_from(products), plan, len(rows.distinct))
+    return Fit(model, values[columns], embedding, graph.unbridged_components, products)
 
 
 def sum_graph(
@@ -122,7 +126,7 @@ class SummedEigenmap:
         kernels: Kernels,
         sums: Sums,
         sample: Rows,
-        earlier: KernelMap | None,
+        earlier: KernelMap | OldPicture | None,
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:

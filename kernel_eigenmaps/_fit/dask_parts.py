@@ -27,6 +27,7 @@ from .._core.runner import Runner
 from .._graph import build_graph, warn_if_density_is_unseen
 from .._maps import KernelMap
 from .._search import ordered_rows
+from .alignment import OldPicture
 from .kernels import place_kernels
 from .options import Fit
 from .steps import kernel_cells
@@ -66,6 +67,7 @@ def fit_on_dask(
     streams: Streams,
     run: Runner,
     check_sample: Callable[[Array], None],
+    old: OldPicture | None,
 ) -> Fit[KernelMap]:
     options = recipe.options
     seed, n_components = int(streams.graph.integers(2**63)), options.n_components
@@ -82,7 +84,7 @@ def fit_on_dask(
     kernels = place_kernels(sample, plan, streams.map, run)
     with run.progress.stage("summing parts"):
         sums = _summed(X, n_parts, kernels.basis, recipe, seed, run)
-    return recipe.fit_from_sums(kernels, sums, sample, None, streams.map, run)
+    return recipe.fit_from_sums(kernels, sums, sample, old, streams.map, run)
 
 
 def shared(value: Any) -> Any:

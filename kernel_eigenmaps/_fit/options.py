@@ -47,6 +47,6 @@ class Fit(Generic[Map]):
     eigenvalues: Array | None  # (d,); None for t-SNE
     embedding: Array | None = None  # (n, d) by vertex; None if no graph held all the rows
     components: Array | None = None  # (n,) of the graph, before any bridging
-    residuals: Array | None = None  # (d,)
+    residual_products: Array | None = None  # (d, d), with the squared residuals on the diagonal
     weights: Matrix | None = None  # (N, N) the graph of all the rows, if it is to be kept
     kl_divergence: float | None = None  # of t-SNE

@@ -25,7 +25,8 @@ from .._solve import (
     Sums,
     polish,
     regress,
-    residuals,
+    residual_products,
+    residuals_from,
     solve_coarse_problem,
     standardized,
 )
@@ -84,9 +85,11 @@ def fit_polished(
         model = with_short_inverse(model)
 
         count = targets.shape[1]
-        errors = residuals(embedding, values, vectors, count, graph.degrees, graph.components)
-        warn_if_far_from_graph(errors, plan, len(rows.distinct))
-    return Fit(model, values[:count][columns], embedding, graph.unbridged_components, errors)
+        products = residual_products(
+            embedding, values, vectors, count, graph.degrees, graph.components
+        )
+        warn_if_far_from_graph(residuals_from(products), plan, len(rows.distinct))
+    return Fit(model, values[:count][columns], embedding, graph.unbridged_components, products)
 
 
 def _blended(

@@ -9,6 +9,7 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph
 from .._maps import KernelMap
+from .alignment import OldPicture
 from .kernels import Kernels
 from .options import Fit, KernelOptions, TSNEOptions
 from .plan import Plan
@@ -30,8 +31,12 @@ class SummedRecipe(Protocol):
         kernels: Kernels,
         sums: Any,
         sample: Rows,
-        earlier: KernelMap | None,
+        earlier: KernelMap | OldPicture | None,
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:
-        """``sample`` holds some of the rows, and ``earlier`` is the map of the batches so far."""
+        """``sample`` holds some of the rows.
+
+        A recipe may start from what is ``earlier``: the map of the batches so far, or the picture
+        of an old model.
+        """

@@ -19,7 +19,8 @@ from .._core.runner import Runner
 from .._graph import Graph
 from .._maps import KernelMap
 from .._search import make_index, query_all, spacing_of
-from .._solve import Affinities, Places, kl_divergence, lay_out, refine
+from .._solve import Affinities, Places, kl_divergence, lay_out, lay_out_around, refine
+from .alignment import OldPicture
 from .kernels import Kernels, place_and_search
 from .options import Fit, TSNEOptions
 from .plan import Plan, plan_tsne
@@ -27,6 +28,7 @@ from .steps import graph_meanwhile, kernel_cells, kernel_map, with_short_inverse
 from .tuning import Tuning
 
 _DIMENSION_ROWS = 400  # about so many rows measure the data's dimension, to a tenth
+_OLD_ROWS = 2**17  # at most so many rows tell where an old picture has the kernels
 _NEAR, _FAR = 5, 20  # the ranks of the two centres whose distances measure it
 
 
@@ -37,6 +39,7 @@ def fit_tsne(
     streams: Streams,
     run: Runner,
     given: Matrix | None,
+    old: OldPicture | None,
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels, nearest, _ = place_and_search(
@@ -49,7 +52,7 @@ def fit_tsne(
         coarse = nearest.coarse_features(basis, plan.tuning.picture_coarse_active, run)
         affinities = Affinities.of(coarse, graph.looped, run)
 
-    fit = SummedTSNE(options).fit_from_sums(kernels, affinities, rows, None, streams.map, run)
+    fit = SummedTSNE(options).fit_from_sums(kernels, affinities, rows, old, streams.map, run)
     with run.stage("mapping rows"):
         return replace(fit, embedding=nearest.images(basis, fit.model.coefficients, run))
 
@@ -73,7 +76,7 @@ class SummedTSNE:
         kernels: Kernels,
         sums: Affinities,
         sample: Rows,
-        earlier: KernelMap | None,
+        earlier: KernelMap | OldPicture | None,
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:
@@ -83,7 +86,12 @@ class SummedTSNE:
             used = np.flatnonzero(sums.masses)
             affinities, schedule = sums.among(used).without_negligible(), tuning.schedule
             exaggeration = options.exaggeration * _surface_exaggeration(basis, sample, tuning, run)
-            if earlier is not None and earlier.coefficients.n_components == options.n_components:
+            if isinstance(earlier, OldPicture):
+                start, is_known = _old_places(basis, used, earlier, sample, run)
+                found = shortened(
+                    lay_out_around(affinities, start, is_known, exaggeration, schedule, rng, run)
+                )
+            elif earlier is not None and earlier.coefficients.n_components == options.n_components:
                 start = earlier.coefficients.matrix[used]
                 found = refine(affinities, start, exaggeration, schedule.last_steps, run)
             else:
@@ -95,6 +103,24 @@ class SummedTSNE:
                 kernel_map(kernels, places, sample, options.basis, None, run)
             )
             return Fit(model, None, kl_divergence=kl_divergence(affinities, found, run))
+
+
+def _old_places(
+    basis: Basis, used: Array, old: OldPicture, sample: Rows, run: Runner
+) -> tuple[Array, Array]:
+    """Where the old picture has each ``used`` kernel's rows, and whether most are familiar there.
+
+    That is their median place, for a mean could lie in a gap. A kernel that is nearest to no row
+    borrows from the nearest one that is.
+    """
+    rows = np.arange(0, len(old.places), len(old.places) // _OLD_ROWS + 1)
+    owners = NearestCenters.of(basis, old.data, rows, 1, run).kernels[:, 0]
+    owning, counts = np.unique(owners, return_counts=True)
+    middles = counts.cumsum() - counts // 2 - 1
+    medians = np.column_stack([y[np.lexsort((y, owners))[middles]] for y in old.places[rows].T])
+    is_known = np.bincount(owners, old.is_familiar[rows])[owning] >= counts / 2
+    lenders = _nearest_of(owning, basis, sample, run)[used]
+    return medians[lenders], is_known[lenders]
 
 
 def _surface_exaggeration(basis: Basis, sample: Rows, tuning: Tuning, run: Runner) -> float:

@@ -32,6 +32,7 @@ class AffinityMap:
     density: Array  # (n,) each vertex's factor from the density correction
     components: Array  # (n,) the separately embedded component that each vertex belongs to
     eigenvalues: Array  # (components, d)
+    turn: Array | None = None  # (d, d) orthogonal, applied last: towards an older picture
 
     @property
     def block_rows(self) -> int:
@@ -48,7 +49,8 @@ class AffinityMap:
         )
         squared, twins = self._training_rows.query(signatures_of(X), 1)
         is_known = (squared < _SAME**2) & reached[:, None]
-        return np.where(is_known, self.coordinates[twins[:, 0]], images)
+        images = np.where(is_known, self.coordinates[twins[:, 0]], images)
+        return images if self.turn is None else images @ self.turn
 
     @cached_property
     def _training_rows(self) -> TreeIndex:

@@ -47,6 +47,7 @@ class NystromMap:
     n_neighbors: int
     radius: float | None  # in working units
     has_older_ties: bool = False  # it was fitted by a release that broke ties in other ways
+    turn: Array | None = None  # (d, d) orthogonal, applied last: towards an older picture
 
     @cached_property
     def index(self) -> Index:
@@ -86,7 +87,8 @@ class NystromMap:
         images = share * images + (1 - share) * self.coordinates[nearest]
         # A row that has no distances, or shares nothing with any other, is left at the origin.
         is_unlinked = np.isinf(gaps) | (np.sqrt(squared[:, 0]) >= self.rule.ceiling)
-        return np.where(is_unlinked[:, None], 0, images)
+        images = np.where(is_unlinked[:, None], 0, images)
+        return images if self.turn is None else images @ self.turn
 
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The zero row under "cosine" is the neighbour of a zero query, and of no other."""

@@ -299,6 +299,7 @@ _VERTICES = {
     "density": array("n"),
     "parts": array("n", "i"),
     "eigenvalues": array("Pd"),
+    "turn": optional(array("dd")),
 }
 AFFINITY_MAP = record(
     AffinityMap, {"signatures": array("nq"), **_VERTICES}, _check_affinity_map, parts="components"
@@ -381,15 +382,16 @@ ATTRIBUTES = {
     "embedding_": array("Nd"),
     "residuals_": array("d"),
     "kl_divergence_": EXTENT,
+    "drift_": EXTENT,
     "affinity_matrix_": matrix("NN"),
     "labels_": array("N", "i"),
 }
 OF_INPUT = ("n_features_in_", "feature_names_in_", "_column_labels")
 FITTED = {  # the attributes that each estimator's fit may set
-    "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_"),
+    "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_", "drift_"),
     "KernelExtension": (*OF_INPUT, "embedding_", "residuals_"),
-    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_"),
-    "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_"),
+    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_", "drift_"),
+    "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_", "drift_"),
     "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_"),
     "ReferenceMap": (*OF_INPUT, "embedding_"),
     "KernelSpectralClustering": (*OF_INPUT, "labels_"),

@@ -32,8 +32,8 @@ def _from_format_2(fitted: dict[str, Any], kind: str) -> Any:
 
 def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
     if kind == "LaplacianEigenmap" and isinstance(fitted.get("model"), dict):
-        is_nystrom = "signatures" not in fitted["model"]
-        return _with(fitted, ["model"], has_older_ties=True) if is_nystrom else fitted
+        ties = {} if "signatures" in fitted["model"] else {"has_older_ties": True}
+        return _with(fitted, ["model"], turn=None, **ties)
     return fitted
 
 

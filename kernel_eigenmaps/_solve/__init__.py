@@ -2,9 +2,15 @@
 
 from .affinities import Affinities
 from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
-from .coordinates import independent_columns, output_factors, residuals, signs
+from .coordinates import (
+    independent_columns,
+    output_factors,
+    residual_products,
+    residuals_from,
+    signs,
+)
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
-from .layout import Schedule, kl_divergence, lay_out, refine
+from .layout import Schedule, kl_divergence, lay_out, lay_out_around, refine
 from .places import Places
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
@@ -28,6 +34,7 @@ __all__ = [
     "independent_columns",
     "kl_divergence",
     "lay_out",
+    "lay_out_around",
     "least_squares",
     "lowest_modes",
     "nonzero",
@@ -38,7 +45,8 @@ __all__ = [
     "regress_robustly",
     "require_modes",
     "require_solver_memory",
-    "residuals",
+    "residual_products",
+    "residuals_from",
     "signs",
     "solve_coarse_problem",
     "solve_sums",

@@ -26,10 +26,10 @@ def output_factors(Y: Array, degrees: Array) -> Array:
     return np.asarray(signs(Y) / np.where(sizes > 0, sizes, 1))
 
 
-def residuals(
+def residual_products(
     Y: Array, values: Array, vectors: Array, count: int, degrees: Array, components: Array
 ) -> Array:
-    """For each column, the share of its length that lies outside the graph's lowest eigenvectors.
+    """The inner products of what the unit columns have outside the graph's lowest eigenvectors.
 
     Those are the constants on each component, the first ``count`` of the D-orthonormal
     ``vectors``, and any later one whose eigenvalue ties with the last of them.
@@ -37,12 +37,22 @@ def residuals(
     members = csr_from_rows(degrees, components, components.max() + 1).T
     means = (members @ Y) / members.sum(axis=1)[:, None]
     weighted = Y * degrees[:, None]
-    total = np.einsum("ij,ij->j", weighted, Y)
+    total = weighted.T @ Y
     wanted = (values <= _TIED * values[count - 1] + SHIFT) & (
         np.arange(len(values)) >= len(means) - 1
     )
-    inside = members.sum(axis=1) @ means**2 + np.square(vectors.T @ weighted)[wanted].sum(axis=0)
-    return np.asarray(np.sqrt(np.clip(1 - inside / np.maximum(total, TINY), 0, 1)))
+    along = np.vstack(
+        [np.sqrt(members.sum(axis=1))[:, None] * means, (vectors.T @ weighted)[wanted]]
+    )
+    lengths = np.sqrt(np.maximum(total.diagonal(), TINY))
+    products = (total - along.T @ along) / lengths / lengths[:, None]
+    products[np.diag_indices(len(products))] += total.diagonal() < TINY  # a zero explains nothing
+    return np.asarray(products)
+
+
+def residuals_from(products: Array) -> Array:
+    """For each column, the share of its length that lies outside those eigenvectors."""
+    return np.asarray(np.sqrt(products.diagonal().clip(0, 1)))
 
 
 def independent_columns(Y: Array, count: int) -> Array:

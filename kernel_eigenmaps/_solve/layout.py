@@ -10,8 +10,10 @@ needs only a few steps.
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 from scipy.sparse import csgraph
 
 from .._core.arrays import TINY, Array, csr_arrays, entry_rows, squared_norms
@@ -31,6 +33,8 @@ _MOMENTUM = 0.8  # t-SNE's usual value, as are the three numbers of the gains
 _GAIN_RISE, _GAIN_FALL, _LEAST_GAIN = 0.2, 0.8, 0.05
 _LONGEST_MOVE = 5.0  # along a coordinate in one step, so that no kernel is flung out
 _LEAST_SPREAD, _SPREAD_STEPS = 0.03, 4  # see `_kept_open`, which runs once in so many steps
+_NATURAL_SIZES = 1.0, 64.0  # the spread of a finished layout lies between these
+_SIZE_HALVINGS = 7  # of that range, which find it to a few percent
 _BLOCK_PAIRS, _MOST_BLOCKS = 2**20, 8  # a block with fewer pairs does not repay waking a thread
 
 
@@ -44,6 +48,10 @@ class Schedule:
     # Each level between the smallest and the last starts with this exaggeration, which then fades.
     # It draws together the parts of a cluster that started apart.
     early_exaggeration: float = 4.0
+    # A refit that keeps an old picture. A stronger spring moves the old rows less, and leaves new
+    # kinds of rows less room.
+    aligned_steps: int = 150  # after the early exaggeration has faded
+    spring: float = 0.001  # as a share of a kernel's attraction to close neighbours
 
 
 def lay_out(
@@ -73,6 +81,57 @@ def lay_out(
         if level is not affinities:
             places = _descend(level, places, fading, run)
     return refine(affinities, places, exaggeration, schedule.last_steps, run)
+
+
+def lay_out_around(
+    affinities: Affinities,
+    old: Array,
+    is_known: Array,
+    exaggeration: float,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    run: Runner,
+) -> Array:
+    """Places near the ``old`` ones, and in their units.
+
+    A weak spring holds each known kernel to its old place. The others are free, and the early
+    exaggeration gathers them into groups, which then push their way in between the old ones.
+    """
+    if is_known.sum() <= old.shape[1]:
+        is_known = np.ones(len(old), bool)
+    anchors = _at_natural_size(affinities, old, exaggeration, run)
+    start = np.where(is_known[:, None], anchors, _smoothed(affinities, anchors))
+    early = max(schedule.early_exaggeration, exaggeration)
+    fading = np.geomspace(early, exaggeration, schedule.merged_steps)
+    exaggerations = np.r_[fading, np.full(schedule.aligned_steps, exaggeration)]
+    springs = _Springs(anchors, schedule.spring * is_known)
+    places = _descend(affinities, _jittered(start, rng), exaggerations, run, springs)
+    return _superimposed(places, old, affinities.masses * is_known)
+
+
+def _at_natural_size(
+    affinities: Affinities, places: Array, exaggeration: float, run: Runner
+) -> Array:
+    """The places, centred and scaled so that attraction and repulsion balance as a whole."""
+    places = places - np.average(places, axis=0, weights=affinities.masses)
+    places /= np.sqrt(squared_norms(places).mean()) or 1
+    forces, (small, large) = _Forces(affinities, run), _NATURAL_SIZES
+    for _ in range(_SIZE_HALVINGS):
+        size = np.sqrt(small * large)
+        trial = np.ascontiguousarray(size * places.T, np.float32)
+        pull, push, total = forces.at(trial)
+        would_shrink = np.vdot(trial, pull - push / (total * exaggeration)) > 0
+        small, large = (small, size) if would_shrink else (size, large)
+    return np.asarray(size * places)
+
+
+def _superimposed(places: Array, target: Array, weights: Array) -> Array:
+    """The places, shifted, turned and scaled alike in all directions, to lie nearest the target."""
+    middle, target_middle = (np.average(Y, axis=0, weights=weights) for Y in (places, target))
+    offsets, roots = places - middle, np.sqrt(weights)[:, None]
+    turn, overlap = orthogonal_procrustes(roots * offsets, roots * (target - target_middle))
+    scale = overlap / max(weights @ squared_norms(offsets), TINY)
+    return np.asarray(offsets @ turn * (scale or 1.0) + target_middle)
 
 
 def refine(
@@ -117,7 +176,18 @@ class _Forces:
         return pull, push, max(2 * total, 1e-30)
 
 
-def _descend(affinities: Affinities, start: Array, exaggerations: Array, run: Runner) -> Array:
+class _Springs(NamedTuple):
+    anchors: Array  # (K, d) the places that they pull towards
+    strengths: Array  # (K,) as shares of each kernel's attraction to close neighbours
+
+
+def _descend(
+    affinities: Affinities,
+    start: Array,
+    exaggerations: Array,
+    run: Runner,
+    springs: _Springs | None = None,
+) -> Array:
     """Gradient descent with momentum and gains: a step for each of the ``exaggerations``."""
     forces, places = _Forces(affinities, run), np.ascontiguousarray(start.T, np.float32)
     moves, gains = np.zeros_like(places), np.ones_like(places)
@@ -129,6 +199,8 @@ def _descend(affinities: Affinities, start: Array, exaggerations: Array, run: Ru
     for step, exaggeration in enumerate(exaggerations.tolist(), start=1):
         pull, push, total = forces.at(places)
         gradient = (pull - push / (total * exaggeration)) * rates
+        if springs is not None:
+            gradient += springs.strengths * (places - springs.anchors.T)
         is_steady = gradient * moves < 0
         gains = np.where(is_steady, gains + _GAIN_RISE, np.maximum(gains * _GAIN_FALL, _LEAST_GAIN))
         moves = np.minimum(_MOMENTUM * moves - gains * gradient, _LONGEST_MOVE)

@@ -30,7 +30,7 @@ from tests import gallery
 
 METHODS = ["transform", "predict", "novelty", "jacobian"]
 ATTRIBUTES = ["embedding_", "eigenvalues_", "residuals_", "bandwidth_", "labels_", "components_"]
-ATTRIBUTES += ["kl_divergence_"]
+ATTRIBUTES += ["kl_divergence_", "drift_"]
 
 
 def specimens():
@@ -66,6 +66,8 @@ def specimens():
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),
     }
+    models["exact_turned"] = LaplacianEigenmap().fit(X, align_to=models["extension"])
+    models["kernel_turned"] = KernelEigenmap(**seeded).fit(X, align_to=models["extension"])
     with pytest.MonkeyPatch.context() as patch:  # the subspace of a large model, in a small file
         patch.setattr(KernelEigenmap, "_tuning", Tuning(subspace_dims=5, most_center_values=0))
         models["kernel_flat_wide"] = KernelEigenmap(n_active=8, **seeded).fit(wide.astype("f4"))
