@@ -203,7 +203,7 @@ def _figure(results: Results) -> Any:
     ax.plot([], [], "o", color="0.4", mfc="none", label="hollow: it did not converge")
     ax.axvline(1, color="black", linewidth=1)
     ax.set(xscale="log", xlabel="the peer's time ÷ ours: right of the line, we are faster")
-    ax.set(xlim=(0.5, 2 * max(ax.get_xlim()[1], 10)), ylim=(len(results) - 0.5, -0.5))
+    ax.set(xlim=(0.5, 2 * max(ax.get_xlim()[1], 10)), ylim=(max(len(results), 1) - 0.5, -0.5))
     ax.set_xticks([times for times in _TICKS if times < ax.get_xlim()[1]])
     ax.xaxis.set_major_formatter("{x:g}×")
     ax.minorticks_off()
