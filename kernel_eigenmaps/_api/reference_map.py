@@ -1,19 +1,24 @@
 """Mapping new cells onto a reference that scanpy has prepared."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.arrays import Array, plain, saturated
-from .._core.randomness import Seed
+from .._core.arrays import Array, saturated
+from .._core.errors import warn
+from .._core.randomness import Seed, Streams
 from .._core.runner import Runner, shared_blocks
-from .._fit.reference import label_shares, shrinkage, with_novelty_of_new_cells, with_single_centers
+from .._fit.alarm import fit_alarm, shrinkage
+from .._fit.reference import label_shares, with_single_centers
+from .._inputs.cell_blocks import require_anndata, sample_step
+from .._inputs.cell_labels import label_column, read_label
 from .._inputs.cell_query import projected_query
-from .._inputs.cell_reference import read_reference
-from .._inputs.labels import read_classes
+from .._inputs.cell_reference import neighbor_settings, pca_key, read_coordinates, read_reference
 from .._inputs.parameters import NONE, RULES, Rule, check_parameters
+from .._inputs.rows import is_dask
 from .._maps import KernelMap, LabelShares, Reference
 from .._saving import saved_by_name
 from .base import Estimator
@@ -21,6 +26,9 @@ from .kernel_eigenmap import KernelEigenmap
 from .kernel_extension import KernelExtension
 
 _EIGENMAP_KEY, _EIGENMAP_COORDINATES = "X_eigenmap", 10
+_EMPTY_NOVELTY = 10.0  # the least that a cell without any count gets
+_MANY_NOVEL, _FEWEST_NOVEL = 0.15, 5  # a share of the query, and a number: far beyond chance
+_LABEL = Rule("a string or a number", lambda v: isinstance(v, str | Real) and v == v)
 _NAME = Rule("a name", lambda v: isinstance(v, str))
 _NAMES = Rule(
     "a list of names", lambda v: isinstance(v, list | tuple) and all(isinstance(n, str) for n in v)
@@ -42,6 +50,11 @@ class ReferenceMap(Estimator):
         coordinates, under the key "X_eigenmap".
     labels : str or list of str, default=None
         Columns of ``obs`` to carry over. A cell whose label is missing has no vote.
+    use_rep : str, default=None
+        A key of ``obsm`` that the reference and every query have, such as coordinates from Harmony
+        or scVI. They must lie in one space. No genes are read then.
+    unknown : str or number, default=None
+        The label of a cell whose novelty is above 1. None leaves it its likeliest label.
     random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
@@ -50,9 +63,9 @@ class ReferenceMap(Estimator):
     embedding_ : ndarray of shape (n_cells, n_components)
         Where the map puts the reference's own cells.
     n_features_in_ : int
-        The number of genes that the reference's PCA used.
+        The number of genes that the reference's PCA used, or of columns in ``use_rep``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names.
+        The genes' names.
 
     Examples
     --------
@@ -72,6 +85,8 @@ class ReferenceMap(Estimator):
     _rules: ClassVar[Mapping[str, Rule]] = RULES | {
         "embedding": NONE | _NAME,
         "labels": NONE | _NAME | _NAMES,
+        "use_rep": NONE | _NAME,
+        "unknown": NONE | _LABEL,
     }
     _model: Reference
 
@@ -80,12 +95,16 @@ class ReferenceMap(Estimator):
         embedding: str | None = None,
         *,
         labels: str | Sequence[str] | None = None,
+        use_rep: str | None = None,
+        unknown: str | float | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.embedding = embedding
         self.labels = labels
+        self.use_rep = use_rep
+        self.unknown = unknown
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -93,48 +112,58 @@ class ReferenceMap(Estimator):
     def fit(self, reference: Any) -> Self:
         """Learn the reference, which is not changed.
 
-        It is refused if its ``obsm["X_pca"]`` cannot be reproduced from its expression. If
-        ``scanpy.pp.neighbors`` was run on it, the map has its ``n_pcs``, and its cosine metric.
+        If ``scanpy.pp.neighbors`` was run on the same coordinates, the map has its ``n_pcs``, and
+        its cosine metric.
 
         Parameters
         ----------
         reference : AnnData
-            One on which ``scanpy.pp.pca`` has been run, after any ``scanpy.pp.scale``.
+            One on which ``scanpy.pp.pca`` has been run, after any ``scanpy.pp.scale``. If that PCA
+            is missing or cannot project new cells, components are made from the normalised values
+            in X or ``.raw``, with a warning. With ``use_rep``, only those coordinates are needed.
         """
         self._check_parameters()
-        run = Runner(self.n_jobs, self.verbose)
-        with run.stage("reading cells"):
-            genes, projection, components, gene_variances = read_reference(reference)
-            classes = {name: _read_label(reference, name) for name in self._label_names()}
-        neighbors = reference.uns.get("neighbors", {}).get("params", {})
-        points = np.ascontiguousarray(components[:, : neighbors.get("n_pcs") or None])
-        metric = "cosine" if neighbors.get("metric") == "cosine" else "euclidean"
+        require_anndata(reference, "reference")
+        run, rng = Runner(self.n_jobs, self.verbose), Streams.of(self.random_state).graph
+        with run.stage("reading cells", large_algebra=True):
+            read = {name: read_label(reference, name) for name in self._label_names()}
+            described: dict[str, Any]
+            if self.use_rep is None:
+                genes, projection, components, expression, key = read_reference(reference, rng)
+                described = {"n_features_in_": len(genes), "feature_names_in_": genes}
+            else:
+                projection, expression, key = None, None, self.use_rep
+                components = read_coordinates(reference, self.use_rep, "reference")
+                described = {"n_features_in_": components.shape[1]}
+        n_used, metric = self._settings_of_neighbors(reference)
+        points = np.ascontiguousarray(components[:, :n_used])
         kernel_map = with_single_centers(self._kernel_map(reference, points, metric))
+        with run.stage("setting the alarm", large_algebra=True):
+            factors, step = np.ones(points.shape[1]), 1
+            if expression is not None:
+                factors = shrinkage(points, expression.var(axis=0, dtype=float))
+                step = sample_step(len(points), expression.shape[1])
+            alarm = fit_alarm(kernel_map, points[::step], expression, factors, rng, run)
         with run.stage("sharing labels"):
-            shrunk = points * shrinkage(points, gene_variances)  # as new cells would come
-            kernel_map = with_novelty_of_new_cells(kernel_map, points, shrunk, run)
-            labels = [
-                LabelShares(name, own, label_shares(kernel_map.basis, shrunk, codes, len(own), run))
-                for name, (own, codes) in classes.items()
-            ]
+            basis, labels = kernel_map.basis, []
+            for name, (classes, codes, dtype, is_ordered) in read.items():
+                shares = label_shares(basis, points * factors, codes, len(classes), run)
+                labels.append(LabelShares(name, classes, shares, dtype, is_ordered))
             shape = len(points), kernel_map.coefficients.n_components
-            block_rows = kernel_map.basis.block_rows
-            images = run.fill(lambda b: kernel_map(points[b]), shape, block_rows, np.float32)
-        self._commit(
-            _model=Reference(projection, kernel_map, self.embedding or _EIGENMAP_KEY, labels),
-            embedding_=images,
-            n_features_in_=len(genes),
-            feature_names_in_=genes,
-        )
+            images = run.fill(lambda b: kernel_map(points[b]), shape, basis.block_rows, np.float32)
+        images_key = self.embedding or _EIGENMAP_KEY
+        model = Reference(projection, key, kernel_map, images_key, labels, alarm)
+        self._commit(_model=model, embedding_=images, **described)
         return self
 
     def annotate(self, query: Any) -> None:
         """Write the cells' places, novelty and labels into the query.
 
-        It gets ``obsm["X_pca"]``, the embedding under its key, and ``obs["novelty"]``, which about
-        one cell in a hundred like the reference's has above 1. For each label it gets a categorical
-        ``obs[label]``, and ``obs[label + "_confidence"]`` from 0 to 1. **Any of these that it has
-        already are replaced,** as in scanpy. Nothing is written to a query that is refused.
+        It gets the embedding under its key, and ``obs["novelty"]``, which one or two cells in a
+        hundred like the reference's have above 1. If the reference's own PCA is in use, it gets
+        that too, as ``obsm["X_pca"]``. For each label it gets a categorical ``obs[label]``, and
+        ``obs[label + "_confidence"]`` from 0 to 1. **Any of these that it has already are
+        replaced,** as in scanpy. Nothing is written to a query that is refused.
 
         Parameters
         ----------
@@ -142,24 +171,67 @@ class ReferenceMap(Estimator):
             Normalised as the reference was, and not scaled; dense, sparse or backed. Genes are
             matched by name. Missing ones take the reference's mean, but half must be present.
         """
-        import pandas as pd  # which anndata needs too
-
         check_is_fitted(self)
-        check_parameters({"n_jobs": self.n_jobs})
+        check_parameters({"n_jobs": self.n_jobs, "unknown": self.unknown}, self._rules)
+        require_anndata(query, "query")
+        if query.is_view and query.isbacked:
+            raise ValueError(
+                "The query is a view of a backed AnnData, which cannot be written to. Annotate "
+                "the whole, or query.to_memory()."
+            )
         model, run = self._model, Runner(self.n_jobs, self.verbose)
         with run.stage("reading cells"):
-            components = projected_query(query, self.feature_names_in_, model.projection, run)
+            components, squared_lengths, is_empty = self._components_of(query, run)
         with run.stage("mapping cells"):
             blocks = shared_blocks(len(components), model.kernel_map.basis.block_rows)
-            parts = run.map(lambda block: model.annotations(components[block]), blocks)
+            parts = run.map(lambda b: model.annotations(components[b], squared_lengths[b]), blocks)
         images, novelty, *votes = map(np.concatenate, zip(*parts, strict=True))
+        if model.alarm is not None:
+            novelty[is_empty] = novelty[is_empty].clip(_EMPTY_NOVELTY)
+        novelty = saturated(novelty, np.float32)
+        _warn_if_many(novelty > 1)
+        columns = {"novelty": novelty}
+        for label, codes, shares in zip(model.labels, votes[::2], votes[1::2], strict=True):
+            columns[label.name] = label_column(label, codes, self.unknown, novelty > 1)
+            columns[f"{label.name}_confidence"] = shares.astype(np.float32)
 
         query.obsm[model.key] = saturated(images, np.float32)
-        query.obsm["X_pca"] = saturated(components, np.float32)
-        query.obs["novelty"] = saturated(novelty, np.float32)
-        for label, codes, shares in zip(model.labels, votes[::2], votes[1::2], strict=True):
-            query.obs[label.name] = pd.Categorical.from_codes(codes, label.classes)
-            query.obs[f"{label.name}_confidence"] = shares.astype(np.float32)
+        if model.projection is not None and model.components_key is not None:
+            query.obsm[model.components_key] = saturated(components, np.float32)
+        for name, column in columns.items():
+            query.obs[name] = column
+
+    def _components_of(self, query: Any, run: Runner) -> tuple[Array, Array, Array]:
+        """The cells' components, their squared lengths, and which cells have no counts."""
+        projection, key = self._model.projection, self._model.components_key
+        if projection is not None:
+            found = projected_query(
+                query, self.feature_names_in_, projection, self._model.middle, key is None, run
+            )
+            return found.components, found.squared_lengths, found.is_empty
+        assert key is not None
+        components = read_coordinates(query, key, "query")
+        if components.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"The query's obsm[{key!r}] has {components.shape[1]} columns, but the reference's "
+                f"had {self.n_features_in_}."
+            )
+        return components, np.zeros(len(components)), np.zeros(len(components), bool)
+
+    def _settings_of_neighbors(self, reference: Any) -> tuple[int | None, str]:
+        """The number of components and the metric of the reference's graph, if they apply."""
+        settings = neighbor_settings(reference)
+        source = settings.get("use_rep") or "X_pca"
+        if source == (self.use_rep or pca_key(reference) or "X_pca"):
+            metric = "cosine" if settings.get("metric") == "cosine" else "euclidean"
+            return settings.get("n_pcs") or None, metric
+        if self.use_rep is None and settings.get("use_rep"):
+            warn(
+                f"The reference's neighbours came from {source!r}, but new cells are placed by "
+                "their principal components, in which its picture may not hold. If queries have "
+                f"that key in obsm too, set use_rep={source!r}."
+            )
+        return None, "euclidean"
 
     def _label_names(self) -> list[str]:
         names = [self.labels] if isinstance(self.labels, str) else list(self.labels or [])
@@ -184,21 +256,24 @@ class ReferenceMap(Estimator):
                 f"embedding={self.embedding!r} is no key of the reference's obsm, which has "
                 f"{list(reference.obsm)}."
             )
+        if self.embedding == self.use_rep:
+            raise ValueError(
+                f"embedding and use_rep are both {self.use_rep!r}, so annotate would write over "
+                "the coordinates that it reads."
+            )
         # As many as the eigenmap has. An extension's usual number would double the file.
         tuning, n_cells = self._tuning, len(points)
         n_kernels = max(n_cells // tuning.rows_per_polished_kernel, tuning.small_data_kernels)
         is_fewer = n_kernels < min(n_cells // tuning.rows_per_kernel, tuning.most_kernels)
+        picture = reference.obsm[self.embedding]
         extension = KernelExtension(n_kernels=n_kernels if is_fewer else "auto", **shared)
-        return extension.fit(points, reference.obsm[self.embedding])._model
+        return extension.fit(points, picture.compute() if is_dask(picture) else picture)._model
 
 
-def _read_label(reference: Any, name: str) -> tuple[list[Any], Array]:
-    """Its classes, and each cell's place among them."""
-    if name not in reference.obs:
-        raise ValueError(
-            f"labels names {name!r}, which is no column of the reference's obs. That has "
-            f"{list(reference.obs)}."
+def _warn_if_many(is_novel: Array) -> None:
+    if is_novel.sum() > _MANY_NOVEL * len(is_novel) + _FEWEST_NOVEL:
+        warn(
+            f"{is_novel.mean():.0%} of the query's cells have a novelty above 1, where 1% or 2% is "
+            "usual. They may be of a type or state that the reference lacks, or differ by a batch "
+            "effect. Do not trust their labels."
         )
-    classes, codes = read_classes(reference.obs[name], f"obs[{name!r}]", reference.n_obs)
-    plain_classes = [plain(one) for one in classes]
-    return [one if isinstance(one, int | float) else str(one) for one in plain_classes], codes

@@ -1,11 +1,11 @@
-"""What a reference of cells adds to its map: the kernels' labels, and a novelty for new cells."""
+"""What a reference of cells adds to its map: each kernel's share of each label."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._basis import Basis
-from .._core.arrays import TINY, Array, csr_from_rows, dense, shortened
+from .._core.arrays import Array, csr_from_rows, dense, shortened
 from .._core.runner import Runner
 from .._maps import KernelMap
 from .._search import make_index, query_all
@@ -18,32 +18,6 @@ def with_single_centers(model: KernelMap) -> KernelMap:
     """The centres are most of a saved reference, and float32 moves them by nothing that shows."""
     centers = model.basis.centers.astype(np.float32)
     return replace(model, basis=replace(model.basis, centers=centers))
-
-
-def shrinkage(points: Array, gene_variances: Array) -> Array:
-    """How much shorter each principal component is for a new cell than for those that it fits.
-
-    A PCA follows its own cells' noise, and not that of new ones. This is the factor of Lee, Zou and
-    Wright (2010), for noise that has the genes' mean variance.
-    """
-    aspect = len(gene_variances) / len(points)
-    noise_edge = (1 + np.sqrt(aspect)) ** 2  # the greatest variance that noise alone would show
-    seen = np.maximum(points.var(axis=0) / max(gene_variances.mean(), TINY), noise_edge)
-    middle = (seen + 1 - aspect) / 2
-    true = middle + np.sqrt(np.maximum(middle**2 - seen, 0))
-    return np.asarray((true - 1) / (true + aspect - 1))
-
-
-def with_novelty_of_new_cells(
-    model: KernelMap, points: Array, shrunk: Array, run: Runner
-) -> KernelMap:
-    """New cells are like the ``shrunk`` points, nearer to the centres. The radius follows."""
-    basis = model.basis
-    own = query_all(basis.index, basis.locate(points), 1, run)[1][:, 0]
-    squared, kernels = query_all(basis.index, basis.locate(shrunk), min(2, basis.n_kernels), run)
-    to_another = np.where(kernels[:, 0] == own, squared[:, -1], squared[:, 0])
-    radius = float(np.quantile(np.sqrt(to_another + basis.subspace.squared_heights(shrunk)), 0.99))
-    return replace(model, novelty_radius=radius) if 0 < radius < model.novelty_radius else model
 
 
 def label_shares(basis: Basis, points: Array, codes: Array, n_classes: int, run: Runner) -> Array:

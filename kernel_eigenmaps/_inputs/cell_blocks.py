@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, row_blocks
+from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks
 from .rows import is_dask, read_matrix
 
 _BLOCK_VALUES = 2**21  # were a block dense. Fewer save memory, and more save calls
+_SAMPLE_VALUES = 2**25  # of the cells that a PCA of ours is found from; more hardly turn it
+_LARGEST_LOGARITHM = 60.0  # a larger value is no logarithm, and would overflow
+_FIRST_CELLS = 64  # are enough to tell whether all have one total
+_FEWEST_TOTALS = 8  # of fewer cells, the totals could agree by chance
+_SAME_TOTAL = 0.02  # the totals may differ so much, for rare genes are often dropped afterwards
 
 
 def require_anndata(given: Any, name: str) -> None:
@@ -22,11 +28,56 @@ def require_anndata(given: Any, name: str) -> None:
 
 def blocks_of(X: Any, genes: Array | None = None) -> Iterator[tuple[slice, Matrix]]:
     """Some cells at a time, as arrays in memory, and in these columns alone."""
+    if is_dask(X):  # each of its chunks is computed once
+        bounds = np.cumsum([0, *X.chunks[0]]).tolist()
+        for start, stop in pairwise(dict.fromkeys(bounds)):
+            for cells, block in blocks_of(X[start:stop].compute(), genes):
+                yield slice(start + cells.start, start + cells.stop), block
+        return
+    if getattr(X, "format", None) == "csc" and not sparse.issparse(X):
+        # A file that is stored by genes would be read whole for every block of cells.
+        if genes is None:
+            X = X.to_memory()
+        else:
+            X, genes = X[:, np.sort(genes)], genes.argsort().argsort()
     X = X.tocsr() if sparse.issparse(X) else X
     for cells in row_blocks(X.shape[0], max(_BLOCK_VALUES // X.shape[1], 256)):
-        block = X[cells]
-        block = read_matrix(block.compute() if is_dask(block) else block)
+        block = read_matrix(X[cells])
         yield cells, block if genes is None else block[:, genes]
+
+
+def first_cells(X: Any) -> Matrix:
+    first = X[:_FIRST_CELLS]
+    return read_matrix(first.compute() if is_dask(first) else first)
+
+
+def sample_step(n_cells: int, n_genes: int) -> int:
+    return n_cells * n_genes // _SAMPLE_VALUES + 1
+
+
+def sample_of(X: Any, genes: Array) -> Array:
+    """Every `sample_step`-th cell, as a dense array."""
+    step = sample_step(X.shape[0], len(genes))
+    parts = [dense(block[-cells.start % step :: step]) for cells, block in blocks_of(X, genes)]
+    return np.vstack(parts, dtype=np.float32)
+
+
+def totals_of(block: Matrix) -> Array:
+    """Each cell's total, with the natural logarithm undone."""
+    if not sparse.issparse(block):
+        return np.asarray(np.expm1(block.clip(0, _LARGEST_LOGARITHM), dtype=float).sum(axis=1))
+    values = np.expm1(block.data.clip(0, _LARGEST_LOGARITHM), dtype=float)
+    return np.bincount(entry_rows(block), values, block.shape[0])
+
+
+def common_total(block: Matrix) -> float | None:
+    """The total that these cells of all genes were normalised to, if they have one."""
+    totals = totals_of(block)
+    totals = totals[totals > 0]
+    if len(totals) < _FEWEST_TOTALS:
+        return None
+    low, middle, high = np.quantile(totals, [0.25, 0.5, 0.75])
+    return float(middle) if high - low < _SAME_TOTAL * middle else None
 
 
 def refuse_repeated(names: Any, needed: Array, whose: str) -> None:
@@ -46,6 +97,7 @@ class Summary:
     sums: Array
     squares: Array
     n_cells: int = 0
+    n_nonzero: int = 0
     least: float = 0.0
     largest: float = 0.0
     is_integer: bool = True
@@ -53,6 +105,13 @@ class Summary:
     @classmethod
     def of_genes(cls, n_genes: int) -> "Summary":
         return cls(np.zeros(n_genes), np.zeros(n_genes))
+
+    @classmethod
+    def of(cls, X: Any, genes: Array | None = None) -> "Summary":
+        summary = cls.of_genes(X.shape[1] if genes is None else len(genes))
+        for _, block in blocks_of(X, genes):
+            summary.add(block)
+        return summary
 
     def add(self, block: Matrix) -> None:
         values = block.data if sparse.issparse(block) else block
@@ -65,6 +124,7 @@ class Summary:
             self.sums += values.sum(axis=0, dtype=float)
             self.squares += np.einsum("ij,ij->j", values, values, dtype=float)
         self.n_cells += block.shape[0]
+        self.n_nonzero += int(np.count_nonzero(values))
         self.least = min(self.least, float(values.min(initial=0)))
         self.largest = max(self.largest, float(values.max(initial=0)))
         self.is_integer = self.is_integer and bool((np.abs(values - np.rint(values)) < 1e-3).all())
@@ -77,6 +137,17 @@ class Summary:
     def deviations(self) -> Array:
         variances = (self.squares - self.sums * self.means).clip(0) / max(self.n_cells - 1, 1)
         return np.asarray(np.sqrt(variances))
+
+    @property
+    def has_negatives(self) -> bool:
+        return self.least < -1e-3 * self.largest
+
+    @property
+    def is_centered(self) -> bool:
+        """Whether most genes' means are just 0, as after scaling or a regression."""
+        varies = self.deviations > 0
+        is_zero = np.abs(self.means[varies]) < 1e-3 * self.deviations[varies]
+        return bool(is_zero.sum() > len(is_zero) / 2)
 
     @property
     def has_unit_variance(self) -> bool:

@@ -2,37 +2,59 @@
 
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix
+from .._core.arrays import TINY, Array, Matrix
 from .._core.errors import warn
 from .._core.finite import is_finite, require_finite
 from .._core.runner import Runner
 from .._maps import GeneProjection
-from .cell_blocks import Summary, blocks_of, refuse_repeated, require_anndata
+from .cell_blocks import Summary, blocks_of, common_total, first_cells, refuse_repeated, totals_of
 
 _FEWEST_GENES = 0.5  # the share that must be present. The others only pull cells to the middle
 _FAR_LARGER = 4  # times the reference's largest value: more than a deeper cell would give
+_OTHER_TOTAL = 1.4  # a factor between totals. A smaller one changes hardly any label
+_TOTALS_PER_BLOCK = 64  # about so many cells tell the query's usual total
+_SURELY_SEEN = 20  # cells. A gene that is expected in so many cannot be absent by chance
+_PADDED = 0.08  # the share of such genes that must be absent, for a few truly are in any sample
 
 
-def projected_query(query: Any, genes: Array, projection: GeneProjection, run: Runner) -> Array:
-    """The cells in the reference's components, from whichever of X and its layer is in form."""
-    require_anndata(query, "query")
-    columns, present = _matched(query.var_names, genes)
-    sources = [("X", query.X)]
-    if projection.layer in query.layers:
-        layer = f"layers[{projection.layer!r}]", query.layers[projection.layer]
+class ProjectedQuery(NamedTuple):
+    components: Array
+    squared_lengths: Array  # from the reference's middle, as its PCA saw them
+    is_empty: Array  # the cells that have no count in any of the reference's genes
+    summary: Summary
+    usual_total: float  # over the genes that are present
+
+
+def projected_query(
+    query: Any,
+    genes: Array,
+    projection: GeneProjection,
+    middle: Array,
+    may_read_raw: bool,
+    run: Runner,
+) -> ProjectedQuery:
+    """The cells in the reference's components, from the first of its matrices that is in form."""
+    sources = [("X", query.X, query.var_names)]
+    if projection.layer is not None and projection.layer in query.layers:
+        layer = f"layers[{projection.layer!r}]", query.layers[projection.layer], query.var_names
         sources.insert(0 if projection.scaling.changes_nothing else 1, layer)
+    if may_read_raw and query.raw is not None:
+        sources.append((".raw", query.raw.X, query.raw.var_names))
     refusals = []
-    for name, X in sources:
+    for name, X, names in sources:
         if X is not None:
-            components, summary = _projected(X, name, query, columns, projection.on(present), run)
-            refusals.append(_wrong_form(summary, projection, name))
+            columns, present = _matched(names, genes)
+            found = _projected(X, name, names, columns, projection.on(present, middle), run)
+            refusals.append(_wrong_form(found.summary, projection, name))
             if not refusals[-1]:
-                _warn_of(summary, projection, len(present) / len(genes))
-                return components
+                _warn_of_missing_genes(len(present), len(genes))
+                if not _warns_of_padding(found, projection, present, genes):
+                    _warn_of_normalization(found, projection, present, X)
+                return found
     raise ValueError(refusals[0] if refusals else "The query has no X.")
 
 
@@ -53,24 +75,34 @@ def _matched(names: Any, genes: Array) -> tuple[Array, Array]:
 
 
 def _projected(
-    X: Any, name: str, query: Any, columns: Array, project: Callable[[Matrix], Array], run: Runner
-) -> tuple[Array, Summary]:
-    summary, parts = Summary.of_genes(len(columns)), []
+    X: Any,
+    name: str,
+    names: Any,
+    columns: Array,
+    project: Callable[[Matrix], tuple[Array, Array]],
+    run: Runner,
+) -> ProjectedQuery:
+    summary, parts, is_empty, totals = Summary.of_genes(len(columns)), [], [], []
     blocks = blocks_of(X, columns)
     while wave := list(islice(blocks, run.n_threads)):  # a file is read by one thread
         for cells, block in wave:
             if not is_finite(block):
-                require_finite(block, f"The query's {name}", query.var_names[columns], cells.start)
+                require_finite(block, f"The query's {name}", names[columns], cells.start)
             summary.add(block)
+            is_empty.append((block != 0).sum(axis=1) == 0)
+            totals.append(totals_of(block[:: block.shape[0] // _TOTALS_PER_BLOCK + 1]))
         parts += run.map(project, [block for _, block in wave])
         run.progress.advance(summary.n_cells, X.shape[0])
-    return np.vstack(parts), summary
+    counted = np.concatenate(totals)
+    usual_total = float(np.median(counted[counted > 0])) if counted.any() else 0.0
+    components, lengths = map(np.concatenate, zip(*parts, strict=True))
+    return ProjectedQuery(components, lengths, np.concatenate(is_empty), summary, usual_total)
 
 
 def _wrong_form(summary: Summary, reference: GeneProjection, name: str) -> str:
     """Why these values cannot be the reference's kind of normalised expression, if they cannot."""
     remedy = "Normalise it as the reference was, and do not scale it."
-    has_negatives = summary.least < -1e-3 * summary.largest
+    has_negatives = summary.has_negatives
     if summary.is_integer and summary.largest and not reference.is_integer:
         return f"The query's {name} looks like raw counts: its values are all integers. {remedy}"
     if (has_negatives and not reference.has_negatives) or (
@@ -79,6 +111,11 @@ def _wrong_form(summary: Summary, reference: GeneProjection, name: str) -> str:
         return (
             f"The query's {name} looks scaled on its own: it has negative values, or genes of unit "
             f"variance. That makes a cell's values depend on its batch. {remedy}"
+        )
+    if summary.is_centered:
+        return (
+            f"The query's {name} looks centred or regressed on its own: its genes' means are 0. "
+            f"That makes a cell's values depend on its batch. {remedy}"
         )
     if reference.has_negatives and not has_negatives and summary.largest:
         return (
@@ -89,15 +126,66 @@ def _wrong_form(summary: Summary, reference: GeneProjection, name: str) -> str:
     return ""
 
 
-def _warn_of(summary: Summary, reference: GeneProjection, share_present: float) -> None:
-    if share_present < 1:
-        n_genes = len(reference.means)
+def _warn_of_missing_genes(n_present: int, n_genes: int) -> None:
+    if n_present < n_genes:
         warn(
-            f"The query lacks {n_genes - len(summary.sums)} of the reference's {n_genes} genes "
-            f"({1 - share_present:.1%}). They take the reference's mean."
+            f"The query lacks {n_genes - n_present} of the reference's {n_genes} genes "
+            f"({1 - n_present / n_genes:.1%}). They take the reference's mean."
         )
-    if summary.largest > _FAR_LARGER * reference.largest:
+
+
+def _warns_of_padding(
+    query: ProjectedQuery, reference: GeneProjection, present: Array, genes: Array
+) -> bool:
+    """Look for genes that are zero in every cell, though the other genes predict them.
+
+    A marker of a type that the query lacks is zero too. But so are that type's other markers, and
+    the components then predict little of it.
+    """
+    summary, scaling = query.summary, reference.scaling
+    if reference.has_negatives or not summary.n_nonzero:
+        return False
+    usual = scaling(reference.means, np.arange(len(genes)))
+    departure = query.components.mean(axis=0) + reference.offset - usual @ reference.components
+    predicted = reference.means + scaling.scale * (reference.components @ departure)
+    means, predicted = reference.means[present], predicted[present]
+    usual_value = summary.sums.sum() / summary.n_nonzero
+    n_expected = summary.n_cells * np.minimum(predicted, means) / usual_value
+    is_expected = (n_expected > _SURELY_SEEN) & (predicted > means / 2)
+    absent = np.flatnonzero(is_expected & (summary.squares == 0))
+    if len(absent) <= max(_PADDED * is_expected.sum(), 2):
+        return False
+    warn(
+        f"{len(absent)} of the {is_expected.sum()} genes that these cells should express are zero "
+        f"in every one, such as {genes[present[absent[0]]]!r}. Genes that were never measured must "
+        "be left out, and not padded with zeros as by an outer join: the zeros mislead the labels."
+    )
+    return True
+
+
+def _warn_of_normalization(
+    query: ProjectedQuery, reference: GeneProjection, present: Array, X: Any
+) -> None:
+    totals, remedy = reference.totals, "Give normalize_total the reference's target_sum"
+    if query.summary.largest > _FAR_LARGER * reference.largest:
         warn(
-            f"The query's values reach {summary.largest:.3g}, and the reference's only "
+            f"The query's values reach {query.summary.largest:.3g}, and the reference's only "
             f"{reference.largest:.3g}. Was it normalised in the same way, logarithm included?"
+        )
+        return
+    if totals is None or not query.usual_total:
+        return
+    usual = query.usual_total / max(totals.shares[present].sum(), TINY)
+    if not totals.least / _OTHER_TOTAL <= usual <= totals.most * _OTHER_TOTAL:
+        warn(
+            f"The query is not normalised as the reference was. With log1p undone, its cells total "
+            f"about {usual:,.0f} in the reference's genes, and the reference's {totals.least:,.0f} "
+            f"to {totals.most:,.0f}. {remedy}, and use the same base of the logarithm."
+        )
+        return
+    own, wanted = common_total(first_cells(X)), totals.of_all_genes
+    if own and wanted and max(own / wanted, wanted / own) > _OTHER_TOTAL:
+        warn(
+            f"The query is not normalised as the reference was. Its cells total {own:,.0f}, "
+            f"and the reference's {wanted:,.0f}. {remedy}."
         )

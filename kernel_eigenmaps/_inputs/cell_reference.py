@@ -1,77 +1,136 @@
 """Working out, from what scanpy leaves in an AnnData, how its genes became its components.
 
 ``pp.pca`` leaves the loadings, which are zero for the genes that it masked out, and the name of its
-layer. ``pp.scale`` leaves each gene's mean and deviation. It does not say which layer it scaled,
-whether it centred, or where it clipped, so those are read from the values.
+layer. Where those cannot project a new cell, components are made from the normalised values.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import TINY, Array, dense, shortened, squared_norms
+from .._core.arrays import TINY, Array, Matrix, dense, shortened, squared_norms
+from .._core.errors import warn
 from .._core.finite import require_finite
-from .._maps import GeneProjection, GeneScaling
-from .cell_blocks import Summary, blocks_of, refuse_repeated, require_anndata
-from .rows import read_finite
+from .._core.principal import principal_directions
+from .._maps import CellTotals, GeneProjection, GeneScaling
+from .cell_blocks import (
+    Summary,
+    blocks_of,
+    common_total,
+    first_cells,
+    refuse_repeated,
+    sample_of,
+    totals_of,
+)
+from .cell_scaling import UnusableError, has_shifted_zeros, scaling_of, unscaled
+from .rows import is_dask, read_finite
 
 _ROUNDING = 1e-3  # of a typical cell's length: what float32 can leave of a projection
 _RANDOMIZED = 0.25  # and what a randomised solver can, in directions that it has not found
+_LARGEST_LOGARITHM = 30.0  # values beyond are taken not to be logarithms
+# Components of our own are made as scanpy's tutorials make them.
+_OWN_GENES, _OWN_COMPONENTS, _OWN_CLIP = 2000, 50, 10.0
+_MEAN_BINS = 20  # a gene is variable if it varies more than those of a similar mean
+_FORM_VALUES = 2**22  # of a sample, which are enough to tell what form it is in
 
 
 class ReadReference(NamedTuple):
     genes: Array  # the names of those that the PCA used
     projection: GeneProjection
     components: Array  # (cells, P) as the projection gives them
-    gene_variances: Array  # as the PCA saw them
+    sample: Array  # every `sample_step`-th cell, as the PCA saw it
+    key: str | None  # of the components in obsm; None if they are our own
 
 
-def read_reference(reference: Any) -> ReadReference:
-    require_anndata(reference, "reference")
-    if "X_pca" not in reference.obsm or "PCs" not in reference.varm:
+def read_reference(reference: Any, rng: np.random.Generator) -> ReadReference:
+    try:
+        found = _with_its_pca(reference)
+    except UnusableError as error:
+        return _with_own_components(reference, str(error), rng)
+    if found.projection.has_negatives and _is_normalized(*_raw_of(reference)):
+        return _with_own_components(reference, "its PCA read corrected values", rng)
+    return found
+
+
+def read_coordinates(cells: Any, key: str, whose: str) -> Array:
+    if key not in cells.obsm:
         raise ValueError(
-            "The reference needs obsm['X_pca'] and varm['PCs']. Run scanpy.pp.pca on it first."
+            f"use_rep={key!r} is no key of the {whose}'s obsm, which has {list(cells.obsm)}."
         )
-    stored = dense(read_finite(reference.obsm["X_pca"], "obsm['X_pca']"))
-    loadings = np.nan_to_num(np.asarray(reference.varm["PCs"]))[:, : stored.shape[1]]
+    stored = cells.obsm[key]
+    stored = stored.compute() if is_dask(stored) else stored
+    return dense(read_finite(stored, f"The {whose}'s obsm[{key!r}]")).astype(np.float64)
+
+
+def neighbor_settings(reference: Any) -> dict[str, Any]:
+    return dict(reference.uns.get("neighbors", {}).get("params", {}))
+
+
+def pca_key(reference: Any) -> str | None:
+    """The key in obsm of the PCA that the neighbours came from, or else of the first."""
+    keys = ["X_pca"] if "X_pca" in reference.obsm and "PCs" in reference.varm else []
+    keys += [key for key in reference.obsm if key in reference.varm and key in reference.uns]
+    wanted = neighbor_settings(reference).get("use_rep")
+    return wanted if wanted in keys else next(iter(keys), None)
+
+
+def _with_its_pca(reference: Any) -> ReadReference:
+    key = pca_key(reference)
+    if key is None:
+        raise UnusableError("it has no PCA with loadings, such as obsm['X_pca'] and varm['PCs']")
+    is_usual = key == "X_pca" and "PCs" in reference.varm
+    stored = read_coordinates(reference, key, "reference")
+    loadings = np.nan_to_num(np.asarray(reference.varm["PCs" if is_usual else key]))
+    loadings = loadings[:, : stored.shape[1]]
     used = np.flatnonzero(loadings.any(axis=1))
     refuse_repeated(reference.var_names, loadings.any(axis=1), "reference")
-    layer = reference.uns.get("pca", {}).get("params", {}).get("layer")
+    layer = reference.uns.get("pca" if is_usual else key, {}).get("params", {}).get("layer")
     X, name = (reference.layers.get(layer), f"layers[{layer!r}]") if layer else (reference.X, "X")
     if X is None or loadings.shape[1] < stored.shape[1] or not len(used):
-        raise _mismatch(name, "that, or some of the loadings, is gone")
+        raise _mismatch(key, name, "that, or some of the loadings, is gone")
 
     loadings, summary = loadings[used].astype(np.float32), Summary.of_genes(len(used))
-    products, peaks = np.empty(stored.shape), np.full(X.shape[1], -np.inf)
-    for cells, block in blocks_of(X):
-        peaks = np.fmax(peaks, dense(block.max(axis=0)).ravel())
-        block = block[:, used]
+    products = np.empty(stored.shape)
+    for cells, block in blocks_of(X, used):
         require_finite(block, f"The reference's {name}", reference.var_names[used], cells.start)
         summary.add(block)
         products[cells] = block @ loadings.astype(np.float64)
     offset = (products - stored).mean(axis=0)
-    _require_same(products - offset, stored, name)
+    _require_same(products - offset, stored, key, name)
 
-    scaling, means = _scaling(reference.var.iloc[used], summary, peaks)
-    unscaled = summary if means is None else _unscaled_summary(X, used, scaling)
-    projection = GeneProjection(
-        scaling,
-        loadings,
-        offset,
-        shortened(summary.means) if means is None else means,
-        largest=unscaled.largest,
-        has_negatives=unscaled.least < -_ROUNDING * unscaled.largest,
-        is_integer=unscaled.is_integer,
-        has_unit_variance=unscaled.has_unit_variance,
-        layer=layer and str(layer),
-    )
+    seen = sample_of(X, used)
+    sample = _few_of(seen)
+    scaling = scaling_of(X, reference.var, used, summary, sample)
+    before, means = summary, shortened(summary.means)
+    if not scaling.changes_nothing:
+        before, sample = Summary.of_genes(len(used)), unscaled(sample, scaling)
+        for _, block in blocks_of(X, used):
+            before.add(unscaled(dense(block), scaling))
+        means = shortened(np.asarray(reference.var["mean"], np.float64)[used])
+    # The recorded means are those before any clipping, and before any cells were dropped.
+    was_centered = replace(before, sums=means * before.n_cells).is_centered
+    if before.has_negatives and (was_centered or has_shifted_zeros(sample)):
+        raise UnusableError(
+            "its PCA read values that depend on the other cells: they were regressed, corrected by "
+            "ComBat, or scaled without leaving var['mean'] and var['std']"
+        )
+    whole = _first_cells_unscaled(X, reference, scaling)
+    projection = _projection(scaling, loadings, offset, means, before, sample, whole, layer)
     genes = np.array(reference.var_names[used], object)
-    return ReadReference(genes, projection, products - offset, summary.deviations**2)
+    return ReadReference(genes, projection, products - offset, seen, key)
 
 
-def _require_same(found: Array, stored: Array, name: str) -> None:
+def _first_cells_unscaled(X: Any, reference: Any, scaling: GeneScaling) -> Matrix:
+    """Some cells in all their genes, before any scaling."""
+    if scaling.changes_nothing:
+        return first_cells(X)
+    means, deviations = (np.asarray(reference.var[name], np.float64) for name in ("mean", "std"))
+    return dense(first_cells(X)) * deviations + means * scaling.shift.any()
+
+
+def _require_same(found: Array, stored: Array, key: str, name: str) -> None:
     """A randomised solver's scores miss a part of the true ones, at right angles to themselves."""
-    stored = stored.astype(np.float64)
     misses, centered = found - stored, stored - stored.mean(axis=0)
     length = np.sqrt(squared_norms(centered).mean())
     if squared_norms(misses).max() <= (_ROUNDING * length) ** 2:
@@ -79,66 +138,129 @@ def _require_same(found: Array, stored: Array, name: str) -> None:
     share = float(np.linalg.norm(misses)) / max(float(np.linalg.norm(centered)), TINY)
     along = np.linalg.norm(np.linalg.qr(centered)[0].T @ misses)
     if share > _RANDOMIZED or along > _ROUNDING * np.linalg.norm(misses):
-        raise _mismatch(name, f"the two differ by {share:.1%}")
+        raise _mismatch(key, name, f"the two differ by {share:.1%}")
 
 
-def _mismatch(name: str, how: str) -> ValueError:
-    return ValueError(
-        f"obsm['X_pca'] cannot be reproduced from the reference's {name} and varm['PCs']: {how}. "
-        f"Was {name} changed after the PCA, were genes dropped, or was X_pca corrected for "
-        "batches? Run scanpy.pp.pca again."
+def _mismatch(key: str, name: str, how: str) -> UnusableError:
+    return UnusableError(
+        f"obsm[{key!r}] cannot be reproduced from its {name} and loadings ({how}), as when {name} "
+        "was changed after the PCA, genes dropped, or the components corrected for batches"
     )
 
 
-def _scaling(var: Any, summary: Summary, peaks: Array) -> tuple[GeneScaling, Array | None]:
-    """How the PCA's input was scaled; and if it was, the genes' means before that."""
-    size = len(summary.sums)
-    unscaled = GeneScaling(np.zeros(size), np.ones(size), -np.inf, np.inf), None
-    if "mean" not in var or "std" not in var:
-        if any(str(column).startswith(("std of ", "std with mask")) for column in var):
-            raise ValueError(
-                "The reference was scaled with mask_obs, so its cells are not all in one form. "
-                "Scale them all, and run scanpy.pp.pca again."
-            )
-        return unscaled
-    means, deviations = (shortened(np.asarray(var[name], np.float64)) for name in ("mean", "std"))
-    if not (np.isfinite(means).all() and (deviations > 0).all()):
-        return unscaled
-
-    # The genes' means and deviations now, under each thing that may have been done to them.
-    expected = {
-        "nothing": (means, deviations),
-        "centred": (np.zeros(size), np.ones(size)),
-        "not centred": (means / deviations, np.ones(size)),
-    }
-    found = np.array([summary.means, summary.deviations])
-    gaps = {done: np.abs(found - moments).mean() for done, moments in expected.items()}
-    if summary.least == 0:
-        del gaps["centred"]
-    done = min(gaps, key=lambda key: gaps[key])
-    if done == "nothing":
-        return unscaled
-    high = _clipped_at(peaks, summary.n_cells)
-    low = -high if done == "centred" and summary.least >= -high else -np.inf
-    return GeneScaling(means * (done == "centred"), deviations, low, high), means
+def _few_of(sample: Array) -> Array:
+    return sample[:: sample.size // _FORM_VALUES + 1]
 
 
-def _clipped_at(peaks: Array, n_cells: int) -> float:
-    """The largest value, if it is a round number, or several genes stop at it; else infinity.
-
-    Genes that just one cell expresses have equal peaks too, near the root of the number of cells.
-    """
-    largest = float(peaks.max())
-    is_round = np.float32(round(largest, 2)) == np.float32(largest)
-    is_shared = np.sum(peaks == largest) > 1 and largest < np.sqrt(n_cells) / 2
-    return largest if is_round or is_shared else np.inf
+def _raw_of(reference: Any) -> tuple[Any, Any]:
+    return (None, None) if reference.raw is None else (reference.raw.X, reference.raw.var)
 
 
-def _unscaled_summary(X: Any, used: Array, scaling: GeneScaling) -> Summary:
+def _is_normalized(X: Any, var: Any) -> bool:
+    """Whether these are neither counts, nor scaled or corrected values."""
+    if X is None:
+        return False
+    summary = Summary.of(X)
+    if summary.is_integer or summary.has_negatives or summary.has_unit_variance:
+        return False
+    genes = np.arange(X.shape[1])
+    try:
+        scaling = scaling_of(X, var, genes, summary, _few_of(sample_of(X, genes)))
+    except UnusableError:
+        return False
+    return scaling.changes_nothing
+
+
+def _with_own_components(reference: Any, cause: str, rng: np.random.Generator) -> ReadReference:
+    sources = {"X": (reference.X, reference.var), ".raw": _raw_of(reference)}
+    name = next((name for name, source in sources.items() if _is_normalized(*source)), None)
+    if name is None:
+        raise ValueError(
+            f"The reference cannot project new cells: {cause}. Nor does its X or .raw hold "
+            "normalised values, neither counts nor scaled, to make components from. Normalise it "
+            "and keep those values in .raw, or set use_rep to coordinates that queries have too."
+        )
+    X, var = sources[name]
+    used = _variable_genes(X, var, reference.var)
+    refuse_repeated(var.index, np.isin(np.arange(len(var)), used), "reference")
     summary = Summary.of_genes(len(used))
-    for _, block in blocks_of(X, used):
-        block = dense(block)
-        is_clipped = (block <= scaling.low) | (block >= scaling.high)
-        values = block * scaling.scale + scaling.shift
-        summary.add(np.where(is_clipped, np.ceil(values), values))  # a count stays an integer
-    return summary
+    for cells, block in blocks_of(X, used):
+        require_finite(block, f"The reference's {name}", var.index[used], cells.start)
+        summary.add(block)
+    means, sample = shortened(summary.means), sample_of(X, used)
+    scaling = GeneScaling(means, shortened(summary.deviations), -_OWN_CLIP, _OWN_CLIP)
+    scaled = sample.astype(np.float32)
+    scaled -= means.astype(np.float32)
+    scaled /= scaling.scale.astype(np.float32)
+    scaled.clip(-_OWN_CLIP, _OWN_CLIP, out=scaled)
+    middle, count = scaled.mean(axis=0, dtype=float), min(_OWN_COMPONENTS, min(scaled.shape) - 1)
+    loadings = principal_directions(scaled, middle, max(count, 1), rng).astype(np.float32)
+    projection = _projection(
+        scaling, loadings, middle @ loadings, means, summary, sample, first_cells(X), None
+    )
+    project = projection.on(np.arange(len(used)), middle)
+    components = np.vstack([project(block)[0] for _, block in blocks_of(X, used)])
+    warn(
+        f"ReferenceMap has made {loadings.shape[1]} components of its own, from {len(used)} genes "
+        f"of the reference's {name}, because {cause}. They correct no batch effect. If queries "
+        "have corrected coordinates too, set use_rep."
+    )
+    genes = np.array(var.index[used], object)
+    return ReadReference(genes, projection, components, scaled, None)
+
+
+def _variable_genes(X: Any, var: Any, chosen: Any) -> Array:
+    """The columns of the genes that the analyst has ``chosen``, or else of the most variable."""
+    summary = Summary.of(X)
+    is_candidate = summary.deviations > 1e-6 * np.abs(summary.means)
+    if not is_candidate.any():
+        raise ValueError("No gene varies among the reference's cells.")
+    is_marked = "highly_variable" in chosen and chosen["highly_variable"].any()
+    names = chosen.index[chosen["highly_variable"].to_numpy(bool)] if is_marked else chosen.index
+    if (is_named := is_candidate & var.index.isin(names)).any():
+        is_candidate = is_named
+    candidates = np.flatnonzero(is_candidate)
+    if (is_marked and is_named.any()) or len(candidates) <= _OWN_GENES:
+        return candidates
+    # Genes that few cells express are mostly noise, so they are ranked last.
+    means, deviations = summary.means[candidates], summary.deviations[candidates]
+    dispersions, scores = np.log(deviations**2 / means), np.empty(len(candidates))
+    for similar in np.array_split(means.argsort(), _MEAN_BINS):
+        own = dispersions[similar]
+        scores[similar] = (own - own.mean()) / (own.std() or 1)
+    scores[summary.n_cells * means**2 < 3 * deviations**2] = -np.inf
+    return np.sort(candidates[np.argsort(-scores, kind="stable")[:_OWN_GENES]])
+
+
+def _projection(
+    scaling: GeneScaling,
+    loadings: Array,
+    offset: Array,
+    means: Array,
+    before: Summary,
+    sample: Array,
+    whole: Matrix,
+    layer: str | None,
+) -> GeneProjection:
+    """``before`` and ``sample`` are of the used genes before scaling; ``whole`` has all genes."""
+    totals = None
+    if not (before.has_negatives or before.is_integer) and 0 < before.largest < _LARGEST_LOGARITHM:
+        sample = _few_of(sample)
+        least, most = np.quantile(totals_of(sample), [0.02, 0.98])
+        sizes = totals_of(sample.T)
+        of_all = common_total(whole)
+        totals = CellTotals(
+            shortened(sizes / (sizes.sum() or 1)), float(least), float(most), of_all
+        )
+    return GeneProjection(
+        scaling,
+        loadings,
+        offset,
+        means,
+        largest=before.largest,
+        has_negatives=before.has_negatives,
+        is_integer=before.is_integer,
+        has_unit_variance=before.has_unit_variance,
+        layer=layer and str(layer),
+        totals=totals,
+    )

@@ -1,15 +1,27 @@
 """What a fit leaves: frozen dataclasses that map a block of rows."""
 
 from .affinity import AffinityMap, signatures_of
+from .alarm import NEAREST_KERNELS, Alarm
 from .clusters import LABEL_RULES, Clusters, Labeler, directions_of, with_constant
 from .kernel import KernelMap
 from .linear import LinearMap
 from .nystrom import NystromMap
-from .reference import GeneProjection, GeneScaling, LabelShares, Reference
+from .reference import (
+    AlarmSettings,
+    CellTotals,
+    GeneProjection,
+    GeneScaling,
+    LabelShares,
+    Reference,
+)
 
 __all__ = [
     "LABEL_RULES",
+    "NEAREST_KERNELS",
     "AffinityMap",
+    "Alarm",
+    "AlarmSettings",
+    "CellTotals",
     "Clusters",
     "GeneProjection",
     "GeneScaling",

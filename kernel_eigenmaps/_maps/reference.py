@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._basis import Activation
-from .._core.arrays import Array, Matrix, SparseRows
+from .._core.arrays import Array, Matrix, SparseRows, squared_norms
+from .._core.lazy import cached_property
+from .alarm import Alarm
 from .kernel import KernelMap
 
 
@@ -33,6 +35,16 @@ class GeneScaling:
 
 
 @dataclass(frozen=True)
+class CellTotals:
+    """What the reference's cells sum to once the logarithm is undone."""
+
+    shares: Array  # (G,) each gene's share of that sum
+    least: float  # nearly every cell's sum over these genes lies between these two
+    most: float
+    of_all_genes: float | None  # that every cell was normalised to, if that can be told
+
+
+@dataclass(frozen=True)
 class GeneProjection:
     """From normalised expression to the reference's principal components."""
 
@@ -46,21 +58,28 @@ class GeneProjection:
     is_integer: bool
     has_unit_variance: bool
     layer: str | None  # that the PCA read, if not X
+    totals: CellTotals | None  # None unless the values are logarithms
 
-    def on(self, genes: Array) -> Callable[[Matrix], Array]:
-        """The projection of cells that have only these of the genes, in this order."""
+    def on(self, genes: Array, middle: Array) -> Callable[[Matrix], tuple[Array, Array]]:
+        """The projection of cells that have only these of the genes, in this order.
+
+        It gives their components, and their squared distances from ``middle`` as the PCA saw them.
+        """
         everyone = np.arange(len(self.means))
         missing = np.setdiff1d(everyone, genes, assume_unique=True)
         components = self.components[genes].astype(np.float64)
         base = self.scaling(self.means[missing], missing) @ self.components[missing] - self.offset
-        zeros = self.scaling(np.zeros(len(genes)), genes)
+        zeros, middle = self.scaling(np.zeros(len(genes)), genes), middle[genes]
+        zeros_gaps = zeros - middle
 
-        def project(X: Matrix) -> Array:
+        def project(X: Matrix) -> tuple[Array, Array]:
             if not sparse.issparse(X):
-                return np.asarray(self.scaling(X, genes) @ components + base)
+                scaled = self.scaling(X, genes)
+                return scaled @ components + base, squared_norms(scaled - middle)
             changes = self.scaling(X.data, genes[X.indices]) - zeros[X.indices]
             changed = sparse.csr_array((changes, X.indices, X.indptr), X.shape)
-            return np.asarray(changed @ components + (zeros @ components + base))
+            squared = squared_norms(changed) + 2 * (changed @ zeros_gaps) + zeros_gaps @ zeros_gaps
+            return changed @ components + (zeros @ components + base), squared
 
         return project
 
@@ -70,25 +89,66 @@ class LabelShares:
     name: str  # of the column in obs
     classes: list[Any]
     shares: Array  # (K, classes) each kernel's, which sum to one
+    dtype: str | None  # pandas' name for the classes' type, if they are not numbers or text
+    is_ordered: bool
+
+
+@dataclass(frozen=True)
+class AlarmSettings:
+    """What an `Alarm` needs beside the centres of the map."""
+
+    shrinkage: Array  # (P,) how much shorter each component is for a new cell
+    allowances: Array  # (K,) for the kernels that do not lie on outliers
+    middle: Array | None  # (G,) the mean cell as the PCA saw it; None without a projection
 
 
 @dataclass(frozen=True)
 class Reference:
-    projection: GeneProjection
+    projection: GeneProjection | None  # None if the cells bring their components
+    components_key: str | None  # in obsm, where they are read or written; None for our own
     kernel_map: KernelMap  # of the leading components
     key: str  # of its images in obsm
     labels: list[LabelShares]
+    alarm: AlarmSettings | None  # None in a file before format 4, which has the map's own novelty
 
-    def annotations(self, components: Array) -> list[Array]:
-        """Of a block of cells: images, novelty, and for each label a class and its share."""
+    def annotations(self, components: Array, squared_lengths: Array) -> list[Array]:
+        """Of a block of cells: images, novelty, and for each label a class and its share.
+
+        ``squared_lengths`` are the cells' squared distances from the `middle`.
+        """
         model = self.kernel_map
         points = components[:, : model.basis.subspace.space.n_features]
         active = model.basis.activate(points)
-        found = [model.coefficients(model.basis.expand(active)), model.novelty(points)]
+        found = [model.coefficients(model.basis.expand(active))]
+        if self._alarm is None:
+            found.append(model.novelty(points))
+        else:
+            along = squared_norms(points - self._middle_point[: points.shape[1]])
+            found.append(self._alarm(points, (squared_lengths - along).clip(0)))
         for label in self.labels:
             votes = posterior_of(active) @ label.shares
             found += [votes.argmax(axis=1), votes.max(axis=1).clip(0, 1)]
         return found
+
+    @cached_property
+    def middle(self) -> Array:
+        if self.alarm is not None and self.alarm.middle is not None:
+            return self.alarm.middle
+        return np.zeros(0 if self.projection is None else len(self.projection.means))
+
+    @cached_property
+    def _middle_point(self) -> Array:
+        if self.projection is None:
+            return np.zeros(1)
+        return np.asarray(self.middle @ self.projection.components - self.projection.offset)
+
+    @cached_property
+    def _alarm(self) -> Alarm | None:
+        if self.alarm is None:
+            return None
+        basis, allowances = self.kernel_map.basis, self.alarm.allowances
+        centers = basis.input_centers()[: len(allowances)]
+        return Alarm(centers, self.alarm.shrinkage, allowances, basis.subspace.space.cosine)
 
 
 def posterior_of(active: Activation) -> SparseRows:

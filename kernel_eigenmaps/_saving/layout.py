@@ -25,6 +25,8 @@ from .._inputs.parameters import KEYWORDS, RULES, Rule, one_of
 from .._maps import (
     LABEL_RULES,
     AffinityMap,
+    AlarmSettings,
+    CellTotals,
     GeneProjection,
     GeneScaling,
     KernelMap,
@@ -170,16 +172,22 @@ def _check_shares(label: LabelShares, sizes: Sizes, path: str) -> None:
 
 
 def _check_reference(model: Reference, sizes: Sizes, path: str) -> None:
-    scaling, basis = model.projection.scaling, model.kernel_map.basis
+    basis, n_components = model.kernel_map.basis, model.kernel_map.basis.subspace.space.n_features
+    if model.projection is None:
+        expect(model.components_key is not None, f"{path}.components_key", "is missing")
+    else:
+        scaling = model.projection.scaling
+        has_range = scaling.scale.min(initial=1) > 0 and scaling.low < scaling.high
+        expect(has_range, f"{path}.projection", "has no range")
+    fits = n_components <= sizes.get("P", sizes.get("D", n_components))
     expect(
-        scaling.scale.min(initial=1) > 0 and scaling.low < scaling.high,
-        f"{path}.projection",
-        "has no range",
+        fits and basis.metric is None and basis.normalize,
+        f"{path}.kernel_map",
+        "does not suit the components",
     )
-    fits = (
-        basis.subspace.space.n_features <= sizes["P"] and basis.metric is None and basis.normalize
-    )
-    expect(fits, f"{path}.kernel_map", "does not suit the components")
+    if model.alarm is not None:
+        fits = sizes["q"] == n_components and 0 < sizes["n"] <= basis.n_kernels
+        expect(fits and model.alarm.allowances.min() > 0, f"{path}.alarm", "does not suit the map")
 
 
 def _write_inner_map(model: KernelMap) -> Any:
@@ -334,6 +342,15 @@ LABELER = record(
 TEXT = value(Rule("a string", lambda v: isinstance(v, str)))
 BOUND = value(Rule("a number", lambda v: isinstance(v, float) and not math.isnan(v)))
 CLASS_NAMES = value(Rule("distinct labels", _are_classes))
+TOTALS = record(
+    CellTotals,
+    {
+        "shares": narrow_array("D"),
+        "least": EXTENT,
+        "most": EXTENT,
+        "of_all_genes": optional(POSITIVE),
+    },
+)
 PROJECTION = record(
     GeneProjection,
     {
@@ -349,18 +366,38 @@ PROJECTION = record(
         "is_integer": FLAG,
         "has_unit_variance": FLAG,
         "layer": optional(TEXT),
+        "totals": optional(TOTALS),
     },
 )
 LABEL_SHARES = record(
-    LabelShares, {"name": TEXT, "classes": CLASS_NAMES, "shares": narrow_array("KC")}, _check_shares
+    LabelShares,
+    {
+        "name": TEXT,
+        "classes": CLASS_NAMES,
+        "shares": narrow_array("KC"),
+        "dtype": optional(TEXT),
+        "is_ordered": FLAG,
+    },
+    _check_shares,
 )
 REFERENCE = record(
     Reference,
     {
-        "projection": PROJECTION,
+        "projection": optional(PROJECTION),
+        "components_key": optional(TEXT),
         "kernel_map": Field(_write_inner_map, _read_inner_map),
         "key": TEXT,
         "labels": listed(LABEL_SHARES),
+        "alarm": optional(
+            record(
+                AlarmSettings,
+                {
+                    "shrinkage": array("q"),
+                    "allowances": narrow_array("n"),
+                    "middle": optional(narrow_array("D")),
+                },
+            )
+        ),
     },
     _check_reference,
 )

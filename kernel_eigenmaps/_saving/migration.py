@@ -34,6 +34,12 @@ def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
     if kind == "LaplacianEigenmap" and isinstance(fitted.get("model"), dict):
         ties = {} if "signatures" in fitted["model"] else {"has_older_ties": True}
         return _with(fitted, ["model"], turn=None, **ties)
+    if kind == "ReferenceMap" and isinstance(fitted.get("model"), dict):
+        labels = fitted["model"].get("labels")
+        if isinstance(labels, list):
+            labels = [_with(label, [], dtype=None, is_ordered=False) for label in labels]
+        fitted = _with(fitted, ["model"], components_key="X_pca", alarm=None, labels=labels)
+        return _with(fitted, ["model", "projection"], totals=None)
     return fitted
 
 

@@ -104,13 +104,12 @@ def _read_fitted(saved: Any, kind: str) -> dict[str, Any]:
     always_set = [name for name in _ALWAYS_SET if name in FITTED[kind]]
     for name in (*always_set, "model"):
         expect(name in saved, name, "is missing")
-    expect(
-        kind != "ReferenceMap" or "feature_names_in_" in saved, "feature_names_in_", "is missing"
-    )
     sizes: Sizes = {}
     fitted = {n: field.read(saved[n], sizes, n) for n, field in ATTRIBUTES.items() if n in saved}
     bind(sizes, "D", fitted["n_features_in_"], "n_features_in_")
     fitted["_model"] = _model_field(kind).read(saved["model"], sizes, "model")
+    reads_genes = kind == "ReferenceMap" and fitted["_model"].projection is not None
+    expect(not reads_genes or "feature_names_in_" in saved, "feature_names_in_", "is missing")
     expect(sizes.get("d") != 0, "model", "has no coordinates")
     expect(sizes["D"] > 0 and sizes.get("N") != 0, "fitted", "has no rows or no features")
     for name, most in {

@@ -104,6 +104,7 @@ def test_only_the_variable_genes_are_needed():
     assert_allclose(own.obsm["X_pca"], reference.obsm["X_pca"], atol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
 def test_a_randomised_pca_and_a_later_choice_of_cells_are_no_mismatch():
     ReferenceMap().fit(prepared({}, {"svd_solver": "randomized"}))
     is_kept = (KNOWN.obs["type"] != "b").to_numpy()
@@ -120,14 +121,13 @@ def changed(change):
 @pytest.mark.parametrize(
     ("reference", "complaint"),
     [
-        (KNOWN, "Run scanpy.pp.pca"),
+        (sc.pp.scale(KNOWN, copy=True), "no PCA.*Nor does its X or .raw"),
         (changed(sc.pp.scale), "cannot be reproduced.*changed after the PCA"),
-        (changed(lambda cells: cells.X[3].fill(0)), "cannot be reproduced"),
         (REFERENCE[:, :100], "cannot be reproduced.*genes dropped"),
         (prepared({"mask_obs": np.arange(700) < 300}), "mask_obs"),
     ],
 )
-def test_a_reference_that_cannot_be_reproduced_is_refused(reference, complaint):
+def test_a_reference_without_a_usable_pca_or_normalised_values_is_refused(reference, complaint):
     model = pickle.loads(pickle.dumps(MODEL))
     with pytest.raises(ValueError, match=complaint):
         model.fit(reference)
@@ -247,16 +247,17 @@ def test_a_query_in_another_form_is_refused_and_left_as_it_was(make, complaint):
     assert (list(query.obs), list(query.obsm)) == (columns, [])
 
 
+@pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
 def test_a_query_without_the_logarithm_is_warned_of():
     with pytest.warns(UserWarning, match="logarithm"):
         annotated(MODEL, with_values(np.expm1(NEW.X)))
 
 
-def test_a_reference_whose_scaling_is_not_recorded_refuses_unscaled_cells():
+def test_a_reference_whose_scaling_is_not_recorded_is_refused():
     reference = REFERENCE.copy()
     del reference.var["mean"]
     with pytest.raises(ValueError, match="scaled without leaving"):
-        annotated(ReferenceMap().fit(reference), NEW)
+        ReferenceMap().fit(reference)
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_matrix])

@@ -122,11 +122,16 @@ def references():
     known.obsm["X_umap"] = known.obsm["X_pca"][:, :2]
     for name, key in {"reference_eigenmap": None, "reference_picture": "X_umap"}.items():
         found[name] = ReferenceMap(key, labels="type", random_state=0).fit(known), cells.X[60:]
-    return found
+    given = ReferenceMap(labels="type", use_rep="given", unknown="?", random_state=0)
+    known.obsm["given"] = cells.X[:60]
+    return found | {"reference_given": (given.fit(known), cells.X[60:])}
 
 
 def annotations(model, queries):
-    query = AnnData(queries, var=pd.DataFrame(index=model.feature_names_in_))
+    if model.use_rep:
+        query = AnnData(queries, obsm={model.use_rep: queries})
+    else:
+        query = AnnData(queries, var=pd.DataFrame(index=model.feature_names_in_))
     model.annotate(query)
     query.obs["type"] = query.obs["type"].cat.codes
     return dict(query.obsm) | {"obs": query.obs.to_numpy(float), "embedding_": model.embedding_}

@@ -1,0 +1,121 @@
+"""Working out what scanpy's ``pp.scale`` did to a matrix of expression.
+
+It leaves each gene's mean and deviation in ``var``. It does not say which layer it scaled, whether
+it centred, or where it clipped. Since then cells may have been dropped, or the matrix replaced. So
+all of that is read from the values.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array, dense, shortened
+from .._maps import GeneScaling
+from .cell_blocks import Summary, blocks_of
+
+_ROUNDING = 1e-4  # relative: what float32 leaves of a value that is scaled and then unscaled
+_CLEARLY = 4  # times: how much better one explanation of the values must be than the next
+
+
+class UnusableError(ValueError):
+    """These values cannot serve a reference, though others of the same AnnData may."""
+
+
+def no_scaling(n_genes: int) -> GeneScaling:
+    return GeneScaling(np.zeros(n_genes), np.ones(n_genes), -np.inf, np.inf)
+
+
+def scaling_of(X: Any, var: Any, used: Array, summary: Summary, sample: Array) -> GeneScaling:
+    """How the ``used`` genes were scaled. ``summary`` and ``sample`` are of those genes."""
+    if "mean" not in var or "std" not in var:
+        if any(str(column).startswith(("std of ", "std with mask")) for column in var):
+            raise UnusableError("it was scaled with mask_obs, so its cells are not in one form")
+        return no_scaling(len(used))
+    all_means, all_deviations = (np.asarray(var[name], np.float64) for name in ("mean", "std"))
+    means, deviations = shortened(all_means[used]), shortened(all_deviations[used])
+    if not (np.isfinite(means).all() and (deviations > 0).all()):
+        return no_scaling(len(used))
+    done = _told_by_counts(sample, means, deviations) or _told_by_moments(
+        summary, sample, means, deviations
+    )
+    if done == "nothing":
+        return no_scaling(len(used))
+    is_centered = done == "centred"
+    high = _clipped_at(X, all_means, all_deviations, is_centered)
+    low = -high if is_centered and summary.least >= -high else -np.inf
+    return GeneScaling(means * is_centered, deviations, low, high)
+
+
+def unscaled(values: Array, scaling: GeneScaling) -> Array:
+    """The values before the scaling. A clipped one is rounded up, so that a count stays whole."""
+    is_clipped = (values <= scaling.low) | (values >= scaling.high)
+    values = values * scaling.scale + scaling.shift
+    values[np.abs(values) < _ROUNDING * np.abs(scaling.shift)] = 0
+    return np.where(is_clipped, np.ceil(values), values)
+
+
+def has_shifted_zeros(sample: Array) -> bool:
+    """Whether many genes have one negative least value in many cells, as after ComBat."""
+    least = sample.min(axis=0)
+    is_shifted = (least < 0) & ((sample == least).sum(axis=0) > 2)
+    return bool(is_shifted.mean() > 0.25)
+
+
+def _told_by_counts(sample: Array, means: Array, deviations: Array) -> str | None:
+    """Two marks of counts survive in any choice of cells.
+
+    Most genes are zero in some cell. And a count of 1 has one value in all the genes of a cell.
+    """
+    least = sample.min(axis=0)
+    if least.min() < 0:
+        is_zero = np.abs(least * deviations + means) < _ROUNDING * np.abs(means)
+        return "centred" if is_zero.mean() > 0.25 else None
+    unclipped = np.where(sample < sample.max(), sample, 0)
+    as_they_are, unscaled_again = _share_tied(unclipped), _share_tied(unclipped * deviations)
+    if max(as_they_are, unscaled_again) < 0.5:
+        return None
+    return "nothing" if as_they_are >= unscaled_again else "not centred"
+
+
+def _share_tied(sample: Array) -> float:
+    """The share of the cells whose least positive value occurs in three genes or more."""
+    positive = np.where(sample > 0, sample, np.inf)
+    least = positive.min(axis=1, keepdims=True)
+    n_tied = ((positive <= least * (1 + _ROUNDING)) & (sample > 0)).sum(axis=1)
+    return float(np.mean(n_tied >= 3))
+
+
+def _told_by_moments(summary: Summary, sample: Array, means: Array, deviations: Array) -> str:
+    """By the genes' means and deviations now, which each thing that may have been done predicts."""
+    peaks = sample.max(axis=0)
+    if np.mean(peaks == peaks.max()) > 0.25 and len(peaks) > 8:  # a low clip, which spoils them
+        return "centred" if summary.has_negatives else "not centred"
+    ones = np.ones(len(means))
+    expected = {"nothing": (means, deviations), "not centred": (means / deviations, ones)}
+    if summary.least < 0:
+        expected["centred"] = (0 * ones, ones)
+    found = np.array([summary.means, summary.deviations])
+    gaps = {done: np.median(np.abs(found - own).sum(axis=0)) for done, own in expected.items()}
+    best, second = sorted(gaps, key=lambda done: gaps[done])[:2]
+    if _CLEARLY * gaps[best] > gaps[second] > _ROUNDING:
+        raise UnusableError("var['mean'] and var['std'] do not tell whether or how it was scaled")
+    return best
+
+
+def _clipped_at(X: Any, means: Array, deviations: Array, is_centered: bool) -> float:
+    """The largest value, if clipping explains it better than chance does; else infinity."""
+    peaks = np.full(X.shape[1], -np.inf)
+    for _, block in blocks_of(X):
+        peaks = np.fmax(peaks, dense(block.max(axis=0)).ravel())
+    largest = float(peaks.max())
+    genes = np.flatnonzero(peaks == largest)
+    is_round = np.float32(round(largest, 2)) == np.float32(largest)
+    if not is_round and len(genes) == 1:
+        return np.inf
+    # Clipping leaves a deviation under 1. And a gene that just one cell expresses, even a cell of
+    # a larger atlas, has its variance over its mean there.
+    has_unit_deviation = np.abs(Summary.of(X, genes).deviations - 1) < _ROUNDING / 10
+    mean, deviation = means[genes], deviations[genes]
+    value = largest * deviation + mean * is_centered
+    is_lone = np.abs(value * mean - deviation**2) < _ROUNDING * deviation**2
+    return np.inf if (has_unit_deviation | is_lone).all() else largest
