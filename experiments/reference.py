@@ -39,10 +39,12 @@ def pbmc68k() -> AnnData:
 
 def run(settings: Settings) -> Report:
     rows: list[Row] = []
+    alarms: list[Row] = []
     with warnings.catch_warnings(action="ignore"):  # scanpy's notices of coming changes
         loaders = {"pbmc68k_reduced": pbmc68k} | ({} if settings.quick else {"paul15": paul15})
         for name in progress(loaders, "data"):
             cells, seeds = loaders[name](), range(1 if settings.quick else 10)
+            alarms.append({"data": name} | _alarm(cells, 1 if settings.quick else None))
             trials = [_trial(cells, seed, with_ingest=not settings.quick) for seed in seeds]
             for method, figures in trials[0].items():
                 means = {key: float(np.mean([t[method][key] for t in trials])) for key in figures}
@@ -52,7 +54,29 @@ def run(settings: Settings) -> Report:
         [f"{row['data']}, {row['method']}" for row in rows], [row["right"] for row in rows]
     )
     axes[0, 0].set_xlabel("share of new cells that are labelled rightly")
-    return Report({"sets": rows}, figure)
+    return Report({"sets": rows, "alarm": alarms}, figure)
+
+
+def _alarm(cells: AnnData, n_types: int | None) -> Row:
+    """Each type in turn is left out of the reference, as are 30% of the other cells."""
+    absent, known = [], []
+    for seed, kind in enumerate(cells.obs[LABEL].cat.categories[:n_types]):
+        is_absent = (cells.obs[LABEL] == kind).to_numpy()
+        is_new = np.random.default_rng(seed).random(cells.n_obs) < 0.3
+        reference, query = cells[~is_new & ~is_absent].copy(), cells.copy()
+        sc.pp.scale(reference, max_value=10)
+        sc.pp.pca(reference)
+        ReferenceMap(random_state=seed).fit(reference).annotate(query)
+        is_flagged = query.obs["novelty"].to_numpy() > 1
+        absent.append(is_flagged[is_absent].mean())
+        known.append(is_flagged[is_new & ~is_absent].mean())
+    return {
+        "types": len(absent),
+        "known cells flagged": np.mean(known),
+        "absent type flagged, mean": np.mean(absent),
+        "least": min(absent),
+        "most": max(absent),
+    }
 
 
 def _trial(cells: AnnData, seed: int, with_ingest: bool) -> dict[str, Row]:
