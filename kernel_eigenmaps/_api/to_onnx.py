@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from onnx import ModelProto
 
 
-def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "ModelProto":
+def to_onnx(
+    model: Any, *, dtype: Any = np.float32, novelty: bool = False, check: Any = None
+) -> "ModelProto":
     """Turn a fitted model into a graph of standard ONNX operators. Needs the ``onnx`` extra.
 
-    The graph holds the kernels' centres, and some of those are training rows.
+    Each step that skl2onnx converts is run on probe rows, and a difference from Python is warned
+    of. The graph holds the kernels' centres, and some of those are training rows.
 
     Parameters
     ----------
@@ -26,6 +29,8 @@ def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "M
         Of the input and the output. It warns if float32 is too coarse for the model.
     novelty : bool, default=False
         Add a second output, "novelty", of shape (n,); see `KernelEigenmap.novelty`.
+    check : array-like of shape (n_samples, n_features), default=None
+        Rows on which the graph must agree with the model, to 1% of the coordinates' size.
 
     Returns
     -------
@@ -37,7 +42,8 @@ def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "M
     Raises
     ------
     TypeError, ValueError
-        With the reason, for any other model or step.
+        With the reason, for any other model or step, and for a graph that does not run or fails
+        ``check``.
 
     Examples
     --------
@@ -52,4 +58,4 @@ def to_onnx(model: Any, *, dtype: Any = np.float32, novelty: bool = False) -> "M
         raise ImportError("to_onnx needs the package onnx: install it, or the onnx extra.")
     from .._saving.onnx_export import onnx_model
 
-    return onnx_model(model, np.dtype(dtype).type, bool(novelty))
+    return onnx_model(model, np.dtype(dtype).type, bool(novelty), check)

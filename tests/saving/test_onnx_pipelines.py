@@ -53,6 +53,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The (graph is disconnected|map i
 
 @pytest.mark.parametrize("front", FRONTS, ids=lambda steps: type(steps[0]).__name__)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.filterwarnings("ignore:skl2onnx converts the step Normalizer")
 def test_a_pipeline_fitted_on_a_frame_has_one_input(front, dtype):
     pipeline = make_pipeline(*front, KernelEigenmap(random_state=0)).fit(FRAME[:600])
     graph = to_onnx(pipeline, dtype=dtype, novelty=True)

@@ -14,14 +14,20 @@ _HALF_STEP = 2.0**-24  # of a number: the most that float32 rounds it by
 _HARMLESS = 0.02  # of a column's spread, or of the kernels' spacing
 
 
-def warn_if_too_coarse(step: Any, name: str) -> None:
-    """``step`` is one of our maps, or an estimator of scikit-learn's."""
+def warn_if_too_coarse(step: Any, name: str, rounding_step: str) -> None:
+    """``step`` is one of our maps, or an estimator of scikit-learn's.
+
+    Its values are rounded by the graph's input, unless a ``rounding_step`` is named.
+    """
     errors = np.abs(_relative_sizes(step)) * _HALF_STEP
+    remedy = "Pass dtype=numpy.float64 to to_onnx, or subtract"
+    if rounding_step:
+        remedy = f"The step {rounding_step} works in float32 whatever dtype is, so subtract"
     if np.linalg.norm(errors) > _HARMLESS:
         warn(
             f"float32 is too coarse for what this {name} takes: its values are so far from zero, "
-            "as Unix times are, that rounding would move the rows. Pass dtype=numpy.float64 to "
-            "to_onnx, or subtract the offset before the fit."
+            f"as Unix times are, that rounding would move the rows. {remedy} the offset before "
+            "the fit."
         )
 
 

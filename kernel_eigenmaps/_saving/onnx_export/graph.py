@@ -1,9 +1,18 @@
 """Writing down operators one by one. A tensor is known by its name."""
 
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
-from onnx import ModelProto, NodeProto, TensorProto, compose, helper, numpy_helper
+from onnx import (
+    GraphProto,
+    ModelProto,
+    NodeProto,
+    TensorProto,
+    ValueInfoProto,
+    helper,
+    numpy_helper,
+)
 
 from ..._core.arrays import Array
 
@@ -12,11 +21,22 @@ _PREFIX = "kernel_eigenmaps"  # so that no name clashes with those of a graph th
 _WORTH_NARROWING = 256  # values
 
 
+class ForeignStep(NamedTuple):
+    step: Any
+    given: str  # the tensors that it reads and writes, which are float64
+    output: str
+
+
+def float64_output(tensor: str) -> ValueInfoProto:
+    return helper.make_tensor_value_info(tensor, TensorProto.DOUBLE, None)
+
+
 class OnnxGraph:
     def __init__(self, prefix: str = _PREFIX) -> None:
         self.prefix, self.opsets = prefix, {"": OPSET}
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
+        self.foreign_steps: list[ForeignStep] = []
 
     def add(self, operator: str, *inputs: Any, output: str = "", **attributes: Any) -> str:
         """Apply an operator. An input that is not a name becomes a constant."""
@@ -27,13 +47,26 @@ class OnnxGraph:
 
     def include(self, model: ModelProto, rows: str) -> str:
         """Apply another graph of one input, and return its first output."""
-        other = compose.add_prefix(model, f"{self.prefix}_{len(self.nodes)}_").graph
-        self.add("Identity", rows, output=other.input[0].name)
+        other = copy.deepcopy(model.graph)
+        _add_prefix(other, f"{self.prefix}_{len(self.nodes)}_")
+        # A copy. ONNX Runtime would drop an Identity, and leave any branch that reads it dangling.
+        self.add("Max", rows, output=other.input[0].name)
         self.nodes += other.node
         self.constants += other.initializer
         for opset in model.opset_import:
             self.opsets[opset.domain] = max(self.opsets.get(opset.domain, 1), opset.version)
         return str(other.output[0].name)
+
+    def model(self, width: int, dtype: type, outputs: list[ValueInfoProto]) -> ModelProto:
+        """All that has been written, with "X" as its one input."""
+        kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+        given = helper.make_tensor_value_info("X", kind, ["n", width])
+        return helper.make_model(
+            helper.make_graph(self.nodes, "kernel_eigenmaps", [given], outputs, self.constants),
+            opset_imports=[helper.make_opsetid(*opset) for opset in self.opsets.items()],
+            ir_version=IR_VERSION,
+            producer_name="kernel-eigenmaps",
+        )
 
     def smallest(self, scores: str, count: int) -> tuple[str, str]:
         """The least entries of each row, ascending, and their columns."""
@@ -74,3 +107,15 @@ class OnnxGraph:
         name = f"{self.prefix}_constant_{len(self.constants)}"
         self.constants.append(numpy_helper.from_array(array, name))
         return name
+
+
+def _add_prefix(graph: GraphProto, prefix: str) -> None:
+    """At any depth. onnx's own function misses what a branch reads from the graph around it."""
+    for named in (*graph.input, *graph.output, *graph.initializer, *graph.value_info, *graph.node):
+        named.name = named.name and prefix + named.name
+    for node in graph.node:
+        for names in (node.input, node.output):
+            names[:] = [name and prefix + name for name in names]
+        for attribute in node.attribute:
+            if attribute.HasField("g"):
+                _add_prefix(attribute.g, prefix)

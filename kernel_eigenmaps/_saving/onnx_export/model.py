@@ -1,21 +1,34 @@
 """The whole graph: from its one input, through every step, to its outputs."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from onnx import ModelProto, helper
 
+from ..._core.arrays import Array, dense, row_blocks
 from ..._core.errors import warn
 from ..._inputs.nested import steps_of
+from ..._inputs.rows import column_names, read_matrix
 from ..._maps import Clusters
+from .checks import (
+    DoesNotRunError,
+    describe_row,
+    first_difference,
+    has_runtime,
+    run_graph,
+    transformed,
+)
 from .foreign import width_of
-from .graph import IR_VERSION, OnnxGraph
+from .graph import OnnxGraph, float64_output
 from .steps import write_model
 
+_TOLERANCE = 0.01  # of the coordinates' root mean square: a difference that would show
+_CHECKED_AT_ONCE = 4096  # rows, for the graph takes up to 35 kB for each
 _LARGE_FILE = 2e7  # bytes: a long wait on a page, and many times any model of ours
 
 
-def onnx_model(model: Any, dtype: type, novelty: bool) -> ModelProto:
+def onnx_model(model: Any, dtype: type, novelty: bool, check: Any) -> ModelProto:
     graph, last = OnnxGraph(), steps_of(model)[-1]
     outputs = write_model(graph, "X", model, dtype, novelty)
     kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
@@ -27,14 +40,19 @@ def onnx_model(model: Any, dtype: type, novelty: bool) -> ModelProto:
     for output, (name, _, _) in zip(outputs, described, strict=True):
         graph.add("Identity", output, output=name)
 
-    given = helper.make_tensor_value_info("X", kind, ["n", width_of(model)])
     results = [helper.make_tensor_value_info(*output) for output in described]
-    exported = helper.make_model(
-        helper.make_graph(graph.nodes, "kernel_eigenmaps", [given], results, graph.constants),
-        opset_imports=[helper.make_opsetid(*opset) for opset in graph.opsets.items()],
-        ir_version=IR_VERSION,
-        producer_name="kernel-eigenmaps",
-    )
+    exported = graph.model(width_of(model), dtype, results)
+    if not has_runtime():
+        warn("to_onnx has checked nothing, because onnxruntime is missing. Install the onnx extra.")
+    else:
+        try:
+            if check is None:
+                run_graph(exported, _any_row(graph, width_of(model), dtype))
+            else:
+                _compare(exported, graph, model, dtype, check)
+        except DoesNotRunError as error:
+            names = ", ".join(type(step).__name__ for step in steps_of(model))
+            raise ValueError(f"The graph of these steps does not run: {names}. {error}") from error
     if exported.ByteSize() > _LARGE_FILE:
         warn(
             f"The ONNX file will take {exported.ByteSize() / 1e6:,.0f} MB, for ONNX stores sparse "
@@ -42,3 +60,58 @@ def onnx_model(model: Any, dtype: type, novelty: bool) -> ModelProto:
             "the features first, as with TruncatedSVD."
         )
     return exported
+
+
+def _any_row(graph: OnnxGraph, width: int, dtype: type) -> Array | None:
+    """A row of zeros, unless an encoder might refuse it as an unknown category."""
+    has_categories = any(hasattr(foreign.step, "categories_") for foreign in graph.foreign_steps)
+    return None if has_categories else np.zeros((1, width), dtype)
+
+
+def _compare(exported: ModelProto, graph: OnnxGraph, model: Any, dtype: type, check: Any) -> None:
+    """Refuse a graph that differs from the model on the user's rows, and name the step at fault."""
+    is_clustering = hasattr(steps_of(model)[-1], "predict")
+    rows = dense(read_matrix(check, "check"))
+    if rows.shape[1] != width_of(model):
+        raise ValueError(
+            f"check has {rows.shape[1]} columns, but the model takes {width_of(model)}."
+        )
+    names = getattr(model, "feature_names_in_", None)
+    if names is not None and not hasattr(check, "columns"):
+        from pandas import DataFrame  # a step may choose its columns by name
+
+        check = DataFrame(rows, columns=names)
+    elif names is not None and set(given := column_names(check) or []) == set(names):
+        rows = rows[:, [given.index(name) for name in names]]
+    expected = dense((model.predict if is_clustering else model.transform)(copy.deepcopy(check)))
+    batches: list[Array] = [
+        rows[block].astype(dtype) for block in row_blocks(len(rows), _CHECKED_AT_ONCE)
+    ]
+    found = np.concatenate([run_graph(exported, batch)[0] for batch in batches])
+    allowed = 0 if is_clustering else _TOLERANCE * np.sqrt(np.square(expected, dtype=float).mean())
+    agrees = (np.abs(found - expected) <= allowed).reshape(len(rows), -1).all(axis=1)
+    if not agrees.all():
+        at = int(agrees.argmin())
+        raise ValueError(
+            f"The graph differs from the model on {np.sum(~agrees)} of the {len(rows)} rows of "
+            f"check, first on row {at}. {describe_row(rows[at], found[at], expected[at])} "
+            + _cause(graph, rows[[at]].astype(dtype))
+        )
+
+
+def _cause(graph: OnnxGraph, row: Array) -> str:
+    """Which of the foreign steps is the first to be wrong for this row."""
+    for step, given, output in graph.foreign_steps:
+        tapped = graph.model(row.shape[1], row.dtype.type, [*map(float64_output, (given, output))])
+        taken, found = run_graph(tapped, row)
+        if first_difference(taken, found, transformed(step, taken)):
+            name = type(step).__name__
+            return f"skl2onnx converts the step {name} wrongly: do it outside the graph."
+    rounding = ", ".join(
+        f"the step {type(foreign.step).__name__}" for foreign in graph.foreign_steps
+    )
+    return (
+        "No step is wrong beyond rounding, so the cause is float32, in the input"
+        + (f" or in {rounding}" if rounding else "")
+        + ". Pass dtype=numpy.float64, and subtract any large offset before the fit."
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion
 from sklearn.utils.validation import check_is_fitted
 
 from ..._core.arrays import Array
@@ -13,8 +14,8 @@ from ..._maps import Clusters, KernelMap, Labeler, LinearMap
 from ..classes import CLASSES
 from ..layout import FITTED
 from .coarseness import warn_if_too_coarse
-from .foreign import write_foreign
-from .graph import OnnxGraph
+from .foreign import changes_nothing, write_foreign
+from .graph import ForeignStep, OnnxGraph
 from .kernel import kernel_images
 
 EXPORTED = (
@@ -60,36 +61,57 @@ def write_model(graph: OnnxGraph, given: str, model: Any, dtype: type, novelty: 
     return outputs + ([graph.add("Squeeze", as_output(distances), [1])] if novelty else [])
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Writer:
     graph: OnnxGraph
     dtype: type  # of the whole graph's input
+    rounding_step: str = ""  # the name of an earlier step that works only in float32
 
     def step(self, rows: str, step: Any, novelty: str = "") -> str:
+        if changes_nothing(step):
+            return rows
         if isinstance(step, ColumnTransformer):
             return self._side_by_side(rows, step)
+        if isinstance(step, FeatureUnion):
+            branches = [(name, branch, rows) for name, branch in step.transformer_list]
+            return self._joined(branches, step.transformer_weights)
         fitted = _fitted_state(step) if is_of_this_library(step) else step
-        if self.dtype is np.float32:
-            warn_if_too_coarse(fitted, type(step).__name__)
+        if self.dtype is np.float32 or self.rounding_step:
+            warn_if_too_coarse(fitted, type(step).__name__, self.rounding_step)
         if isinstance(fitted, KernelMap):
             return kernel_images(self.graph, rows, fitted, novelty)
         if isinstance(fitted, LinearMap):
             return _linear_images(self.graph, rows, fitted)
-        return write_foreign(self.graph, rows, step)
+        output, dtype = write_foreign(self.graph, rows, step)
+        if dtype is np.float32 and self.dtype is np.float64:
+            self.rounding_step = type(step).__name__
+            warn_if_too_coarse(step, self.rounding_step, self.rounding_step)
+        self.graph.foreign_steps.append(ForeignStep(step, rows, output))
+        return output
 
     def _side_by_side(self, rows: str, columns: ColumnTransformer) -> str:
         """skl2onnx would want an input for each column that is chosen by name."""
-        graph, outputs = self.graph, []
-        for name, branch, chosen in columns.transformers_:
-            positions = _positions(chosen, columns)
-            if branch == "drop" or not len(positions):
-                continue
-            part = graph.add("Gather", rows, positions, axis=1)
-            for step in [] if branch == "passthrough" else steps_of(branch):
-                part = self.step(part, step)
-            weight = (columns.transformer_weights or {}).get(name)
-            outputs.append(part if weight is None else graph.add("Mul", part, float(weight)))
-        return graph.add("Concat", *outputs, axis=1)
+        branches = [
+            (name, branch, self.graph.add("Gather", rows, positions, axis=1))
+            for name, branch, chosen in columns.transformers_
+            if branch != "drop" and len(positions := _positions(chosen, columns))
+        ]
+        return self._joined(branches, columns.transformer_weights)
+
+    def _joined(self, branches: list[tuple[str, Any, str]], weights: Any) -> str:
+        """The outputs of some branches side by side. Each has a name, its steps and its input."""
+        outputs, before, after = [], self.rounding_step, ""
+        for name, branch, part in branches:
+            if branch != "drop":
+                self.rounding_step = before
+                for step in [] if branch == "passthrough" else steps_of(branch):
+                    part = self.step(part, step)
+                weight, after = (weights or {}).get(name), after or self.rounding_step
+                outputs.append(
+                    part if weight is None else self.graph.add("Mul", part, float(weight))
+                )
+        self.rounding_step = after
+        return self.graph.add("Concat", *outputs, axis=1)
 
 
 def _positions(chosen: Any, columns: ColumnTransformer) -> Array:

@@ -45,7 +45,8 @@ def convert(scope: Any, operator: Any, container: Any) -> None:
     graph.add("Identity", output, output=operator.outputs[0].full_name)
     for constant in graph.constants:
         values = numpy_helper.to_array(constant)
-        container.add_initializer(constant.name, constant.data_type, list(values.shape), constant)
+        packed = numpy_helper.from_array(values, constant.name)  # it reads only raw bytes
+        container.add_initializer(constant.name, constant.data_type, list(values.shape), packed)
     for node in graph.nodes:
         container.add_node(
             node.op_type,
