@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._core.arrays import Array, dense, entry_rows, unit_rows
-from ._drawing.canvas import axes_or_new, dot_size, pyplot, scatter
+from ._drawing.canvas import axes_or_new, dot_size, name_axes, pyplot, scatter
 from ._drawing.colors import Coloring
 from ._drawing.subjects import Coordinates, Model, pair_of, plane
 from ._inputs.graphs import read_weights
@@ -96,7 +96,7 @@ def embedding(
             sets, looks, coloring.styles, (style, shared), strict=False
         )
     ]
-    ax.set(xlabel=fitted.names[pair[0]], ylabel=fitted.names[pair[1]] if len(pair) > 1 else "")
+    name_axes(ax, fitted.names[pair[0]], fitted.names[pair[1]] if len(pair) > 1 else "")
     if legend:
         coloring.explain(ax, drawn)
     return ax
@@ -188,7 +188,7 @@ def coordinate_pairs(
         else:
             x, y = chosen[column], chosen[row + 1]
             drawn = scatter(ax, points.values[:, [x, y]], small | coloring.styles[0], style)
-            ax.set(xlabel=points.names[x], ylabel=points.names[y])
+            name_axes(ax, points.names[x], points.names[y])
     if legend:
         coloring.explain(axes[0, -1], [drawn], beside=axes.ravel().tolist())
     return np.asarray(axes)
@@ -247,7 +247,8 @@ def kernels(
     look = {"s": dot_size(len(centers)) / 2} | ({} if "c" in style else {"color": "tab:blue"})
     scatter(ax, centers, look, style)
     labels = [f"feature {at}" if names is None else names[at] for at in pair]
-    ax.set(xlabel=labels[0], ylabel=labels[1] if len(pair) > 1 else "", aspect="equal")
+    name_axes(ax, labels[0], labels[1] if len(pair) > 1 else "")
+    ax.set_aspect("equal")
     return ax
 
 

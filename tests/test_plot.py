@@ -191,3 +191,16 @@ def test_a_dict_gives_the_colors_of_some_classes():
     assert drawn_colors([0.5, 1.5], cmap={1.5: "red"})[1.5] == (1, 0, 0, 1)
     with pytest.raises(ValueError, match="cmap has none of the classes"):
         drawn_colors([0, 1], cmap={"0": "red"})
+
+
+def test_dollar_signs_stay_text():
+    frame = pd.DataFrame(Y[:30], columns=["$x$", "$$", "$^$"])
+    prices = pd.Series(["$", "$$", "$0-$50"] * 10, name="$_$")
+    ax = plot.embedding(frame, color=prices)
+    others = [plot.embedding(frame, color="$^$"), plot.coordinate_pairs(frame)[0, 0]]
+    others.append(plot.kernels(KernelEigenmap(1, random_state=0).fit(frame)))
+    for drawn in (ax, *others):
+        drawn.figure.canvas.draw()
+    texts = [ax.xaxis.label, ax.get_legend().get_title(), *ax.get_legend().get_texts()]
+    assert [text.get_text() for text in texts] == ["$x$", "$_$", "$", "$0-$50", "$$"]
+    assert not any(text.get_parse_math() for text in texts)

@@ -66,7 +66,9 @@ class Comparison(list[dict[str, Any]]):
             if name in _OVER_DECADES and len(known) and known.max() > 10 * known.min() > 0:
                 ax.set_xscale("log")
                 ax.minorticks_off()
-            ax.set_yticks(places, [row["method"] if ax is axes[0] else "" for row in self])
+            ax.set_yticks(
+                places, [row["method"] if ax is axes[0] else "" for row in self], parse_math=False
+            )
             better = "higher" if name in ("neighbors_kept", "accuracy") else "lower"
             ax.set_title(f"{_HEADINGS.get(name, name)}\n{better} is better", fontsize="medium")
             ax.set_ylim(len(self) - 0.5, -0.5)

@@ -55,3 +55,9 @@ def scatter(ax: "Axes", points: Array, style: dict[str, Any], asked: dict[str, A
             if np.shape(keywords.get(name, 0))[:1] == (n_points,):
                 keywords[name] = np.asarray(keywords[name])[order]
     return ax.scatter(points[:, 0], points[:, 1], **keywords)
+
+
+def name_axes(ax: "Axes", x: Any, y: Any) -> None:
+    """The names are the user's, so a dollar sign in them starts no mathematics."""
+    ax.set_xlabel(str(x), parse_math=False)
+    ax.set_ylabel(str(y), parse_math=False)

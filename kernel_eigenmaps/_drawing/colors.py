@@ -62,7 +62,8 @@ class Coloring:
     def explain(self, ax: Any, drawn: list[Any], beside: Any = None) -> None:
         """Add the colour bar and the legend that are due, beside ``ax`` or a grid of axes."""
         if self.scaled is not None:
-            bar = ax.figure.colorbar(drawn[self.scaled], ax=beside or ax, label=self.title or "")
+            bar = ax.figure.colorbar(drawn[self.scaled], ax=beside or ax)
+            bar.set_label(self.title or "", parse_math=False)
             bar.solids.set_alpha(1)
         handles = []
         if self.classes is not None and len(self.classes) <= _MOST_IN_LEGEND:
@@ -78,7 +79,7 @@ class Coloring:
             place = {"loc": "upper left", "bbox_to_anchor": (int(ax.axison), 1), "frameon": False}
             place |= {"title": self.title, "alignment": "left"}
         n_columns = -(-len(handles) // _LEGEND_ROWS)
-        ax.legend(
+        legend = ax.legend(
             handles,
             [handle.get_label() for handle in handles],
             ncols=n_columns,
@@ -88,6 +89,8 @@ class Coloring:
             labelspacing=0.3,
             **place,
         )
+        for text in (legend.get_title(), *legend.get_texts()):
+            text.set_parse_math(False)
 
 
 def _is_a_value_per_point(color: Any) -> bool:
