@@ -5,8 +5,8 @@ Both are optional, so that the package installs where there is no compiler.
 """
 
 import os
-import platform
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -24,6 +24,8 @@ DIRECTIVES = {
     "initializedcheck": False,
     "cdivision": True,
     "auto_pickle": False,
+    # The loops write only to their arguments and their own scratch, and their objects never change.
+    "freethreading_compatible": True,
 }
 
 
@@ -37,8 +39,16 @@ def extension(name: str, flags: list[str]) -> Extension:
     )
 
 
+def is_for_x86_64() -> bool:
+    """Whether the machine that is built for is that alone. It need not be the one that builds."""
+    architectures = os.environ.get("ARCHFLAGS", "").split()[1::2]  # as in "-arch arm64", on macOS
+    if architectures:
+        return set(architectures) == {"x86_64"}
+    return sysconfig.get_platform().endswith("x86_64") and sys.maxsize > 2**32
+
+
 wanted = [extension("baseline", [])]
-if platform.machine() == "x86_64":
+if is_for_x86_64():
     wanted.append(extension("avx2", ["-mavx2", "-mfma", "-ffp-contract=fast"]))
 extensions = cythonize(wanted, build_dir="build", compiler_directives=DIRECTIVES)
 for built in extensions:

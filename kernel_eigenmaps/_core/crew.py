@@ -41,7 +41,11 @@ class Crew:
             self._jobs.append(job)
             while len(self._helpers) < min(n_helpers, self._n_threads() - 1):
                 self._helpers.append(threading.Thread(target=self._help, daemon=True))
-                self._helpers[-1].start()
+                try:
+                    self._helpers[-1].start()
+                except RuntimeError:  # the system has no more threads, so those there are go on
+                    self._helpers.pop()
+                    break
             self._changed.notify(n_helpers)
 
     def finish(self, job: Job) -> list[Any]:

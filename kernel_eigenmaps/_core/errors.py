@@ -46,19 +46,26 @@ def memory_limit() -> float:
     """Bytes this process may use: the least of RAM, a container's cap and its own cap."""
     if sys.platform == "win32":
         return _ASSUMED_MEMORY
-    import resource
-
     page = os.sysconf("SC_PAGE_SIZE")
     limits = [page * os.sysconf("SC_PHYS_PAGES")]
     for name in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path(name).read_text()))
+    return min(*limits, free_address_space())
+
+
+def free_address_space() -> float:
+    """Bytes that are left under the process's cap on address space; infinite if it has none."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap != resource.RLIM_INFINITY:
-        with suppress(OSError):
-            cap -= page * int(Path("/proc/self/statm").read_text().split()[0])
-        limits.append(cap)
-    return min(limits)
+    if cap == resource.RLIM_INFINITY:
+        return math.inf
+    with suppress(OSError):
+        cap -= os.sysconf("SC_PAGE_SIZE") * int(Path("/proc/self/statm").read_text().split()[0])
+    return cap
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Array, row_blocks
 from .crew import Crew, Job
+from .errors import free_address_space
 from .lazy import cached_property
 from .progress import Progress
 from .threads import allowed_threads, blas
@@ -17,6 +18,8 @@ from .threads import allowed_threads, blas
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# A helper reserves up to 200 MB for its stack, its heap and BLAS. Most must be left for the data.
+_ADDRESS_SPACE_PER_THREAD = 2**29
 _FEWEST_ROWS = 256  # in a block that is worth handing to another thread
 _SHARES = 4  # blocks that few rows are cut into, for threads that finish unevenly
 
@@ -39,7 +42,8 @@ class Runner:
 
     @cached_property
     def n_threads(self) -> int:
-        return allowed_threads(self.n_jobs)
+        affordable = 1 + max(free_address_space(), 0) / _ADDRESS_SPACE_PER_THREAD
+        return int(min(allowed_threads(self.n_jobs), affordable))
 
     @contextmanager
     def stage(self, name: str, large_algebra: bool = False) -> Iterator[None]:
