@@ -17,7 +17,7 @@ from .._core.metric import PAIRWISE_NAMES, Metric, MetricName
 from .._core.randomness import Seed
 from .._core.runner import Runner
 from .._fit.tuning import Tuning
-from .._inputs.columns import label_texts, require_same_columns
+from .._inputs.columns import in_row_order, label_texts, require_same_columns, with_columns
 from .._inputs.metrics import read_under, warn_of_values
 from .._inputs.parameters import RULES, Rule, check_parameters, read_metric
 from .._inputs.rows import column_names, read_matrix
@@ -100,7 +100,7 @@ class Estimator(BaseEstimator):
 
     def _describe_input(self, X: Any, matrix: Matrix) -> dict[str, Any]:
         """``n_features_in_`` and ``feature_names_in_``, without setting them yet."""
-        probe = BaseEstimator()
+        probe, X = BaseEstimator(), in_row_order(X) if self._metric_name() in PAIRWISE_NAMES else X
         validate_data(probe, X if hasattr(X, "columns") else matrix, skip_check_array=True)
         names = column_names(X)
         if names and all(isinstance(name, str) for name in names):  # it knows fewer frames
@@ -114,7 +114,7 @@ class Estimator(BaseEstimator):
 
         What a subclass has set is its own, and stays.
         """
-        stale = {"_model", "_row_components", *fitted_names(self)}
+        stale = {"_model", *fitted_names(self)}
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:
@@ -122,7 +122,11 @@ class Estimator(BaseEstimator):
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         metric = self._fitted_metric()
-        matrix = read_matrix(X) if metric is None else read_under(X, metric)
+        if metric is not None and metric.is_pairwise:  # a column stands for a training row
+            X = with_columns(
+                X, vars(self).get("feature_names_in_", vars(self).get("_column_labels"))
+            )
+        matrix = read_matrix(X) if metric is None else read_under(X, metric, is_query=True)
         self._check_features(X if hasattr(X, "columns") else matrix)
         if metric is not None:
             warn_of_values(matrix, metric)

@@ -63,9 +63,9 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     metric_params : dict, default=None
         Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     on_disconnected : {"keep", "bridge", "raise"}, default="keep"
-        A disconnected graph is the best case here, so it is left so. A component with under a
-        tenth of an average cluster's rows joins the nearest cluster. So do the smallest
-        components, where there are more components than clusters.
+        A disconnected graph is the best case here, so it is left so. A group with under a
+        tenth of an average cluster's rows joins the nearest cluster, if it is a component or hangs
+        by a few edges. So do the smallest components, where there are more than clusters.
     random_state : int, RandomState or Generator, default=None
         Seeds k-means and the eigenmap.
     n_jobs, verbose
@@ -168,6 +168,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         )
         labeler = self._labeler(eigenmap, embedding, components, seed)
         labels = labeler(embedding)
+        clusters.warn_if_tiny(labels, int(self.n_clusters), _embedder_in(eigenmap) is not None)
         model = Clusters(eigenmap, clusters.centers_of(embedding, labels, labeler), labeler)
         self._commit(_model=model, labels_=labels, **described)
         return self
@@ -237,18 +238,14 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     def _embedded(self, eigenmap: Any, X: Any, graph: Any) -> tuple[Array, Array | None]:
         """The images of X, and the component of each row if its graph has several."""
         keywords = {} if graph is None else graph_keywords(eigenmap, graph)
-        steps = steps_of(eigenmap, thaw=False)
-        embedder = next((step for step in steps[::-1] if isinstance(step, SpectralEmbedder)), None)
-        if embedder is not None:
-            embedder._tiny_share = clusters.TINY_COMPONENT / self.n_clusters
+        if (embedder := _embedder_in(eigenmap)) is not None and not embedder.min_group_share:
+            embedder.min_group_share = clusters.TINY_GROUP / int(self.n_clusters)
         if hasattr(eigenmap, "fit_transform"):
             images = eigenmap.fit_transform(X, **keywords)
         else:
             images = eigenmap.fit(X, None, **keywords).transform(X)
-        if embedder is None:
-            return _finite_images(images), None
-        del embedder._tiny_share
-        return _finite_images(images), embedder._row_components
+        embedder = _embedder_in(eigenmap)  # a pipeline with a memory has fitted a clone
+        return _finite_images(images), None if embedder is None else embedder._row_components
 
     def _new_eigenmap(self, data: Matrix, metric: Metric) -> Any:
         if self.eigenmap is None:
@@ -313,6 +310,11 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             )
         with run.stage("clustering"):
             return clusters.by_pivoted_qr(embedding, n_clusters)
+
+
+def _embedder_in(eigenmap: Any) -> SpectralEmbedder | None:
+    steps = steps_of(eigenmap, thaw=False)
+    return next((step for step in steps[::-1] if isinstance(step, SpectralEmbedder)), None)
 
 
 def _finite_images(images: Any) -> Array:

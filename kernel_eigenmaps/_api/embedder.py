@@ -22,7 +22,7 @@ class Embedder(Transformer):
     """An estimator that embeds the rows of X by way of their graph."""
 
     _embeds_graph_alone: ClassVar[bool] = False  # whether a given graph can tell equal rows apart
-    # Each training row's connected component, if there are several. A clustering reads it.
+    # Each training row's connected component, if a clustering may ask and there are several.
     _row_components: Array | None = None
 
     n_components: int
@@ -77,15 +77,14 @@ class Embedder(Transformer):
         if fit.embedding is not None and rows is not None:
             by_row = fit.embedding.take(rows.vertex, axis=0)
             fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
-        if fit.components is not None and fit.components.any() and rows is not None:
-            fitted["_row_components"] = fit.components[rows.vertex]
+        components = fit.components if getattr(self, "min_group_share", 0) else None
+        if components is not None and components.any() and rows is not None:
+            fitted["_row_components"] = components[rows.vertex]
         self._commit(_model=fit.model, **fitted, **described)
 
 
 class SpectralEmbedder(Embedder):
     """An embedder whose coordinates stand for the graph's eigenvectors."""
-
-    _tiny_share = 0.0  # as in `GraphOptions`. A clustering sets it, for the time of its fit
 
     n_neighbors: int
     radius: float | None
@@ -95,6 +94,7 @@ class SpectralEmbedder(Embedder):
     density_alpha: float
     neighbor_search: str
     on_disconnected: str
+    min_group_share: float = 0.0  # also for a subclass whose constructor does not set it
 
     @property
     def _n_features_out(self) -> int:
@@ -112,8 +112,10 @@ class SpectralEmbedder(Embedder):
             heat_t=self.heat_t,
             self_weight=self.self_weight,
             density_alpha=self.density_alpha,
-            metric=self.metric,
+            metric=self._metric().name,
             neighbor_search=self.neighbor_search,
             on_disconnected=self.on_disconnected,
         )
-        return replace(options, tiny_share=self._tiny_share)
+        share = float(self.min_group_share)
+        may_cut = share > 0 and self.on_disconnected == "keep"
+        return replace(options, tiny_share=share, most_gaps=int(self.n_components) * may_cut)

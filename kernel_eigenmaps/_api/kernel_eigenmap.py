@@ -82,6 +82,11 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         Other ways to choose and weigh the graph's edges; see `neighbor_graph`.
     neighbor_search, on_disconnected
         How exact the search is, and what becomes of a disconnected graph; see `neighbor_graph`.
+    min_group_share : float, default=0.0
+        A group with a smaller share of the distinct rows takes no coordinate, if it is a component
+        or hangs from the rest by a few edges: it joins its neighbours. With a share above 0 and
+        ``on_disconnected="keep"``, a larger group is cut loose if it lies beyond a clear gap and
+        has at most ``n_neighbors`` rows. `KernelSpectralClustering` sets this.
     random_state : int, RandomState or Generator, default=None
         Seeds the centres and the approximate search.
     n_jobs : int, default=None
@@ -147,6 +152,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
+        min_group_share: float = 0.0,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -173,6 +179,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
+        self.min_group_share = min_group_share
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose

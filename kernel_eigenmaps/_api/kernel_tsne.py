@@ -138,7 +138,7 @@ class KernelTSNE(KernelEmbedder):
             heat_t="auto",
             self_weight=0.0,
             density_alpha=0.0,
-            metric=self.metric,
+            metric=self._metric().name,
             neighbor_search=self.neighbor_search,
             on_disconnected="keep",  # repulsion sets the components apart
         )

@@ -42,7 +42,7 @@ class LaplacianEigenmap(SpectralEmbedder):
         The rest of the graph; see `neighbor_graph`. ``transform`` always searches exactly.
     on_disconnected : {"bridge", "keep", "raise", "separate"}, default="bridge"
         As in `neighbor_graph`; "separate" embeds each component on its own.
-    random_state, n_jobs, verbose
+    min_group_share, random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
     Attributes
@@ -91,6 +91,7 @@ class LaplacianEigenmap(SpectralEmbedder):
         metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
+        min_group_share: float = 0.0,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -106,6 +107,7 @@ class LaplacianEigenmap(SpectralEmbedder):
         self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
+        self.min_group_share = min_group_share
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose

@@ -22,8 +22,9 @@ from .embedder import SpectralEmbedder
 class LocalityPreservingProjection(SpectralEmbedder):
     """The linear map of least distortion on the neighbour graph (He and Niyogi).
 
-    With more features than rows, or over 2,048, the map is sought within the 256 leading
-    principal directions.
+    A map with nearly as many features as rows would follow their noise. So it is sought within one
+    leading principal direction for every five rows, but at least 32. Of over 2,048 features, or
+    more than there are rows, at most 256 directions are taken.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
         Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     radius, weights, heat_t, self_weight, density_alpha, neighbor_search, on_disconnected
         The rest of the graph; see `neighbor_graph`.
-    random_state, n_jobs, verbose
+    min_group_share, random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
     Attributes
@@ -89,6 +90,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
         metric_params: dict[str, Any] | None = None,
         neighbor_search: str = "auto",
         on_disconnected: str = "bridge",
+        min_group_share: float = 0.0,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -105,6 +107,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
         self.metric_params = metric_params
         self.neighbor_search = neighbor_search
         self.on_disconnected = on_disconnected
+        self.min_group_share = min_group_share
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose

@@ -7,7 +7,7 @@ from .._core.metric import MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
-from .._graph import build_graph, expand_copies, warn_if_density_is_unseen
+from .._graph import build_graph, expand_copies
 from .._inputs.parameters import check_parameters, graph_options, read_metric
 from .._inputs.training import read_training
 
@@ -47,7 +47,8 @@ def neighbor_graph(
         Added on the diagonal, after the largest other weight has been scaled to 1.
     density_alpha : float, default=0.0
         From 0 to 1. Divides w_ij by (d_i d_j)^α, d the degrees, against uneven sampling.
-        That needs a ``radius``: degrees in a graph of ``n_neighbors`` do not measure density.
+        That needs a ``radius``, or heat weights that fade within the ``n_neighbors``. Otherwise
+        the degrees do not measure density.
     metric : str or callable, default="euclidean"
         Any name that scikit-learn's ``pairwise_distances`` takes, or a function of two rows.
         "cosine" scales the rows to unit length first; a zero row gets only very light
@@ -85,6 +86,7 @@ def neighbor_graph(
            [0. , 0.5, 0. ]])
     """
     check_parameters(locals())
+    measure = read_metric(metric, metric_params)
     options = graph_options(
         n_neighbors=n_neighbors,
         radius=radius,
@@ -92,15 +94,13 @@ def neighbor_graph(
         heat_t=heat_t,
         self_weight=self_weight,
         density_alpha=density_alpha,
-        metric=metric,
+        metric=measure.name,
         neighbor_search=neighbor_search,
         on_disconnected=on_disconnected,
     )
     run = Runner(n_jobs)
     with run.stage("building graph"):
-        rows, given = read_training(X, None, None, read_metric(metric, metric_params), run)
+        rows, given = read_training(X, None, None, measure, run)
         require_rows(rows)
-        if given is None:
-            warn_if_density_is_unseen(options, len(rows.source))
         graph = build_graph(rows, options, Streams.of(random_state).graph, run, given)
         return expand_copies(graph.announced(), rows, self_weight)

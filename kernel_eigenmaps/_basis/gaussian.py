@@ -92,7 +92,7 @@ class Basis:
 
     @property
     def bandwidth(self) -> float:
-        return float(np.sqrt(self.two_sigma_squared / 2) * self.subspace.space.scale)
+        return float(np.sqrt(self.two_sigma_squared / 2) * self.subspace.space.length_unit)
 
     @property
     def is_slope(self) -> Array:
@@ -142,6 +142,8 @@ class Basis:
         require_memory(24 * shape[0] * shape[1], what, "Lower n_kernels, or do without it.")
         if self.metric is not None:
             centers = self.centers[:, 0] if self.is_pairwise else dense(self.centers)
+            if self.subspace.space.scale != 1:
+                return np.asarray(centers * self.subspace.space.scale)
             return np.array(centers, bool if self.metric.name in BOOLEAN_NAMES else None)
         centers = self.subspace.lift(dense(self.working_centers))
         if self._in_input_units:
@@ -151,7 +153,7 @@ class Basis:
     def locate(self, X: Matrix, single: bool = False) -> Matrix:
         """A block of rows in the subspace: sparse if the centres are."""
         if self.metric is not None:
-            return X
+            return self.subspace.space.apply(X)
         if sparse.issparse(self.centers):
             return self.subspace.space.apply(sparse_rows(X))
         return self.subspace.apply(X, single)

@@ -79,7 +79,9 @@ class Inverse:
         active = self._posterior.activate(Y)
         if basis.metric is not None:  # a blend of rows need not lie between them, or be a row
             best = active.kernels[np.arange(len(active.kernels)), active.posterior.argmax(axis=1)]
-            return gather(basis.working_centers, best).astype(np.float64)
+            return (
+                gather(basis.working_centers, best).astype(np.float64) * basis.subspace.space.scale
+            )
         points = gather(basis.working_centers, active.kernels)
         if basis.local_dim:
             steps = active.points[:, None] - self.images[active.kernels]

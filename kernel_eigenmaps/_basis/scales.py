@@ -13,7 +13,7 @@ _COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is 
 def two_sigma_squared_for(basis: Basis, squared: Array, bandwidth: float | str) -> float:
     """2σ², from the squared distances of some rows to their two nearest centres."""
     if not isinstance(bandwidth, str):
-        sigma = bandwidth / basis.subspace.space.scale
+        sigma = bandwidth / basis.subspace.space.length_unit
         return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
     if not basis.normalize:  # their sum must be nearly flat, or it shows in every coordinate
         return (2 if basis.local_dim else 4) * clipped_mean(squared[:, -1]) or 1.0

@@ -42,6 +42,14 @@ NAMES = (
     *("braycurtis", "canberra", "chebyshev", "correlation", "hamming", "haversine", "l2"),
     *("mahalanobis", "matching", "minkowski", "nan_euclidean", "seuclidean", "sqeuclidean"),
 )
+_HOMOGENEOUS_NAMES = (
+    *MANHATTAN_NAMES,
+    "chebyshev",
+    "l2",
+    "minkowski",
+    "nan_euclidean",
+    "sqeuclidean",
+)
 _KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")  # that any of the names takes
 _ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}  # and how many axes each has
 _SCIPY_NAMES = {
@@ -85,6 +93,13 @@ class Metric:
         return self.name != "affinity" and not sparse.issparse(self.table)
 
     @property
+    def degree(self) -> int:
+        """Rows that are t times as large are t to this power times as far apart. 0 if unknown."""
+        if self.name not in _HOMOGENEOUS_NAMES or "missing_values" in self.params:
+            return 0
+        return 2 if self.name == "sqeuclidean" or self.params.get("squared") else 1
+
+    @property
     def label(self) -> str:
         return f"metric={getattr(self.name, '__name__', None) or repr(self.name)}"
 
@@ -111,9 +126,7 @@ class Metric:
         if self.name == "mahalanobis" and params.get("VI") is None:
             covariance = _covariance(X, ddof)
             covariance *= np.outer(varies := _columns_vary(X), varies)
-            sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
-            scales = np.outer(sizes, sizes)
-            params["VI"] = np.linalg.pinv(covariance / scales, 1e-12, hermitian=True) / scales
+            params["VI"] = inverse_of_covariance(covariance)
         fitted = replace(self, params=params)
         if callable(self.name):
             fitted = replace(fitted, keeps_type=takes_own_type(self.name, params, X))
@@ -251,6 +264,13 @@ class Metric:
                     f"{second}. Drop such rows, or choose another metric."
                 )
             table[row, columns] = 0  # such as 0/0 between two empty rows
+
+
+def inverse_of_covariance(covariance: Array) -> Array:
+    """By way of the correlations, so that columns of different units do not pass for dependent."""
+    sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
+    scales = np.outer(sizes, sizes)
+    return np.asarray(np.linalg.pinv(covariance / scales, 1e-12, hermitian=True) / scales)
 
 
 def _are_bits(X: Matrix) -> bool:

@@ -18,6 +18,7 @@ from .arrays import (
     values_per_row,
 )
 from .copies import first_at_zero, first_equal, first_within
+from .errors import require_memory
 from .lazy import cached_property
 from .metric import Metric
 from .runner import Runner
@@ -48,7 +49,7 @@ class Rows:
         if space.metric is None:
             points, first = _working_copy(X, space, run)
         else:
-            points = space.metric.points_of(X)
+            points = space.metric.points_of(space.apply(X))
             if metric.name == "precomputed" and sparse.issparse(X):
                 first, table = first_at_zero(X)
             else:
@@ -132,6 +133,9 @@ def _working_copy(X: Matrix, space: Space, run: Runner) -> tuple[Matrix, Array]:
             points = space.apply(X)
         else:
             shape, size = (X.shape[0], space.n_dims), 4 * CACHE_VALUES // values_per_row(X)
+            what = f"A working copy of X, {shape[0]:,} rows of {shape[1]:,} features,"
+            remedy = "Fit a random sample, or reduce the features, and transform the rest."
+            require_memory(np.dtype(dtype).itemsize * shape[0] * shape[1], what, remedy)
             points = run.fill(lambda block: dense(space.apply(X[block])), shape, size, dtype)
         if not space.cosine:
             return points, first_equal(points, run)

@@ -27,6 +27,7 @@ from .metric import Metric
 
 FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
 _SAMPLE_ROWS = 1001  # that set the origin and the scale, which need not be exact
+_USUAL_EXPONENT = 100  # of two: the fourth power of such a value is still far within float64
 _COSINE_ROUNDING = 1e-15  # a column of unit rows that varies by less is constant
 
 
@@ -36,7 +37,8 @@ class Space:
 
     The origin is a median and the scale a power of two, so integer data stays exact.
     A sparse column's median is zero unless it is half full, so sparse data stays sparse.
-    Any other ``metric`` must see the rows as they are, so its space leaves them so.
+    Any other ``metric`` must see the rows as they are, so its space leaves them so. Only under
+    a norm, rows of an extreme size are divided by the scale.
     """
 
     cosine: bool
@@ -50,7 +52,9 @@ class Space:
         metric = metric.fitted_to(X)
         if not metric.is_euclidean:
             origin, varying = np.zeros(X.shape[1]), np.ones(X.shape[1], bool)
-            return cls(False, origin, 1.0, varying, metric)
+            return cls(
+                False, origin, _scale_if_extreme(X) if metric.degree else 1.0, varying, metric
+            )
         cosine = metric.name == "cosine"
         sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
         sample = unit_rows(sample) if cosine else sample.astype(np.float64)
@@ -73,6 +77,12 @@ class Space:
         return int(self.varying.sum())
 
     @property
+    def length_unit(self) -> float:
+        """The distance between input rows that is 1 in working coordinates."""
+        is_squared = self.metric is not None and self.metric.degree == 2
+        return min(max(self.scale * self.scale, 1e-300), 1e300) if is_squared else self.scale
+
+    @property
     def n_features(self) -> int:
         return len(self.origin)
 
@@ -87,7 +97,7 @@ class Space:
     def apply(self, X: Matrix) -> Matrix:
         """Working coordinates of a block of rows, in float64."""
         if self.metric is not None:
-            return X
+            return X if self.scale == 1 else X.astype(np.float64) / self.scale
         return self._centered(X, self._varying_columns)
 
     def apply_as_saved(self, X: Matrix) -> Matrix:
@@ -165,6 +175,15 @@ class Space:
         places = np.full(self.n_features, -1, np.int32)
         places[columns] = np.arange(len(columns))
         return places
+
+
+def _scale_if_extreme(X: Matrix) -> float:
+    """1, unless the rows are so large or so small that squared distances could leave float64."""
+    sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
+    values = np.abs(sample.data if sparse.issparse(sample) else sample.ravel(), dtype=float)
+    values = values[values > 0]
+    exponent = int(np.frexp(np.quantile(values, 0.9, method="lower"))[1]) if len(values) else 0
+    return 2.0 ** min(max(exponent, -1000), 1000) if abs(exponent) > _USUAL_EXPONENT else 1.0
 
 
 def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:

@@ -81,10 +81,23 @@ def standardized_rows(X: Matrix) -> Matrix:
         X /= largest_magnitudes(X).clip(1e-300)[:, None]
         X -= X.mean(axis=1, keepdims=True)
         return X / np.linalg.norm(X, axis=1, keepdims=True).clip(1e-300)
-    X, counts = unit_rows(X), np.diff(X.indptr)
+    X, counts = unit_rows(_without_far_offsets(X)), np.diff(X.indptr)
     means = reduce_rows(np.add, X.data, X.indptr, 0) / X.shape[1]
     squares = reduce_rows(np.add, np.square(X.data - means.repeat(counts)), X.indptr, 0)
     return scale_rows(X, (squares + (X.shape[1] - counts) * means**2).clip(TINY) ** -0.5)
+
+
+def _without_far_offsets(X: Matrix) -> Matrix:
+    """A sparse row that is full and far from zero loses its least value, and keeps its digits."""
+    counts = np.diff(X.indptr)
+    if counts.max(initial=0) < X.shape[1]:
+        return X
+    values = X.data.astype(np.float64)
+    low, high = (reduce_rows(end, values, X.indptr, 0) for end in (np.minimum, np.maximum))
+    is_far = (counts == X.shape[1]) & (np.abs(low) / _FAR_OFFSET > high - low)
+    if not is_far.any():
+        return X
+    return sparse.csr_array((values - (low * is_far).repeat(counts), X.indices, X.indptr), X.shape)
 
 
 def correlation(queries: Matrix, points: Matrix) -> Array:

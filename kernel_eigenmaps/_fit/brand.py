@@ -45,6 +45,7 @@ from .steps import (
     kernel_map,
     slope_penalty,
 )
+from .tiny_groups import without_tiny_groups
 
 _LARGE = 2000  # basis functions, from which on the factor repays BLAS's threads
 
@@ -64,6 +65,8 @@ def fit_brand(
         graph = built_graph(kernel_cells(basis, rows, run))
 
     with run.stage("summing matrices"):
+        share = options.graph.tiny_share
+        graph = without_tiny_groups(graph, None, options.n_components, share, plan.tuning, run)
         features, sums = sum_graph(basis, rows, graph, options.solve.ridge, run)
 
     with run.stage("solving", large_algebra=basis.size > _LARGE):

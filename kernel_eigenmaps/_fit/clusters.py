@@ -13,7 +13,7 @@ from .._maps import Labeler, directions_of, with_constant
 from .._search import group_means
 
 _RESTARTS = 10  # of k-means. Each is another chance to miss a poor local optimum
-TINY_COMPONENT = 0.1  # of an even share of the rows. A smaller component takes no cluster
+TINY_GROUP = 0.1  # of an even share of the rows. A smaller group takes no cluster
 
 
 def follow_components(embedding: Array, components: Array, n_clusters: int) -> Labeler:
@@ -56,6 +56,20 @@ def by_pivoted_qr(embedding: Array, n_clusters: int) -> Labeler:
     axes = np.zeros((n_clusters, embedding.shape[1] + 1))
     axes[:, :n_clusters] = linalg.polar(vectors[pivots[:n_clusters]])[0]
     return Labeler("axis", axes)
+
+
+def warn_if_tiny(labels: Array, n_clusters: int, has_joined_groups: bool) -> None:
+    sizes = np.bincount(labels)
+    tiny = np.flatnonzero((sizes > 0) & (sizes < TINY_GROUP * len(labels) / n_clusters))
+    if len(tiny):
+        cause = (
+            "The graph has no further large group to find, or more outlying ones than could be "
+            "joined to it: lower n_clusters, or raise n_neighbors."
+            if has_joined_groups
+            else "An eigenmap that is frozen, or of another library, gives its coordinates to "
+            "small outlying groups too: let the clustering fit one of this library."
+        )
+        warn(f"Cluster {tiny[0]} has only {sizes[tiny[0]]} of the {len(labels):,} rows. {cause}")
 
 
 def centers_of(embedding: Array, labels: Array, labeler: Labeler) -> Array:

@@ -24,7 +24,7 @@ from .._core.metric import Metric
 from .._core.randomness import Streams
 from .._core.rows import require_rows
 from .._core.runner import Runner
-from .._graph import build_graph, warn_if_density_is_unseen
+from .._graph import build_graph
 from .._maps import KernelMap
 from .._search import ordered_rows
 from .alignment import OldPicture
@@ -78,7 +78,10 @@ def fit_on_dask(
         )
         require_rows(sample, n_components)
         check_sample(sample.data)
-    warn_if_density_is_unseen(options.graph, len(sample.source))
+    if options.graph.density_alpha:  # a warning from the workers would not reach the caller
+        caution = build_graph(sample, options.graph, np.random.default_rng(0), run).caution
+        if caution:
+            warn(caution)
     plan = recipe.plan(sample, streams.map)
     run.progress.say(str(plan))
     kernels = place_kernels(sample, plan, streams.map, run)

@@ -11,6 +11,7 @@ from .._maps import AffinityMap, NystromMap, signatures_of
 from .._solve import Eigenproblem, graph_eigenvectors, output_factors
 from .options import Fit
 from .steps import graph_of
+from .tiny_groups import without_tiny_groups
 from .tuning import Tuning
 
 
@@ -32,6 +33,13 @@ def fit_exact_map(
     )
     with run.stage("solving"):
         values, coordinates = _embed_separately(graph, rows, separate, n_components, tuning, run)
+        share = options.tiny_share
+        joined = without_tiny_groups(graph, coordinates, n_components, share, tuning, run)
+        if joined is not graph:
+            graph = joined
+            values, coordinates = _embed_separately(
+                graph, rows, separate, n_components, tuning, run
+            )
     model: NystromMap | AffinityMap | None = None
     if options.metric == "affinity":
         model = AffinityMap(signatures_of(rows.data), coordinates, graph.density, separate, values)
@@ -46,7 +54,7 @@ def fit_exact_map(
             values,
             graph.rule,
             min(options.n_neighbors, len(separate[kept]) - 1),
-            None if options.radius is None else options.radius / rows.space.scale,
+            None if options.radius is None else options.radius / rows.space.length_unit,
         )
         if rows.metric is not None and rows.is_empty.any():
             coordinates[rows.is_empty] = model(rows.points[rows.is_empty])

@@ -81,7 +81,10 @@ def _linear_features(
 ) -> tuple[Features, Array, Callable[[Array], Array]]:
     """The rows in coordinates of their own span; the mean removed; and the way back for slopes."""
     n_rows, mean = len(source), np.zeros(space.n_dims)
-    if space.n_dims < min(n_rows, tuning.exact_projection_size + 1):
+    most = max(n_rows // tuning.rows_per_direction, tuning.fewest_directions, 2 * count)
+    if space.n_dims >= min(n_rows, tuning.exact_projection_size + 1):
+        most = min(most, max(tuning.projection_dims, 2 * count))
+    elif space.n_dims <= most:
         features = Features(lambda rows: dense(space.apply(X[source[rows]])), (n_rows, len(mean)))
         return features, mean, lambda slopes: slopes
     if not sparse.issparse(X):
@@ -90,7 +93,7 @@ def _linear_features(
     points = space.apply(X[source])
     if center:
         mean = np.asarray(points.mean(axis=0)).ravel()
-    directions = principal_directions(points, mean, max(tuning.projection_dims, 2 * count), rng)
+    directions = principal_directions(points, mean, most, rng)
     coordinates = points @ directions - mean @ directions
     energies = squared_norms(coordinates.T)
     kept = energies > _RANK_TOLERANCE * energies.max()  # past the rank there is only rounding

@@ -44,6 +44,7 @@ from .steps import (
     slope_penalty,
     with_short_inverse,
 )
+from .tiny_groups import without_tiny_groups
 from .tuning import Tuning
 
 
@@ -66,11 +67,13 @@ def fit_polished(
         sums = Sums.of(Features.of(coarse), graph.looped, None, run)
 
     with run.stage("solving"):
-        problem = eigenproblem_of(graph, rows, options, run)
-        start = solve_coarse_problem(coarse, sums, problem, run)
-        tolerance, is_bridged = plan.tuning.polish_tolerance, bool(graph.notice)
-        values, vectors = polish(start, problem, run, tolerance=tolerance, is_bridged=is_bridged)
-        targets = vectors[:, : problem.count]
+        count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
+        share = options.graph.tiny_share
+        joined = without_tiny_groups(graph, vectors[:, :count], count, share, plan.tuning, run)
+        if joined is not graph:
+            graph, sums = joined, Sums.of(Features.of(coarse), joined.looped, None, run)
+            count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
+        targets = vectors[:, :count]
 
         basis = _blended(kernels.basis, nearest, held_out, targets, graph, plan)
         coefficients, features = _regressed(basis, nearest, targets, graph, rows, options, run)
@@ -84,12 +87,21 @@ def fit_polished(
         model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
         model = with_short_inverse(model)
 
-        count = targets.shape[1]
         products = residual_products(
             embedding, values, vectors, count, graph.degrees, graph.components
         )
         warn_if_far_from_graph(residuals_from(products), plan, len(rows.distinct))
     return Fit(model, values[:count][columns], embedding, graph.unbridged_components, products)
+
+
+def _polished(
+    graph: Graph, coarse: Matrix, sums: Sums, rows: Rows, options: KernelOptions, run: Runner
+) -> tuple[int, Array, Array]:
+    """The number of eigenpairs that are wanted; and those, with a few spares."""
+    problem = eigenproblem_of(graph, rows, options, run)
+    start = solve_coarse_problem(coarse, sums, problem, run)
+    tolerance, is_bridged = options.tuning.polish_tolerance, bool(graph.notice)
+    return problem.count, *polish(start, problem, run, tolerance=tolerance, is_bridged=is_bridged)
 
 
 def _blended(

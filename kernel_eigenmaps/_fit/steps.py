@@ -16,7 +16,6 @@ from .._graph import (
     build_graph,
     joined_to_largest,
     may_use_cells,
-    warn_if_density_is_unseen,
 )
 from .._maps import KernelMap
 from .._search import Cells
@@ -50,8 +49,6 @@ def graph_meanwhile(
     def build(cells: Cells | None = None) -> Graph:
         return build_graph(rows, options, rng, run, given, cells)
 
-    if given is None:
-        warn_if_density_is_unseen(options, len(rows.source))
     if given is None and may_use_cells(rows, options):
         yield PendingGraph(True, build, run)
     else:

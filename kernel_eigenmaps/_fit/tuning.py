@@ -121,3 +121,6 @@ class Tuning:
     # A linear projection is exact up to so many features, at a cost of their cube.
     exact_projection_size: int = 2048
     projection_dims: int = 256  # the principal directions within which a larger one is sought
+    # With fewer rows for each direction it follows their noise, and misplaces new rows.
+    rows_per_direction: int = 5
+    fewest_directions: int = 32

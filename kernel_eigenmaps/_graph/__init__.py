@@ -3,7 +3,8 @@
 from .bridges import joined_to_largest
 from .build import build_graph, may_use_cells
 from .copies import expand_copies
-from .graph import Graph, GraphOptions, warn_if_density_is_unseen
+from .graph import Graph, GraphOptions
+from .groups import in_tiny_groups, with_groups_joined
 from .weights import WeightRule
 
 __all__ = [
@@ -12,7 +13,8 @@ __all__ = [
     "WeightRule",
     "build_graph",
     "expand_copies",
+    "in_tiny_groups",
     "joined_to_largest",
     "may_use_cells",
-    "warn_if_density_is_unseen",
+    "with_groups_joined",
 ]

@@ -35,12 +35,12 @@ def build_graph(
         return _connected(points, metric, given_edges(rows, given), options, run)
     if not is_empty.any() or len(is_empty) < 3:
         index = index_of(rows) or make_index(points, metric, run)
-        edges = searched_edges(index, metric, rows.space.scale, options, rng, run, cells)
+        edges = searched_edges(index, metric, rows.space.length_unit, options, rng, run, cells)
         return _connected(points, metric, edges, options, run)
 
     # An empty row is nearer to every other than most are, so it may be no one's neighbour.
     index = make_index(points[~is_empty], metric, run)
-    edges = searched_edges(index, metric, rows.space.scale, options, rng, run)
+    edges = searched_edges(index, metric, rows.space.length_unit, options, rng, run)
     graph = _connected(index.points, metric, edges, options, run)
     if metric is None:
         holders = spread_holders(graph, is_empty.sum(), options.n_neighbors)
@@ -63,7 +63,7 @@ def _connected(
     points: Matrix, metric: Metric | None, edges: Edges, options: GraphOptions, run: Runner
 ) -> Graph:
     """Deal with the components as ``on_disconnected`` says, once any loose ones are set aside."""
-    weights, diagonal, spacing, rule = edges
+    weights, diagonal, spacing, rule, caution = edges
     largest = _scale_to_one(weights)
     edges = edges._replace(diagonal=diagonal / largest)
     least = _NEGLIGIBLE if rule is not None else np.finfo(float).smallest_subnormal
@@ -82,7 +82,7 @@ def _connected(
         return _finished(points, metric, edges, largest, components, options, run)
 
     kept = np.flatnonzero(~is_loose)
-    edges = Edges(weights[kept][:, kept], edges.diagonal[kept], spacing[kept], rule)
+    edges = Edges(weights[kept][:, kept], edges.diagonal[kept], spacing[kept], rule, caution)
     hosts, large = points[kept], _components_of(edges.weights)
     graph = _finished(hosts, metric, edges, largest, large, options, run)
     holders = spread_holders(graph, is_loose.sum(), options.n_neighbors)
@@ -123,7 +123,7 @@ def _finished(
     run: Runner,
 ) -> Graph:
     """Bridged and normalised. The weights have been divided by their ``largest``."""
-    weights, diagonal, spacing, rule = edges
+    weights, diagonal, spacing, rule, caution = edges
     unbridged_components, notice = components, ""
     if components.any() and options.on_disconnected == "bridge":
         if metric is None or metric.knows_all_pairs:
@@ -140,7 +140,9 @@ def _finished(
         components = np.zeros_like(components)
     weights, density = _normalized(weights, diagonal, options)
     unit = float(largest) if rule is None else 1.0
-    return Graph(weights, components, spacing, density, rule, unbridged_components, notice, unit)
+    return Graph(
+        weights, components, spacing, density, rule, unbridged_components, notice, unit, caution
+    )
 
 
 def _scale_to_one(weights: Matrix) -> float:

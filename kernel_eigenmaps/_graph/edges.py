@@ -22,10 +22,12 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
 from .._search import Cells, Index, SearchCosts, nearest_lengths, within_radius
-from .graph import GraphOptions
+from .graph import GraphOptions, density_caution
+from .groups import with_gaps_cut
 from .ties import without_arbitrary_ties
 from .weights import WeightRule, typical_length
 
+_FADED = 0.2  # a heat weight. If nine rows in ten have less at their last neighbour, it has faded
 _ALWAYS_EXACT = SearchCosts(exact_work=np.inf)
 
 
@@ -34,6 +36,7 @@ class Edges(NamedTuple):
     diagonal: Array
     spacing: Array
     rule: WeightRule | None
+    caution: str = ""
 
 
 def given_edges(rows: Rows, given: Matrix) -> Edges:
@@ -65,6 +68,9 @@ def searched_edges(
         costs = _ALWAYS_EXACT if options.neighbor_search == "exact" else SearchCosts()
         chosen = nearest_lengths(index, options.n_neighbors, costs, rng, run, cells)
         chosen, ceiling = without_arbitrary_ties(chosen, index, metric, run)
+        fewest = options.tiny_share * chosen.shape[0]
+        if options.most_gaps and fewest <= options.n_neighbors:
+            chosen = with_gaps_cut(chosen, options.most_gaps, fewest, options.n_neighbors)
     else:
         chosen, ceiling = within_radius(index, options.radius / scale, run), np.inf
     measured = (
@@ -89,7 +95,12 @@ def searched_edges(
         edges = ((votes + votes.T) / 2).tocsr()
     else:
         run.each(weigh, row_blocks(edges.nnz, CACHE_VALUES))
-    return Edges(edges, np.zeros(len(spacing)), spacing, rule)
+    has_faded = False
+    if options.density_alpha and options.weights == "heat":
+        farthest = reduce_rows(np.maximum, chosen.data, chosen.indptr, np.inf)
+        has_faded = bool(np.quantile(rule(farthest), 0.9) < _FADED)
+    caution = density_caution(options, len(spacing), has_faded)
+    return Edges(edges, np.zeros(len(spacing)), spacing, rule, caution)
 
 
 def _union(chosen: Matrix) -> Matrix:

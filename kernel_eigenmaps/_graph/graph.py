@@ -23,7 +23,8 @@ class GraphOptions:
     metric: MetricName
     neighbor_search: str
     on_disconnected: str
-    tiny_share: float = 0.0  # of the rows: a smaller component takes no coordinate. Not a parameter
+    tiny_share: float = 0.0  # of the rows: a smaller group takes no coordinate
+    most_gaps: int = 0  # that may be cut to set small groups apart; see `with_gaps_cut`
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,11 @@ class Graph:
     unbridged_components: Array  # (n,) the component of each vertex, before any bridging
     notice: str  # the warning that is due if components were bridged, else empty
     unit: float  # the weight of a given graph that became 1; 1 for any other
+    caution: str = ""  # any further warning that is due
 
     def announced(self) -> "Graph":
-        if self.notice:
-            warn(self.notice)
+        for message in filter(None, (self.caution, self.notice)):
+            warn(message)
         return self
 
     @cached_property
@@ -59,10 +61,13 @@ class Graph:
         return np.asarray(self.weights.sum(axis=1))
 
 
-def warn_if_density_is_unseen(options: GraphOptions, n_rows: int) -> None:
-    if options.density_alpha and options.radius is None and options.n_neighbors < n_rows - 1:
-        warn(
-            f"density_alpha={options.density_alpha} cannot remove uneven sampling from a graph of "
-            "n_neighbors, whose degrees say little about density, and may distort it. Set radius, "
-            "best with weights='heat', or leave density_alpha=0."
-        )
+def density_caution(options: GraphOptions, n_rows: int, has_faded: bool) -> str:
+    """``has_faded`` says that the heat weights are small by each row's last neighbour."""
+    is_cut_off = options.radius is None and options.n_neighbors < n_rows - 1 and not has_faded
+    if not (options.density_alpha and is_cut_off):
+        return ""
+    return (
+        f"density_alpha={options.density_alpha} cannot remove uneven sampling from this graph of "
+        "n_neighbors, whose degrees say little about density, and may distort it. Set radius, or "
+        "weights='heat' with a heat_t that fades within the neighbours, or leave density_alpha=0."
+    )

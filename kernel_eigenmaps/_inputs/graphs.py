@@ -17,6 +17,7 @@ from .._core.arrays import (
     with_narrow_indices,
 )
 from .._core.errors import require_memory, warn
+from .columns import in_row_order
 from .mistakes import warn_if_distances
 from .rows import refuse_condensed, refuse_holders
 
@@ -50,7 +51,7 @@ def _checked(graph: Any, n_rows: int, name: str) -> Matrix:
     refuse_holders(graph, name)
     refuse_condensed(graph, name)
     if not sparse.issparse(graph):
-        graph = np.asarray(graph)
+        graph = np.asarray(in_row_order(graph))
     if graph.shape != (n_rows, n_rows):
         raise ValueError(
             f"{name} must be square with a row and a column per sample, "

@@ -9,6 +9,7 @@ from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks, values_
 from .._core.errors import warn
 from .._core.finite import require_finite
 from .._core.metric import BOOLEAN_NAMES, Metric
+from .columns import in_row_order
 from .rows import column_names, read_matrix, refuse_condensed
 
 # A table may be wrong by this share of its largest entry; or of 1, if it is 1 minus a cosine.
@@ -18,10 +19,11 @@ _SAMPLE_ROWS = 200  # that a table is judged by
 _FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
 
 
-def read_under(X: Any, metric: Metric) -> Matrix:
+def read_under(X: Any, metric: Metric, is_query: bool = False) -> Matrix:
     """X as a matrix, with its values checked."""
     if metric.is_pairwise:
         refuse_condensed(X, "X")
+        X = X if is_query else in_row_order(X)
     keeps_zeros = metric.name == "precomputed" and sparse.issparse(X) and X.ndim == 2
     matrix = _stored_distances(X) if keeps_zeros else read_matrix(X)
     require_measurable(matrix, metric, column_names(X))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array, dense, plain
-from .._core.metric import NAMES, Metric, MetricName
+from .._core.metric import NAMES, Metric, MetricName, inverse_of_covariance
 from .._graph import GraphOptions
 from .._solve import VARIANTS
 from .rows import read_finite
@@ -64,6 +64,7 @@ RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
     "n_clusters": _at_least(1),
     "n_samples": NONE | _at_least(1),
+    "min_group_share": _number(Real, "a number from 0 to 0.5", lambda v: 0 <= v <= 0.5),
     "n_splits": _at_least(1),
     "methods": NONE
     | Rule(
@@ -157,7 +158,25 @@ def graph_options(
 
 
 def read_metric(name: MetricName, params: dict[str, Any] | None) -> Metric:
-    return Metric(plain(name), params or {})
+    """With the keywords of scikit-learn's that mean the same as others of ours."""
+    name, params = plain(name), dict(params or {})
+    if name == "euclidean" and "squared" in params:
+        name = "sqeuclidean" if params.pop("squared") else name
+    if name == "nan_euclidean":
+        params.pop("copy", None)  # no call changes the caller's array in any case
+    if name == "mahalanobis" and params.get("VI") is None and params.get("V") is not None:
+        params["VI"] = _inverse_covariance(params.pop("V"))
+    return Metric(name, params)
+
+
+def _inverse_covariance(given: Any) -> Array:
+    V = np.asarray(given)
+    if V.ndim != 2 or len(V) != len(V.T) or V.dtype.kind not in "iuf" or not np.isfinite(V).all():
+        raise ValueError(
+            "With metric='mahalanobis', 'V' in metric_params is the covariance: a square matrix "
+            f"of finite numbers; got shape {V.shape}. For variances alone, use metric='seuclidean'."
+        )
+    return inverse_of_covariance(V.astype(np.float64))
 
 
 def read_centers(centers: Any, n_kernels: int | str, n_features: int) -> Array | None:

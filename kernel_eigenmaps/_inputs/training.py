@@ -7,6 +7,7 @@ from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._search import ordered_rows
+from .columns import in_order_of
 from .graphs import read_affinities, read_weights
 from .metrics import check_training_matrix, read_under
 from .mistakes import warn_if_few_columns_decide, warn_if_pairwise, warn_if_y_is_a_graph
@@ -26,7 +27,7 @@ def read_training(
     if graph is not None:
         rows = Rows.of(matrix, metric, run, merge=False)
         points = rows.points if metric.is_euclidean else None
-        return rows, read_weights(graph, matrix.shape[0], "graph", points)
+        return rows, read_weights(in_order_of(graph, X), matrix.shape[0], "graph", points)
     warn_if_y_is_a_graph(y, matrix.shape[0])
     if not metric.is_pairwise:
         warn_if_pairwise(matrix)

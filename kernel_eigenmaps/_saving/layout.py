@@ -64,7 +64,9 @@ def _check_space(space: Space, sizes: Sizes, path: str) -> None:
     expect(space.n_dims > 0, path, "has no varying column")
     bind(sizes, "V", space.n_dims, path)
     if space.metric is not None:
-        is_plain = space.varying.all() and space.scale == 1 and not space.cosine
+        is_plain = (
+            space.varying.all() and (space.scale == 1 or space.metric.degree) and not space.cosine
+        )
         is_named = not space.metric.is_euclidean and space.metric.name != "affinity"
         is_named &= callable(space.metric.name) or not space.metric.keeps_type
         expect(is_plain and is_named, f"{path}.metric", "does not suit the space")
@@ -212,7 +214,11 @@ def _read_names(names: Any, sizes: Sizes, path: str) -> Any:
 
 
 def _parameters(options: type, without: str = "") -> dict[str, Field]:
-    return {f.name: value(RULES[f.name]) for f in fields(options) if f.name != without}
+    return {
+        f.name: value(RULES[f.name])
+        for f in fields(options)
+        if f.name != without and f.name in RULES
+    }
 
 
 METRIC = record(
@@ -286,7 +292,9 @@ _KERNELS = {
 _HELD_AS = {"readout": "coefficients", "n_stray": "n_outlier_kernels"}
 _OF_EIGENMAP = {
     "readout": COEFFICIENTS,
-    "graph_options": record(GraphOptions, _parameters(GraphOptions, without="tiny_share")),
+    "graph_options": record(
+        GraphOptions, _parameters(GraphOptions) | {"tiny_share": EXTENT, "most_gaps": COUNT}
+    ),
     "sums": optional(SUMS),
 }
 KERNEL_MAP = record(KernelMap, _KERNELS | _OF_EIGENMAP, _check_kernel_map, **_HELD_AS)
@@ -422,14 +430,16 @@ ATTRIBUTES = {
     "drift_": EXTENT,
     "affinity_matrix_": matrix("NN"),
     "labels_": array("N", "i"),
+    "_row_components": array("N", "i"),
 }
 OF_INPUT = ("n_features_in_", "feature_names_in_", "_column_labels")
+_OF_GRAPH = ("drift_", "_row_components")
 FITTED = {  # the attributes that each estimator's fit may set
-    "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_", "drift_"),
+    "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_", *_OF_GRAPH),
     "KernelExtension": (*OF_INPUT, "embedding_", "residuals_"),
-    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_", "drift_"),
-    "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_", "drift_"),
-    "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_"),
+    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_", *_OF_GRAPH),
+    "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_", *_OF_GRAPH),
+    "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_", *_OF_GRAPH),
     "ReferenceMap": (*OF_INPUT, "embedding_"),
     "KernelSpectralClustering": (*OF_INPUT, "labels_"),
 }

@@ -31,6 +31,8 @@ def _from_format_2(fitted: dict[str, Any], kind: str) -> Any:
 
 
 def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
+    for options in (["graph_options"], ["kernel_map", "graph_options"]):
+        fitted = _with(fitted, ["model", *options], tiny_share=0.0, most_gaps=0)
     if kind == "LaplacianEigenmap" and isinstance(fitted.get("model"), dict):
         ties = {} if "signatures" in fitted["model"] else {"has_older_ties": True}
         return _with(fitted, ["model"], turn=None, **ties)

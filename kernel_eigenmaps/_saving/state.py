@@ -26,7 +26,6 @@ def to_state(estimator: Any) -> dict[str, Any]:
     # A subclass's parameters may be anything, so they stay as they are, among the other attributes.
     names = list(estimator.get_params(deep=False)) if is_ours(estimator) else []
     parameters = {n: _write_parameter(attributes.pop(n)) for n in names if n in attributes}
-    attributes.pop("_row_components", None)
     fitted = None
     if "_model" in attributes:
         fitted = {
