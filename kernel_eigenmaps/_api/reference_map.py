@@ -125,7 +125,7 @@ class ReferenceMap(Estimator):
         self._check_parameters()
         require_anndata(reference, "reference")
         run, rng = Runner(self.n_jobs, self.verbose), Streams.of(self.random_state).graph
-        with run.stage("reading cells", large_algebra=True):
+        with run.stage("reading cells"):
             read = {name: read_label(reference, name) for name in self._label_names()}
             described: dict[str, Any]
             if self.use_rep is None:
@@ -138,7 +138,7 @@ class ReferenceMap(Estimator):
         n_used, metric = self._settings_of_neighbors(reference)
         points = np.ascontiguousarray(components[:, :n_used])
         kernel_map = with_single_centers(self._kernel_map(reference, points, metric))
-        with run.stage("setting the alarm", large_algebra=True):
+        with run.stage("setting the alarm"):
             factors, step = np.ones(points.shape[1]), 1
             if expression is not None:
                 factors = shrinkage(points, expression.var(axis=0, dtype=float))

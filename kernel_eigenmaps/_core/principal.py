@@ -11,7 +11,11 @@ _POWER_STEPS = 2  # each is two passes over the rows, and sharpens the direction
 
 
 def principal_directions(
-    points: Matrix, mean: Array, n_directions: int, rng: np.random.Generator
+    points: Matrix,
+    mean: Array,
+    n_directions: int,
+    rng: np.random.Generator,
+    exact_up_to: int = _COVARIANCE_UP_TO,
 ) -> Array:
     """Orthonormal columns that span the leading directions of ``points - mean``.
 
@@ -19,7 +23,7 @@ def principal_directions(
     iteration. Unlike scikit-learn's it centres sparse input implicitly and starts from random
     mixtures of the rows, so the result turns with the data.
     """
-    if points.shape[1] <= _COVARIANCE_UP_TO:
+    if points.shape[1] <= exact_up_to:
         centered = dense(points) - mean.astype(points.dtype)
         vectors = np.linalg.eigh((centered.T @ centered).astype(np.float64))[1]
         return np.ascontiguousarray(vectors[:, ::-1][:, :n_directions])

@@ -18,6 +18,7 @@ from .._search import group_means
 _FLAGGED = 0.016  # the share of the held-out cells that are to lie above the threshold
 _FOLDS = 8  # each is a PCA. Fewer would leave a reference that is too unlike the whole one
 _ENOUGH_HELD_OUT = 2000  # cells, after which no further fold is tried
+_EXACT_GENES = 256  # of more, the exact PCAs of the folds would take most of the fit
 _BLOCK_CELLS = 4096
 
 
@@ -81,7 +82,8 @@ def _held_out(
     if expression is not None:
         seen = expression[~is_out]
         middle, count = seen.mean(axis=0), min(points.shape[1], len(seen))
-        directions = principal_directions(seen, middle, count, rng).astype(expression.dtype)
+        directions = principal_directions(seen, middle, count, rng, _EXACT_GENES)
+        directions = directions.astype(expression.dtype)
         points = (expression @ directions - middle @ directions).astype(np.float64)
         factors = shrinkage(points[~is_out], seen.var(axis=0))
     known, owners = points[~is_out], np.unique(owners[~is_out], return_inverse=True)[1]

@@ -188,7 +188,8 @@ def _check_reference(model: Reference, sizes: Sizes, path: str) -> None:
         "does not suit the components",
     )
     if model.alarm is not None:
-        fits = sizes["q"] == n_components and 0 < sizes["n"] <= basis.n_kernels
+        n_usual = basis.n_kernels - model.kernel_map.n_outlier_kernels
+        fits = sizes["q"] == n_components and sizes["n"] == n_usual
         expect(fits and model.alarm.allowances.min() > 0, f"{path}.alarm", "does not suit the map")
 
 
