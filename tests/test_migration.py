@@ -21,7 +21,7 @@ NAMES = {
     "X": X,
     "k": 10,
     "g": 2.0,
-    "W": rbf_kernel(X, gamma=30),
+    "W": rbf_kernel(X, gamma=10),
     "G": KNeighborsTransformer(n_neighbors=15).fit_transform(X),
     "f": lambda rows: np.exp(-np.abs(rows[:, None] - rows).sum(axis=2)),
 } | {

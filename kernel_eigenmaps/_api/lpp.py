@@ -23,7 +23,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
     """The linear map of least distortion on the neighbour graph (He and Niyogi).
 
     A map with nearly as many features as rows would follow their noise. So it is sought within one
-    leading principal direction for every five rows, but at least 32. Of over 2,048 features, or
+    leading principal direction for every five rows, but at least 50. Of over 2,048 features, or
     more than there are rows, at most 256 directions are taken.
 
     Parameters

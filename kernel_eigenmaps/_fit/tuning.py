@@ -123,4 +123,4 @@ class Tuning:
     projection_dims: int = 256  # the principal directions within which a larger one is sought
     # With fewer rows for each direction it follows their noise, and misplaces new rows.
     rows_per_direction: int = 5
-    fewest_directions: int = 32
+    fewest_directions: int = 50

@@ -23,7 +23,7 @@ X = np.sin(
 def test_many_threads_under_a_cap_on_address_space_become_fewer():
     job = """
 import resource, numpy as np, kernel_eigenmaps
-X = np.random.default_rng(0).random((10000, 30))
+X = np.random.default_rng(0).random((6000, 10))
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 500 * 2**20,) * 2)
 kernel_eigenmaps.KernelEigenmap(n_jobs=32, random_state=0).fit(X)

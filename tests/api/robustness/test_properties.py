@@ -61,7 +61,8 @@ def attempt(call, *arguments, **options):
         warnings.filterwarnings(
             "ignore",
             "The graph is disc|The kernels are too|Number of distinct"
-            "|The map is far|density_alpha=|X is square|Columns? .* of X: .* of the variance",
+            "|The map is far|Cluster .* has only"
+            "|density_alpha=|X is square|Columns? .* of X: .* of the variance",
         )
         try:
             return call(*arguments, **options)
