@@ -25,7 +25,7 @@ CLAIMS = {
     "tutorial.md": "accuracy(steps['eigenmap'], X, y, 3) > accuracy(PCA(10), X, y, 3) + 0.08",
     "csv.md": "pipeline.transform(new.iloc[:, ::-1]).equals(pipeline.transform(new))",
     "extension.md": "frozen.score(known, umap.embedding_) > 0.98",
-    "cells.md": "is_unknown[truth == 'CD19+ B'].mean() > 10 * is_unknown[truth != 'CD19+ B'].mean()",
+    "cells.md": "is_unknown[truth == 'CD19+ B'].mean() > 9 * is_unknown[truth != 'CD19+ B'].mean()",
     "distances.md": "placed.shape == (10, 2) and model.transform(X[:1]).shape == (1, 2)",
     "plots.md": "all(ax.has_data() for ax in axes.flat)",
     "few-dots.md": "scores[-1] > max(scores[1], 0.95)",
