@@ -134,7 +134,7 @@ class KernelMapper(Transformer):
     @property
     def centers_(self) -> Array:
         check_is_fitted(self)
-        return self._model.basis.input_centers()
+        return self._model.basis.centers.in_input_space()
 
     @property
     def bandwidth_(self) -> float:

@@ -1,7 +1,13 @@
 """The Gaussian basis z(x)."""
 
-from .centers import (
-    Centers,
+from .centers import Centers, SparseCenters, centers_from
+from .frames import local_frames
+from .gaussian import Activation, Basis, BasisOptions
+from .inverse import Inverse, images_of
+from .nearest_centers import NearestCenters
+from .outliers import find_outliers
+from .placing import (
+    Placed,
     drawn_centers,
     is_mostly_zero,
     principal_subspace,
@@ -9,11 +15,6 @@ from .centers import (
     sparse_centers,
     spread_rows,
 )
-from .frames import local_frames
-from .gaussian import Activation, Basis, BasisOptions
-from .inverse import Inverse, images_of
-from .nearest_centers import NearestCenters
-from .outliers import find_outliers
 from .scales import novelty_radius, two_sigma_squared_for
 from .subspace import Subspace, subspace_points
 
@@ -24,7 +25,10 @@ __all__ = [
     "Centers",
     "Inverse",
     "NearestCenters",
+    "Placed",
+    "SparseCenters",
     "Subspace",
+    "centers_from",
     "drawn_centers",
     "find_outliers",
     "images_of",

@@ -1,184 +1,214 @@
-"""Where the centres go, and in which form they are kept."""
+"""The kernels' centres, with a class for each form in which they are kept.
 
-from typing import NamedTuple
+    DenseCenters       a table in the input's own units
+    ProjectedCenters   coordinates along the leading principal directions of wide data
+    SparseCenters      a sparse table, for data that is mostly zero
+    MetricCenters      training rows, under a metric other than the Euclidean and the cosine
+    NumberedCenters    the numbers of training rows, where X is a table of distances
+
+Each form knows how to locate a row beside its centres, how to find the nearest of them, and how
+to take them back to the input's space. `centers_from` is the one place that tells the forms apart.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 from .._core.arrays import (
-    TINY,
+    FEW_COLUMNS,
     Array,
     Matrix,
     dense,
-    entry_rows,
-    row_blocks,
-    scale_rows,
+    doubles,
+    gather,
     sparse_rows,
-    squared_norms,
-    unit_rows,
+    squared_distances,
+    values_per_row,
 )
-from .._core.metric import Metric
-from .._core.principal import principal_directions
-from .._core.runner import Runner
-from .._core.space import Space
-from .._search import (
-    PostingsIndex,
-    group_means,
-    lloyd,
-    make_index,
-    query_all,
-    regional_lloyd,
-    spacing_of,
-)
-from .subspace import Subspace, subspace_points
-
-_SUBSPACE_ROWS = 8192  # that find the principal directions; more hardly turn them
-_SPARSE_SHARE = 0.1  # of the values are nonzero in data that counts as mostly zero
-# How much one spacing of a picture counts beside one spacing of the rows. More keeps a kernel's
-# rows together in the picture, and less keeps them near its centre, and follows less noise.
-_GUIDANCE = 0.7
-_ROUNDS = 4  # of drawing rows far apart. Each is a search, and sees those drawn before
-_CANDIDATES = 5  # for each such centre. Each costs a search, and fewer leave sparse regions bare
+from .._core.errors import require_memory
+from .._core.lazy import cached_property
+from .._core.metric import BOOLEAN_NAMES
+from .._core.space import FAR
+from .._search import Index, MetricIndex, SavedTies, TreeIndex, make_index
+from .subspace import Subspace
 
 
-class Centers(NamedTuple):
-    values: Matrix  # as `Basis.centers`
-    counts: Array  # (K,) the number of rows that each is the mean of; 0 if it is not a mean
+@dataclass(frozen=True)
+class Centers(ABC):
+    """What all the forms share. Unless a form says otherwise, distances are Euclidean."""
 
-    def joined(self, other: "Centers") -> "Centers":
-        parts = [self.values, other.values]
-        values = (
-            sparse.vstack(parts, format="csr") if sparse.issparse(self.values) else np.vstack(parts)
-        )
-        return Centers(values, np.concatenate([self.counts, other.counts]))
+    subspace: Subspace
+    stored: Matrix  # a row for each centre, as it is saved
+
+    def __len__(self) -> int:
+        return int(self.stored.shape[0])
+
+    def first(self, count: int) -> Self:
+        return replace(self, stored=self.stored[:count])
+
+    @cached_property
+    def points(self) -> Matrix:
+        """The centres in the coordinates that `locate` gives to a row."""
+        return self.stored
+
+    @abstractmethod
+    def locate(self, X: Matrix, single: bool = False) -> Matrix:
+        """A block of input rows as points that can be measured against the centres.
+
+        ``single`` allows float32, which only a projection makes use of.
+        """
+
+    @cached_property
+    def index(self) -> Index:
+        """An exact search among the centres."""
+        return make_index(self.points)
+
+    def nearest(self, points: Matrix, count: int) -> tuple[Array, Array]:
+        """The squared distances from located points to their nearest centres, and their numbers."""
+        return self.index.query(points, count)
+
+    def squared_distances(self, points: Matrix) -> Array:
+        """From each located point to every centre, (n, K)."""
+        if self.subspace.n_dims <= FEW_COLUMNS:
+            return np.asarray(cdist(points, self.points, "sqeuclidean"))
+        return squared_distances(points, self.points)
+
+    def tree_index(self) -> TreeIndex | None:
+        """A Euclidean k-d tree of the centres, for mapping one row; None if the form has none."""
+        return None
+
+    @property
+    def values_per_row(self) -> int:
+        """About how many numbers a located row holds."""
+        return values_per_row(self.stored)
+
+    def in_input_space(self) -> Array:
+        """The centres as rows of X, in a dense array of shape (K, D)."""
+        shape = len(self), self.subspace.space.n_features
+        what = "centers_, a dense array of {:,} kernels in {:,} features,".format(*shape)
+        require_memory(24 * shape[0] * shape[1], what, "Lower n_kernels, or do without it.")
+        return self._lifted()
+
+    def mixed_in_input_space(self, kernels: Array, shares: Array, offsets: Array | None) -> Array:
+        """For each row of ``kernels``, the mean of those centres under ``shares``, as a row of X.
+
+        Each centre is first moved by its entry of ``offsets``, which has shape (n, m, p).
+        """
+        points = gather(self.points, kernels)
+        points = points if offsets is None else points + offsets
+        with np.errstate(over="ignore"):
+            return self.subspace.lift(np.einsum("nm,nmp->np", shares, points))
+
+    def _lifted(self) -> Array:
+        return self.subspace.lift(dense(self.points))
 
 
-def drawn_centers(X: Matrix, rows: Array, space: Space) -> Centers:
-    drawn = unit_rows(X[rows]) if space.cosine else X[rows]
-    values = dense(drawn[:, space.varying]).astype(np.float64)
-    return Centers(values, np.zeros(len(rows), np.intp))
+class _TableOfCoordinates(Centers):
+    """The two forms whose points are a dense array of Euclidean coordinates."""
+
+    def locate(self, X: Matrix, single: bool = False) -> Array:
+        return self.subspace.apply(X, single)
+
+    def tree_index(self) -> TreeIndex:
+        return self.index if isinstance(self.index, TreeIndex) else TreeIndex(self.points)
 
 
-def refined_centers(
-    X: Matrix,
-    rows: Array,
-    subspace: Subspace,
-    count: int,
-    n_steps: int,
-    *,
-    by_regions: bool,
-    guide: Array | None,
-    run: Runner,
-) -> Centers:
-    """Lloyd steps on these rows, from the first ``count`` of them."""
-    points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
-    steps = regional_lloyd if by_regions else lloyd
-    values, counts = steps(_guided(points, guide, count, run), count, n_steps, run)
-    values = np.ascontiguousarray(values[:, : subspace.n_dims])
-    if subspace.directions is not None:
-        return Centers(values.astype(np.float32), counts)
-    space = subspace.space
-    values = values * space.scale + space.origin[space.varying]
-    if space.cosine:  # a mean of unlike directions is short, and so near to every row
-        constant = float(squared_norms(space.origin[~space.varying]))
-        values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
-    return Centers(values, counts)
+class DenseCenters(_TableOfCoordinates):
+    """Stored in the input's units, on the columns that vary.
 
-
-def _guided(points: Matrix, guide: Array | None, count: int, run: Runner) -> Matrix:
-    """The points with further columns: their coordinates in a picture that the map must follow.
-
-    Rows then share a centre only if they lie together in the picture too. So few kernels straddle
-    the border between two of its clusters. The first ``count`` points seed the centres.
+    That keeps a centre which the user gave, or which is a training row, exact to the last bit.
     """
-    if guide is None:
-        return points
-    factor = _GUIDANCE * spacing_of(points[:count], run) / spacing_of(guide[:count], run)
-    columns = (factor * guide).astype(points.dtype)
-    if sparse.issparse(points):
-        return sparse.csr_array(sparse.hstack([points, sparse_rows(columns)], format="csr"))
-    return np.hstack([points, columns])
+
+    @cached_property
+    def points(self) -> Array:
+        space = self.subspace.space
+        return doubles((self.stored - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
+
+    def _lifted(self) -> Array:
+        rows = super()._lifted()
+        rows[:, self.subspace.space.varying] = self.stored
+        return rows
 
 
-def principal_subspace(
-    X: Matrix, rows: Array, space: Space, n_dims: int, rng: np.random.Generator, run: Runner
-) -> Subspace:
-    sample = subspace_points(X, rows[:_SUBSPACE_ROWS], Subspace(space), run, X.dtype == np.float32)
-    mean = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
-    directions = principal_directions(sample, mean, n_dims, rng)
-    offset = mean - directions @ (mean @ directions)
-    return Subspace(space, directions.astype(np.float32), offset)
+class ProjectedCenters(_TableOfCoordinates):
+    """Stored as float32 coordinates along the subspace's principal directions."""
+
+    @cached_property
+    def points(self) -> Array:
+        return doubles(self.stored)
+
+    @cached_property
+    def index(self) -> Index:
+        return make_index(self.points, turned=True)
 
 
-def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
-    """Judged by the values, so that the same data gets the same map in any container."""
-    sample = space.apply(X[rows[:64]])
-    filled = sample.count_nonzero() if sparse.issparse(sample) else np.count_nonzero(sample)
-    return bool(filled < _SPARSE_SHARE * np.prod(sample.shape))
+class SparseCenters(Centers):
+    """Stored as a CSR array of working coordinates."""
+
+    @cached_property
+    def points(self) -> Matrix:
+        return self.stored.astype(np.float64)
+
+    def locate(self, X: Matrix, single: bool = False) -> Matrix:
+        return self.subspace.space.apply(sparse_rows(X))
 
 
-def sparse_centers(
-    X: Matrix,
-    rows: Array,
-    space: Space,
-    count: int,
-    subspace_dims: int,
-    guide: Array | None,
-    run: Runner,
-) -> Centers:
-    """A Lloyd step that keeps the centres sparse, and as long as the rows that they stand for.
+class MetricCenters(Centers):
+    """Stored as the metric's own points, which may be dense, sparse or boolean."""
 
-    The mean of documents that share few words is short. Left so, it would be nearer to every
-    row than that row's true neighbours are. Further steps gain nothing on such rows.
-    """
-    blocks = row_blocks(len(rows), 1024)
-    parts = run.map(lambda block: space.apply(sparse_rows(X[rows[block]])), blocks)
-    points = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    guided = _guided(points, guide, count, run)
-    owners = query_all(PostingsIndex(guided[:count]), guided, 1, run)[1][:, 0]
-    owners[:count] = np.arange(count)  # so that no centre is left without a row
-    means, counts = group_means(points, owners, count)
-    # They get the room that a principal subspace would take. An entry is saved in 4 bytes, or 6.
-    room = (space.n_dims + count) * (subspace_dims - 8) // (1 if space.n_dims <= 2**16 else 2)
-    means = _largest_entries(means, room // count) if means.nnz > room else means
-    wanted = np.bincount(owners, squared_norms(points), count) / counts
-    centers = scale_rows(means, np.sqrt(wanted / np.maximum(squared_norms(means), TINY)))
-    if np.abs(centers.data).max(initial=0) < np.finfo(np.float16).max:
-        centers.data[:] = centers.data.astype(np.float16)
-    centers.sort_indices()
-    return Centers(centers.astype(np.float32), counts)
+    def locate(self, X: Matrix, single: bool = False) -> Matrix:
+        return self.subspace.space.apply(X)
 
+    @cached_property
+    def index(self) -> Index:
+        return make_index(self.points, self.subspace.space.metric)
 
-def _largest_entries(matrix: Matrix, count: int) -> Matrix:
-    """The matrix with at most ``count`` entries in each row."""
-    rows = entry_rows(matrix)
-    order = np.lexsort((-np.abs(matrix.data), rows))
-    matrix.data[order[np.arange(matrix.nnz) - matrix.indptr[rows] >= count]] = 0
-    matrix.eliminate_zeros()
-    return matrix
+    def nearest(self, points: Matrix, count: int) -> tuple[Array, Array]:
+        """Such metrics often tie, and a saved model must go on choosing the same centres."""
+        return self._index_with_saved_ties.query(points, count)
+
+    def squared_distances(self, points: Matrix) -> Array:
+        assert isinstance(self.index, MetricIndex)
+        return np.square(self.index.table(points))
+
+    def mixed_in_input_space(self, kernels: Array, shares: Array, offsets: Array | None) -> Array:
+        """The centre with the largest share. A mean of rows need not lie between them here."""
+        best = kernels[np.arange(len(kernels)), shares.argmax(axis=1)]
+        return gather(self.points, best).astype(np.float64) * self.subspace.space.scale
+
+    @cached_property
+    def _index_with_saved_ties(self) -> Index:
+        return SavedTies(self.index, all_tie=True)
+
+    def _lifted(self) -> Array:
+        space = self.subspace.space
+        if space.scale != 1:
+            return np.asarray(dense(self.stored) * space.scale)
+        is_boolean = space.input_metric.name in BOOLEAN_NAMES
+        return np.array(dense(self.stored), bool if is_boolean else None)
 
 
-def spread_rows(
-    points: Matrix,
-    metric: Metric,
-    shuffled: Array,
-    count: int,
-    rng: np.random.Generator,
-    run: Runner,
-) -> Array:
-    """Choose ``count`` of the ``shuffled`` points, much as k-means++ seeds its centres.
+class NumberedCenters(MetricCenters):
+    """Stored as one column of training rows' numbers. A row of X holds its distances from those."""
 
-    Half are the first ones. The rest are drawn in a few rounds, each point with a chance that
-    grows with its squared distance from those chosen so far.
-    """
-    n_first = -(-count // 2)
-    chosen, waiting = [shuffled[:n_first]], shuffled[n_first : _CANDIDATES * count]
-    squared = np.full(len(waiting), np.inf)
-    for block in row_blocks(count - n_first, -(-(count - n_first) // _ROUNDS)):
-        index = make_index(points[chosen[-1]], metric)
-        squared = np.minimum(squared, query_all(index, points, 1, run, waiting)[0][:, 0])
-        order = np.argsort(-squared / rng.exponential(size=len(squared)), kind="stable")
-        drawn, left = np.split(order, [block.stop - block.start])
-        chosen.append(waiting[drawn])
-        waiting, squared = waiting[left], squared[left]
-    return np.concatenate(chosen)
+    @property
+    def values_per_row(self) -> int:
+        return self.subspace.space.n_features
+
+    def in_input_space(self) -> Array:
+        """The numbers of the centres' training rows, of shape (K,)."""
+        return np.array(self.stored[:, 0])
+
+
+def centers_from(subspace: Subspace, stored: Matrix) -> Centers:
+    """The form of centres that were just placed, or were read from a file."""
+    metric = subspace.space.metric
+    if metric is not None:
+        return (NumberedCenters if metric.is_pairwise else MetricCenters)(subspace, stored)
+    if sparse.issparse(stored):
+        return SparseCenters(subspace, stored)
+    return (DenseCenters if subspace.directions is None else ProjectedCenters)(subspace, stored)

@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from .._core.arrays import (
     CACHE_VALUES,
-    FEW_COLUMNS,
     Array,
     Matrix,
     SparseRows,
@@ -17,17 +14,12 @@ from .._core.arrays import (
     dense,
     doubles,
     gather,
-    sparse_rows,
-    squared_distances,
-    values_per_row,
 )
-from .._core.errors import require_memory
 from .._core.lazy import cached_property
-from .._core.metric import BOOLEAN_NAMES, Metric
+from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
-from .._core.space import FAR
 from .._loops import loops
-from .._search import Index, MetricIndex, SavedTies, make_index
+from .centers import Centers
 from .subspace import Subspace
 
 
@@ -58,11 +50,7 @@ class Activation(NamedTuple):
 class Basis:
     """z_k(x) = p_k(x) [F_k (x - c_k); 1], with x - c_k in working units."""
 
-    subspace: Subspace
-    # (K, p). Input units on the varying columns, so that given centres and drawn rows are kept
-    # to the last bit; with a projection, coordinates along its directions; and if they are
-    # sparse, working coordinates. Under another metric they are its points.
-    centers: Matrix
+    centers: Centers
     two_sigma_squared: float  # 2σ², in working units
     local_dim: int  # r
     n_active: int  # m; K means all
@@ -71,7 +59,11 @@ class Basis:
 
     @property
     def n_kernels(self) -> int:
-        return int(self.centers.shape[0])
+        return len(self.centers)
+
+    @property
+    def subspace(self) -> Subspace:
+        return self.centers.subspace
 
     @property
     def metric(self) -> Metric | None:
@@ -88,6 +80,7 @@ class Basis:
 
     @property
     def is_sparse(self) -> bool:
+        """Whether z(x) is sparse, because only the nearest kernels are active at a point."""
         return self.n_active < self.n_kernels
 
     @property
@@ -105,73 +98,23 @@ class Basis:
         return 1.0 - self.is_slope if self.normalize else None
 
     @cached_property
-    def working_centers(self) -> Matrix:
-        """The centres in the subspace."""
-        if self.metric is not None:
-            return self.centers
-        if sparse.issparse(self.centers):
-            return self.centers.astype(np.float64)
-        if not self._in_input_units:
-            return doubles(self.centers)
-        space = self.subspace.space
-        return doubles((self.centers - space.origin[space.varying]) / space.scale).clip(-FAR, FAR)
-
-    @cached_property
-    def index(self) -> Index:
-        return make_index(
-            self.working_centers, self.metric, turned=self.subspace.directions is not None
-        )
-
-    @cached_property
     def block_rows(self) -> int:
         per_row = self.n_active * (self.subspace.n_dims + 1 if self.local_dim else 1)
-        fitting = 16 * CACHE_VALUES // max(per_row, self._values_per_row)
-        return max(min(self.index.block_rows, fitting), 1)
+        fitting = 16 * CACHE_VALUES // max(per_row, self.centers.values_per_row)
+        return max(min(self.centers.index.block_rows, fitting), 1)
 
     def with_blend(self, n_active: int, two_sigma_squared: float) -> "Basis":
-        """The same kernels, and any search among them that is built already."""
-        blended = replace(self, n_active=n_active, two_sigma_squared=two_sigma_squared)
-        shared = {"working_centers", "index"} & set(vars(self))
-        vars(blended).update({name: vars(self)[name] for name in shared})
-        return blended
-
-    def input_centers(self) -> Array:
-        """The centres in input space, (K, D); or the numbers of their rows, (K,)."""
-        shape = self.n_kernels, 1 if self.is_pairwise else self.subspace.space.n_features
-        what = "centers_, a dense array of {:,} kernels in {:,} features,".format(*shape)
-        require_memory(24 * shape[0] * shape[1], what, "Lower n_kernels, or do without it.")
-        if self.metric is not None:
-            centers = self.centers[:, 0] if self.is_pairwise else dense(self.centers)
-            if self.subspace.space.scale != 1:
-                return np.asarray(centers * self.subspace.space.scale)
-            return np.array(centers, bool if self.metric.name in BOOLEAN_NAMES else None)
-        centers = self.subspace.lift(dense(self.working_centers))
-        if self._in_input_units:
-            centers[:, self.subspace.space.varying] = self.centers
-        return centers
-
-    def locate(self, X: Matrix, single: bool = False) -> Matrix:
-        """A block of rows in the subspace: sparse if the centres are."""
-        if self.metric is not None:
-            return self.subspace.space.apply(X)
-        if sparse.issparse(self.centers):
-            return self.subspace.space.apply(sparse_rows(X))
-        return self.subspace.apply(X, single)
+        return replace(self, n_active=n_active, two_sigma_squared=two_sigma_squared)
 
     def activate(self, X: Matrix, single: bool = False) -> Activation:
         heights = None if self.normalize else self.subspace.squared_heights(X)
-        return self.activate_at(self.locate(X, single), heights)
+        return self.activate_at(self.centers.locate(X, single), heights)
 
     def activate_at(self, points: Matrix, heights: Array | None = None) -> Activation:
         """The active kernels at points of the subspace, at these squared heights above it."""
         if self.is_sparse:
-            return self.weigh(points, *self._nearest.query(points, self.n_active + 1), heights)
-        if isinstance(self.index, MetricIndex):
-            squared = np.square(self.index.table(points))
-        elif self.subspace.n_dims <= FEW_COLUMNS:
-            squared = cdist(points, self.working_centers, "sqeuclidean")
-        else:
-            squared = squared_distances(points, self.working_centers)
+            return self.weigh(points, *self.centers.nearest(points, self.n_active + 1), heights)
+        squared = self.centers.squared_distances(points)
         kernels = np.broadcast_to(np.arange(self.n_kernels, dtype=np.int32), squared.shape)
         return self.weigh(points, squared, kernels, heights)
 
@@ -224,10 +167,10 @@ class Basis:
         values = np.einsum("nm,nmd->nd", active.posterior, local)
 
         # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
-        centers = gather(self.working_centers, active.kernels)
+        centers = gather(self.centers.points, active.kernels)
         pulls = active.posterior[:, :, None] * (centers - dense(active.points)[:, None])
         if active.cutoff is not None and active.cutoff_value is not None:
-            beyond = centers - gather(self.working_centers, active.cutoff)[:, None]
+            beyond = centers - gather(self.centers.points, active.cutoff)[:, None]
             pulls += active.cutoff_value[:, None, None] * beyond
         relative = local - values[:, None] if self.normalize else local
         gradients = np.einsum("nmd,nmp->ndp", relative, pulls) * 2 / self.two_sigma_squared
@@ -247,18 +190,6 @@ class Basis:
             )
         return values, space.pull_back(full, X)
 
-    @property
-    def _values_per_row(self) -> int:
-        return self.subspace.space.n_features if self.is_pairwise else values_per_row(self.centers)
-
-    @property
-    def _in_input_units(self) -> bool:
-        return self.subspace.directions is None and not sparse.issparse(self.centers)
-
-    @cached_property
-    def _nearest(self) -> Index:
-        return self.index if self.metric is None else SavedTies(self.index, all_tie=True)
-
     @cached_property
     def _columns(self) -> Array:
         return np.arange(self.size, dtype=np.int32).reshape(self.n_kernels, -1)
@@ -268,7 +199,7 @@ class Basis:
         if self.local_dim == 0:
             return weights[:, :, None]
         points = doubles(active.points)
-        offsets = loops.weighted_offsets(points, self.working_centers, active.kernels, weights)
+        offsets = loops.weighted_offsets(points, self.centers.points, active.kernels, weights)
         if self.frames is None:
             return offsets
         local = [

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, dense, gather, sparse_rows
+from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, gather, like
 from .._core.lazy import cached_property
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
 from .._search import Index, SavedTies, make_index, query_all
+from .centers import DenseCenters
 from .frames import neighborhoods
 from .gaussian import Basis
 from .subspace import Subspace, subspace_points
@@ -19,12 +20,12 @@ _ROWS_PER_KERNEL = 4  # that its slopes are regressed on; more cost a search eac
 _DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
 
 
-class _Posterior(Basis):
-    """Many centres may have one image, so here ties are common."""
+class _CenterImages(DenseCenters):
+    """The centres' images. Many may coincide, so ties are broken as in the saved models."""
 
     @cached_property
     def index(self) -> Index:
-        return SavedTies(make_index(self.working_centers))
+        return SavedTies(make_index(self.points))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Inverse:
         run: Runner,
     ) -> "Inverse":
         """Regress each kernel's local coordinates on the embedding, over nearby ``rows`` of X."""
-        images = images_of(basis, coefficients, basis.working_centers, run)
+        images = images_of(basis, coefficients, basis.centers.points, run)
         squared = query_all(make_index(images), images, min(2, len(images)), run)[0]
         two_sigma_squared = max(clipped_mean(squared[:, -1]) / 2, _least_square(images))
         slopes = np.zeros((basis.n_kernels, 0, images.shape[1]))
@@ -54,7 +55,7 @@ class Inverse:
             # The centres join the sample, so that a small one still reaches every kernel.
             sample = subspace_points(X, rows, basis.subspace, run)
             Y = np.vstack([images, images_of(basis, coefficients, sample, run)])
-            parts = [basis.working_centers, sample]
+            parts = [basis.centers.points, sample]
             points = (
                 sparse.vstack(parts, format="csr") if sparse.issparse(sample) else np.vstack(parts)
             )
@@ -65,9 +66,8 @@ class Inverse:
     def _posterior(self) -> Basis:
         n_kernels, d = self.images.shape
         plane = Subspace(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
-        return _Posterior(
-            plane, self.images, self.two_sigma_squared, 0, min(max(d + 1, 3), n_kernels), True
-        )
+        n_active = min(max(d + 1, 3), n_kernels)
+        return Basis(_CenterImages(plane, self.images), self.two_sigma_squared, 0, n_active, True)
 
     def block_rows(self, basis: Basis) -> int:
         widest = max(basis.subspace.n_dims, self.images.shape[1])
@@ -76,30 +76,22 @@ class Inverse:
         return max(min(fitting, self._posterior.block_rows), 1)
 
     def __call__(self, basis: Basis, Y: Matrix) -> Array:
-        active = self._posterior.activate(Y)
-        if basis.metric is not None:  # a blend of rows need not lie between them, or be a row
-            best = active.kernels[np.arange(len(active.kernels)), active.posterior.argmax(axis=1)]
-            return (
-                gather(basis.working_centers, best).astype(np.float64) * basis.subspace.space.scale
-            )
-        points = gather(basis.working_centers, active.kernels)
+        active, offsets = self._posterior.activate(Y), None
         if basis.local_dim:
             steps = active.points[:, None] - self.images[active.kernels]
-            local = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
+            offsets = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
             if basis.frames is not None:
-                local = np.einsum("nmr,nmrp->nmp", local, basis.frames[active.kernels])
-            points = points + local
-        with np.errstate(over="ignore"):
-            return basis.subspace.lift(np.einsum("nm,nmp->np", active.posterior, points))
+                offsets = np.einsum("nmr,nmrp->nmp", offsets, basis.frames[active.kernels])
+        return basis.centers.mixed_in_input_space(active.kernels, active.posterior, offsets)
 
 
 def images_of(
     basis: Basis, coefficients: Callable[[Matrix], Array], points: Matrix, run: Runner
 ) -> Array:
     """G at points of the subspace."""
-    form = sparse_rows if sparse.issparse(basis.centers) else dense
+    centers = basis.centers.points
     parts = run.map(
-        lambda block: coefficients(basis.expand(basis.activate_at(form(points[block])))),
+        lambda block: coefficients(basis.expand(basis.activate_at(like(points[block], centers)))),
         shared_blocks(points.shape[0], basis.block_rows),
     )
     return np.vstack(parts).clip(-FAR, FAR)
@@ -116,7 +108,7 @@ def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
     near = neighborhoods(basis, points, 2 * d + 8, run)
 
     def regress(block: slice) -> Array:
-        local = gather(points, near[block]) - basis.working_centers[block, None]
+        local = gather(points, near[block]) - basis.centers.points[block, None]
         if basis.frames is not None:
             local = local @ basis.frames[block].transpose(0, 2, 1)
         steps = Y[near[block]] - Y[block, None]

@@ -18,12 +18,12 @@ class NearestCenters:
 
     @classmethod
     def of(cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner) -> "NearestCenters":
-        index, single = basis.index, X.dtype == np.float32
+        index, single = basis.centers.index, X.dtype == np.float32
         squared, kernels = np.empty((len(rows), k)), np.empty((len(rows), k), np.int32)
         points = np.empty((len(rows), basis.subspace.n_dims if basis.local_dim else 0))
 
         def search(block: slice) -> None:
-            located = basis.locate(take_rows(X, rows[block]), single)
+            located = basis.centers.locate(take_rows(X, rows[block]), single)
             squared[block], kernels[block] = index.query(located, k)
             if basis.local_dim:
                 points[block] = located

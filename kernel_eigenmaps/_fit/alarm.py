@@ -48,8 +48,7 @@ def fit_alarm(
 
     ``factors`` is the `shrinkage` of the whole reference.
     """
-    basis, cosine = model.basis, model.basis.subspace.space.cosine
-    centers = basis.input_centers()[: basis.n_kernels - model.n_outlier_kernels]
+    centers, cosine = model.usual_centers.in_input_space(), model.basis.subspace.space.cosine
     plain = Alarm(centers, np.ones(points.shape[1]), np.ones(len(centers)), cosine)
     owners = _nearest(plain, points, 1, run)[1][:, 0]
     middle, lengths = None, np.zeros(len(points))

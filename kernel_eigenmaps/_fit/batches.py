@@ -63,7 +63,7 @@ def _refuse_other_kernels(model: KernelMap, options: BasisOptions, metric: Metri
     elif not fitted.is_like(metric):
         changed.append("metric_params")
     if options.centers is not None and not np.array_equal(
-        options.centers, model.basis.input_centers()
+        options.centers, model.basis.centers.in_input_space()
     ):
         changed.append("centers")
     if changed:

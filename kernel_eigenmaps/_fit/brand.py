@@ -141,7 +141,7 @@ class SummedEigenmap:
             V, b = coefficients.matrix, coefficients.intercept
             squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
             sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
-            factors = signs(images_of(basis, coefficients, basis.working_centers, run)) / sizes
+            factors = signs(images_of(basis, coefficients, basis.centers.points, run)) / sizes
             coefficients = coefficients.select(slice(None), factors)
             if not basis.normalize:
                 features = Features.of(basis.matrix(sample.data, sample.spot_check, run))

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._basis import (
     Basis,
-    Centers,
     NearestCenters,
+    Placed,
     Subspace,
+    centers_from,
     drawn_centers,
     find_outliers,
     local_frames,
@@ -120,19 +121,19 @@ def place_centers(
         seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
         subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
 
-    def centers_among(chosen: Array, count: int) -> Centers:
+    def centers_among(chosen: Array, count: int) -> Placed:
         guide = None if picture is None else picture[rows.vertex[chosen]]
         return _centers(rows, chosen, count, subspace, guide, plan, rng, run)
 
-    centers = centers_among(shaping, plan.n_kernels - sample.n_outlier_kernels)
+    placed = centers_among(shaping, plan.n_kernels - sample.n_outlier_kernels)
     if sample.n_outlier_kernels:
-        centers = centers.joined(centers_among(sample.outliers, sample.n_outlier_kernels))
-    normalize = plan.basis.normalize_kernels
-    basis = Basis(subspace, centers.values, 1.0, plan.local_dim, plan.n_active, normalize)
+        placed = placed.joined(centers_among(sample.outliers, sample.n_outlier_kernels))
+    centers, normalize = centers_from(subspace, placed.values), plan.basis.normalize_kernels
+    basis = Basis(centers, 1.0, plan.local_dim, plan.n_active, normalize)
     if 0 < plan.local_dim < subspace.n_dims:
         points = subspace_points(X, shaping, subspace, run)
         basis = replace(basis, frames=local_frames(basis, points, run))
-    return basis, centers.counts
+    return basis, placed.counts
 
 
 def with_scales(
@@ -168,16 +169,16 @@ def _centers(
     plan: Plan,
     rng: np.random.Generator,
     run: Runner,
-) -> Centers:
+) -> Placed:
     """The first of the ``chosen`` input rows seed the centres, and all of them move them."""
     X, form, no_means = rows.data, plan.center_form, np.zeros(count, np.intp)
     if plan.basis.centers is not None:
-        return Centers(plan.basis.centers[:, plan.space.varying], no_means)
+        return Placed(plan.basis.centers[:, plan.space.varying], no_means)
     if rows.metric is not None:
         vertices = rows.vertex[chosen]
         if form == "spread rows":
             vertices = spread_rows(rows.points, rows.metric, vertices, count, rng, run)
-        return Centers(rows.points[vertices[:count]], no_means)
+        return Placed(rows.points[vertices[:count]], no_means)
     if form == "drawn rows":
         return drawn_centers(X, chosen[:count], plan.space)
     if form == "sparse means":

@@ -16,7 +16,8 @@ _SHARPENING_STEPS = 3  # more gain no accuracy, and begin to follow single cells
 
 def with_single_centers(model: KernelMap) -> KernelMap:
     """The centres are most of a saved reference, and float32 moves them by nothing that shows."""
-    centers = model.basis.centers.astype(np.float32)
+    centers = model.basis.centers
+    centers = replace(centers, stored=centers.stored.astype(np.float32))
     return replace(model, basis=replace(model.basis, centers=centers))
 
 
@@ -30,8 +31,8 @@ def label_shares(basis: Basis, points: Array, codes: Array, n_classes: int, run:
     under = basis.matrix(points, voters, run)[:, ~basis.is_slope]
     votes = dense(under.T @ csr_from_rows(np.ones(len(voters)), codes[voters], n_classes))
     # A kernel with no voter under it leans to its nearest one.
-    index = make_index(basis.locate(points[voters]), None, run)
-    nearest = query_all(index, basis.working_centers, 1, run)[1][:, 0]
+    index = make_index(basis.centers.locate(points[voters]), None, run)
+    nearest = query_all(index, basis.centers.points, 1, run)[1][:, 0]
     votes[np.arange(basis.n_kernels), codes[voters[nearest]]] += _DOUBT
     totals, overlaps = votes.sum(axis=1, keepdims=True), under.T @ under
     shares = votes / totals

@@ -144,7 +144,7 @@ def _nearest_of(used: Array, basis: Basis, sample: Rows, run: Runner) -> Array:
 
     A kernel that no row has a share in feels no force, and so it borrows that one's place.
     """
-    positions, centers = np.full(basis.n_kernels, -1), basis.working_centers
+    positions, centers = np.full(basis.n_kernels, -1), basis.centers.points
     positions[used] = np.arange(len(used))
     unused = np.flatnonzero(positions < 0)
     if len(unused):

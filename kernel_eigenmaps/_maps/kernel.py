@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._basis import Basis, BasisOptions, Inverse
+from .._basis import Basis, BasisOptions, Centers, Inverse
 from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype
 from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
-from .._search import Index, TreeIndex, make_index
 from .._solve import Affinities, Coefficients, Places, Sums, nonzero
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
@@ -42,8 +40,7 @@ class KernelMap:
     @cached_property
     def _chain(self) -> "loops.Chain | None":
         basis, coefficients = self.basis, self.coefficients
-        is_dense = basis.metric is None and not sparse.issparse(basis.centers)
-        if not (is_dense and basis.normalize and basis.frames is None and basis.is_sparse):
+        if not (basis.normalize and basis.frames is None and basis.is_sparse):
             return None
         if isinstance(coefficients, Places):
             intercept, reach = np.zeros(coefficients.n_components), coefficients.reach
@@ -51,17 +48,15 @@ class KernelMap:
             intercept, reach = doubles(coefficients.intercept), 0.0
         else:
             return None
-        index = (
-            basis.index if isinstance(basis.index, TreeIndex) else TreeIndex(basis.working_centers)
-        )
-        if not isinstance(index.tree, loops.Tree):
+        index = basis.centers.tree_index()
+        if index is None or not isinstance(index.tree, loops.Tree):
             return None
         directions = basis.subspace.directions
         return loops.Chain(
             basis.subspace.space.loop_arguments,
             None if directions is None else doubles(directions),
             index.tree,
-            basis.working_centers,
+            basis.centers.points,
             basis.n_active,
             basis.two_sigma_squared,
             doubles(coefficients.matrix),
@@ -74,15 +69,19 @@ class KernelMap:
         return {name: value for name, value in vars(self).items() if name != "_chain"}
 
     def novelty(self, X: Matrix) -> Array:
-        squared = self._usual_centers.query(self.basis.locate(X), 1)[0][:, 0]
+        squared = self.usual_centers.index.query(self.basis.centers.locate(X), 1)[0][:, 0]
         distances = np.sqrt(squared + self.basis.subspace.squared_heights(X))
         return np.asarray(distances / self.novelty_radius)
 
     @cached_property
-    def _usual_centers(self) -> Index:
-        if not self.n_outlier_kernels:
-            return self.basis.index
-        return make_index(self.basis.working_centers[: -self.n_outlier_kernels], self.basis.metric)
+    def usual_centers(self) -> Centers:
+        """The centres that do not lie on outliers."""
+        centers = self.basis.centers
+        return (
+            centers.first(len(centers) - self.n_outlier_kernels)
+            if self.n_outlier_kernels
+            else centers
+        )
 
     @property
     def jacobian_block_rows(self) -> int:

@@ -147,7 +147,7 @@ class Reference:
         if self.alarm is None:
             return None
         basis, allowances = self.kernel_map.basis, self.alarm.allowances
-        centers = basis.input_centers()[: len(allowances)]
+        centers = basis.centers.in_input_space()[: len(allowances)]
         return Alarm(centers, self.alarm.shrinkage, allowances, basis.subspace.space.cosine)
 
 

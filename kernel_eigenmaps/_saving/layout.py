@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._basis import Basis, BasisOptions, Inverse, Subspace
+from .._basis import Basis, BasisOptions, Inverse, SparseCenters, Subspace, centers_from
 from .._core.arrays import Matrix
 from .._core.metric import Metric
 from .._core.space import Space
@@ -102,16 +102,20 @@ def _check_subspace(subspace: Subspace, sizes: Sizes, path: str) -> None:
     bind(sizes, "p", subspace.n_dims, path)
 
 
+def _basis_of(subspace: Subspace, centers: Matrix, **others: Any) -> Basis:
+    return Basis(centers_from(subspace, centers), **others)
+
+
 def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
     expect(1 <= basis.n_active <= basis.n_kernels, f"{path}.n_active", "is out of range")
     framed = 0 < basis.local_dim < sizes["p"]
     fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
     expect(fits, f"{path}.local_dim", "does not suit the frames")
-    _check_points(basis.centers, basis.subspace.space, sizes["p"], f"{path}.centers")
+    _check_points(basis.centers.stored, basis.subspace.space, sizes["p"], f"{path}.centers")
     if basis.metric is not None:
         plain = basis.subspace.directions is None and not basis.local_dim
         expect(plain, path, "has slopes or a subspace, which its metric does not allow")
-    elif sparse.issparse(basis.centers):
+    elif isinstance(basis.centers, SparseCenters):
         plain = basis.subspace.directions is None and not basis.local_dim and basis.is_sparse
         expect(plain, f"{path}.centers", "are sparse, which the rest of the basis does not allow")
     bind(sizes, "r", basis.local_dim, path)
@@ -242,11 +246,12 @@ SUBSPACE = record(
     _check_subspace,
     foot="offset",
 )
+_STORED_CENTERS = narrow_matrix("Kq", "fbiu", finite=False)  # `_check_points` looks closer
 BASIS = record(
-    Basis,
+    _basis_of,
     {
         "chart": SUBSPACE,
-        "centers": narrow_matrix("Kq", "fbiu", finite=False),  # see _check_points
+        "centers": Field(lambda held: _STORED_CENTERS.write(held.stored), _STORED_CENTERS.read),
         "width": POSITIVE,
         "local_dim": COUNT,
         "n_active": COUNT,

@@ -82,7 +82,7 @@ def test_other_metrics(metric):
 def test_sparse_documents_are_laid_out_by_topic():
     (text, topic), (new, new_topic) = gallery.documents(), gallery.documents(200, seed=1)
     model = fitted(text, metric="cosine")
-    assert sparse.issparse(model._model.basis.centers)
+    assert sparse.issparse(model._model.basis.centers.stored)
     nearest = neighbors(model.embedding_, model.transform(new), 1)[1][:, 0]
     assert np.median(np.abs(topic[nearest] - new_topic)) < 0.03
 

@@ -132,4 +132,4 @@ def test_a_large_batch_equals_its_pieces():
 def test_given_centers_are_held_by_rows_so_that_no_query_copies_them_all(order):
     rows = gallery.sheet(300, 300)
     model = KernelEigenmap(centers=np.array(rows[:50], order=order)).partial_fit(rows)
-    assert model._model.basis.index.points.flags.c_contiguous
+    assert model._model.basis.centers.index.points.flags.c_contiguous

@@ -88,7 +88,7 @@ def _distances_from_kernels(
     """From the nearest that is not on outliers, in all the working coordinates: (n, 1)."""
     basis, subspace = model.basis, model.basis.subspace
     if model.n_outlier_kernels:
-        inliers = replace(basis, centers=basis.centers[: -model.n_outlier_kernels])
+        inliers = replace(basis, centers=model.usual_centers)
         squared = to_nearest_kernels(graph, points, inliers, 1)[0]
     total, varying = graph.add("ReduceMin", squared, [1]), subspace.space.varying
     if not varying.all():
@@ -113,9 +113,7 @@ def _affine_maps(basis: Basis, coefficients: Array) -> Array:
     slopes = blocks[:, :-1]
     if basis.frames is not None:
         slopes = basis.frames.transpose(0, 2, 1) @ slopes
-    return np.concatenate(
-        [slopes, blocks[:, -1:] - basis.working_centers[:, None] @ slopes], axis=1
-    )
+    return np.concatenate([slopes, blocks[:, -1:] - basis.centers.points[:, None] @ slopes], axis=1)
 
 
 def _blend(graph: OnnxGraph, points: str, weights: str, kernels: str | None, maps: Array) -> str:

@@ -1,9 +1,8 @@
 """The squared distances from points of the subspace to the kernels that act on them."""
 
 import numpy as np
-from scipy import sparse
 
-from ..._basis import Basis
+from ..._basis import Basis, SparseCenters
 from ..._core.arrays import FEW_COLUMNS, Array, dense, squared_norms
 from ..._core.runner import Runner
 from ..._search import query_all
@@ -19,7 +18,7 @@ _MOST_DENSE_VALUES = 2**27  # 1 GB in float64, and ONNX allows a file of 2
 def to_all_kernels(graph: OnnxGraph, points: str, basis: Basis) -> str:
     """Shape (n, K)."""
     if basis.subspace.n_dims <= FEW_COLUMNS:
-        return _by_subtraction(graph, points, graph.table(basis.working_centers))
+        return _by_subtraction(graph, points, graph.table(basis.centers.points))
     return _plus_lengths(graph, _exact_scores(graph, points, basis), points)
 
 
@@ -29,9 +28,9 @@ def to_nearest_kernels(graph: OnnxGraph, points: str, basis: Basis, count: int) 
     Among few features, a quick product makes a shortlist, which is then measured by subtraction.
     Among many, that would hold ``count`` copies of the batch, so a float64 product does it all.
     """
-    centers = basis.working_centers
+    centers = basis.centers.points
     is_wide = (count + _SPARE) * basis.subspace.n_dims > _MOST_LISTED_VALUES
-    if sparse.issparse(centers) or (is_wide and _is_accurate(basis)):
+    if isinstance(basis.centers, SparseCenters) or (is_wide and _is_accurate(basis)):
         scores, nearest = graph.smallest(_exact_scores(graph, points, basis), count)
         return _plus_lengths(graph, scores, points), nearest
     table, dtype = graph.table(centers), _type_that_ranks(basis, count)
@@ -46,16 +45,16 @@ def to_nearest_kernels(graph: OnnxGraph, points: str, basis: Basis, count: int) 
 
 def _is_accurate(basis: Basis) -> bool:
     """Whether a float64 product's rounding is nothing beside the kernels' width."""
-    rounding = np.finfo(float).eps * squared_norms(basis.working_centers).max()
+    rounding = np.finfo(float).eps * squared_norms(basis.centers.points).max()
     return bool(_ACCURATE * rounding < basis.two_sigma_squared)
 
 
 def _type_that_ranks(basis: Basis, count: int) -> type | None:
     """A product's rounding grows with the distance from the origin. It must not hide neighbours."""
     count = min(count + _SPARE, basis.n_kernels)
-    reach = query_all(basis.index, basis.working_centers, count, Runner())[0][:, -1]
+    reach = query_all(basis.centers.index, basis.centers.points, count, Runner())[0][:, -1]
     for dtype in (np.float32, np.float64):
-        if (reach >= _TRUSTED * np.finfo(dtype).eps * squared_norms(basis.working_centers)).all():
+        if (reach >= _TRUSTED * np.finfo(dtype).eps * squared_norms(basis.centers.points)).all():
             return dtype
     return None
 
@@ -79,16 +78,16 @@ def _by_subtraction(graph: OnnxGraph, points: str, centers: str) -> str:
 
 def _exact_scores(graph: OnnxGraph, points: str, basis: Basis) -> str:
     """`_scores` in float64, for all the kernels."""
-    centers = basis.working_centers
-    if not sparse.issparse(centers):
+    centers = basis.centers.points
+    if not isinstance(basis.centers, SparseCenters):
         return _scores(graph, points, graph.table(centers), centers, np.float64)
-    used = np.unique(basis.working_centers.indices)
+    used = np.unique(centers.indices)
     if basis.n_kernels * len(used) > _MOST_DENSE_VALUES:
         raise ValueError(
             f"ONNX has no sparse product, and this model's {basis.n_kernels:,} centres in "
             f"{len(used):,} features are too large as a dense table. Lower n_kernels, or reduce "
             "the features first, as with TruncatedSVD."
         )
-    centers = dense(basis.centers[:, used])
+    centers = dense(basis.centers.stored[:, used])
     points = graph.add("Gather", points, used, axis=1)
     return _scores(graph, points, graph.table(centers), centers, np.float64)

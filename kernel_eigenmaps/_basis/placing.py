@@ -1,0 +1,186 @@
+"""Where the centres go: on drawn rows, on rows that lie far apart, or at the means of rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._core.arrays import (
+    TINY,
+    Array,
+    Matrix,
+    dense,
+    entry_rows,
+    row_blocks,
+    scale_rows,
+    sparse_rows,
+    squared_norms,
+    unit_rows,
+)
+from .._core.metric import Metric
+from .._core.principal import principal_directions
+from .._core.runner import Runner
+from .._core.space import Space
+from .._search import (
+    PostingsIndex,
+    group_means,
+    lloyd,
+    make_index,
+    query_all,
+    regional_lloyd,
+    spacing_of,
+)
+from .subspace import Subspace, subspace_points
+
+_SUBSPACE_ROWS = 8192  # that find the principal directions; more hardly turn them
+_SPARSE_SHARE = 0.1  # of the values are nonzero in data that counts as mostly zero
+# How much one spacing of a picture counts beside one spacing of the rows. More keeps a kernel's
+# rows together in the picture, and less keeps them near its centre, and follows less noise.
+_GUIDANCE = 0.7
+_ROUNDS = 4  # of drawing rows far apart. Each is a search, and sees those drawn before
+_CANDIDATES = 5  # for each such centre. Each costs a search, and fewer leave sparse regions bare
+
+
+class Placed(NamedTuple):
+    """Centres that have just been placed."""
+
+    values: Matrix  # as `Centers.stored`
+    counts: Array  # (K,) the number of rows that each is the mean of; 0 if it is not a mean
+
+    def joined(self, other: "Placed") -> "Placed":
+        parts = [self.values, other.values]
+        values = (
+            sparse.vstack(parts, format="csr") if sparse.issparse(self.values) else np.vstack(parts)
+        )
+        return Placed(values, np.concatenate([self.counts, other.counts]))
+
+
+def drawn_centers(X: Matrix, rows: Array, space: Space) -> Placed:
+    drawn = unit_rows(X[rows]) if space.cosine else X[rows]
+    values = dense(drawn[:, space.varying]).astype(np.float64)
+    return Placed(values, np.zeros(len(rows), np.intp))
+
+
+def refined_centers(
+    X: Matrix,
+    rows: Array,
+    subspace: Subspace,
+    count: int,
+    n_steps: int,
+    *,
+    by_regions: bool,
+    guide: Array | None,
+    run: Runner,
+) -> Placed:
+    """Lloyd steps on these rows, from the first ``count`` of them."""
+    points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
+    steps = regional_lloyd if by_regions else lloyd
+    values, counts = steps(_guided(points, guide, count, run), count, n_steps, run)
+    values = np.ascontiguousarray(values[:, : subspace.n_dims])
+    if subspace.directions is not None:
+        return Placed(values.astype(np.float32), counts)
+    space = subspace.space
+    values = values * space.scale + space.origin[space.varying]
+    if space.cosine:  # a mean of unlike directions is short, and so near to every row
+        constant = float(squared_norms(space.origin[~space.varying]))
+        values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
+    return Placed(values, counts)
+
+
+def _guided(points: Matrix, guide: Array | None, count: int, run: Runner) -> Matrix:
+    """The points with further columns: their coordinates in a picture that the map must follow.
+
+    Rows then share a centre only if they lie together in the picture too. So few kernels straddle
+    the border between two of its clusters. The first ``count`` points seed the centres.
+    """
+    if guide is None:
+        return points
+    factor = _GUIDANCE * spacing_of(points[:count], run) / spacing_of(guide[:count], run)
+    columns = (factor * guide).astype(points.dtype)
+    if sparse.issparse(points):
+        return sparse.csr_array(sparse.hstack([points, sparse_rows(columns)], format="csr"))
+    return np.hstack([points, columns])
+
+
+def principal_subspace(
+    X: Matrix, rows: Array, space: Space, n_dims: int, rng: np.random.Generator, run: Runner
+) -> Subspace:
+    sample = subspace_points(X, rows[:_SUBSPACE_ROWS], Subspace(space), run, X.dtype == np.float32)
+    mean = np.asarray(sample.mean(axis=0, dtype=np.float64)).ravel()
+    directions = principal_directions(sample, mean, n_dims, rng)
+    offset = mean - directions @ (mean @ directions)
+    return Subspace(space, directions.astype(np.float32), offset)
+
+
+def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
+    """Judged by the values, so that the same data gets the same map in any container."""
+    sample = space.apply(X[rows[:64]])
+    filled = sample.count_nonzero() if sparse.issparse(sample) else np.count_nonzero(sample)
+    return bool(filled < _SPARSE_SHARE * np.prod(sample.shape))
+
+
+def sparse_centers(
+    X: Matrix,
+    rows: Array,
+    space: Space,
+    count: int,
+    subspace_dims: int,
+    guide: Array | None,
+    run: Runner,
+) -> Placed:
+    """A Lloyd step that keeps the centres sparse, and as long as the rows that they stand for.
+
+    The mean of documents that share few words is short. Left so, it would be nearer to every
+    row than that row's true neighbours are. Further steps gain nothing on such rows.
+    """
+    blocks = row_blocks(len(rows), 1024)
+    parts = run.map(lambda block: space.apply(sparse_rows(X[rows[block]])), blocks)
+    points = sparse.csr_array(sparse.vstack(parts, format="csr"))
+    guided = _guided(points, guide, count, run)
+    owners = query_all(PostingsIndex(guided[:count]), guided, 1, run)[1][:, 0]
+    owners[:count] = np.arange(count)  # so that no centre is left without a row
+    means, counts = group_means(points, owners, count)
+    # They get the room that a principal subspace would take. An entry is saved in 4 bytes, or 6.
+    room = (space.n_dims + count) * (subspace_dims - 8) // (1 if space.n_dims <= 2**16 else 2)
+    means = _largest_entries(means, room // count) if means.nnz > room else means
+    wanted = np.bincount(owners, squared_norms(points), count) / counts
+    centers = scale_rows(means, np.sqrt(wanted / np.maximum(squared_norms(means), TINY)))
+    if np.abs(centers.data).max(initial=0) < np.finfo(np.float16).max:
+        centers.data[:] = centers.data.astype(np.float16)
+    centers.sort_indices()
+    return Placed(centers.astype(np.float32), counts)
+
+
+def _largest_entries(matrix: Matrix, count: int) -> Matrix:
+    """The matrix with at most ``count`` entries in each row."""
+    rows = entry_rows(matrix)
+    order = np.lexsort((-np.abs(matrix.data), rows))
+    matrix.data[order[np.arange(matrix.nnz) - matrix.indptr[rows] >= count]] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def spread_rows(
+    points: Matrix,
+    metric: Metric,
+    shuffled: Array,
+    count: int,
+    rng: np.random.Generator,
+    run: Runner,
+) -> Array:
+    """Choose ``count`` of the ``shuffled`` points, much as k-means++ seeds its centres.
+
+    Half are the first ones. The rest are drawn in a few rounds, each point with a chance that
+    grows with its squared distance from those chosen so far.
+    """
+    n_first = -(-count // 2)
+    chosen, waiting = [shuffled[:n_first]], shuffled[n_first : _CANDIDATES * count]
+    squared = np.full(len(waiting), np.inf)
+    for block in row_blocks(count - n_first, -(-(count - n_first) // _ROUNDS)):
+        index = make_index(points[chosen[-1]], metric)
+        squared = np.minimum(squared, query_all(index, points, 1, run, waiting)[0][:, 0])
+        order = np.argsort(-squared / rng.exponential(size=len(squared)), kind="stable")
+        drawn, left = np.split(order, [block.stop - block.start])
+        chosen.append(waiting[drawn])
+        waiting, squared = waiting[left], squared[left]
+    return np.concatenate(chosen)
