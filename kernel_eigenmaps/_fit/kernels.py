@@ -87,13 +87,13 @@ def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
     inliers, outliers = shuffled[~is_outlier], shuffled[is_outlier]
 
     # Outliers get kernels of their own, or they would drag others away and tilt their slopes.
-    may_share = plan.center_form != "given" and plan.n_kernels >= _FEWEST_TO_SHARE
+    may_share = plan.placement != "given" and plan.n_kernels >= _FEWEST_TO_SHARE
     n_outlier_kernels = -(-plan.n_kernels * len(outliers) // len(shuffled)) if may_share else 0
     n_rows, n_kernels = len(inliers), plan.n_kernels - n_outlier_kernels
 
     n_spare = max(min(n_rows // 10, n_rows - n_kernels), 0)
     n_held_out = min(n_spare, tuning.held_out_rows) if plan.blends else 0
-    n_unseen = max(n_rows // 5, 1) if plan.center_form == "means in a subspace" else n_rows
+    n_unseen = max(n_rows // 5, 1) if plan.placement == "means in a subspace" else n_rows
     return Sample(
         inliers,
         outliers,
@@ -117,7 +117,7 @@ def place_centers(
     The vertices' coordinates in a ``picture`` help to decide which rows share a centre.
     """
     X, subspace, shaping = rows.data, Subspace(plan.space), sample.inliers[: sample.n_shaping]
-    if plan.center_form == "means in a subspace":
+    if plan.placement == "means in a subspace":
         seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
         subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
 
@@ -171,17 +171,17 @@ def _centers(
     run: Runner,
 ) -> Placed:
     """The first of the ``chosen`` input rows seed the centres, and all of them move them."""
-    X, form, no_means = rows.data, plan.center_form, np.zeros(count, np.intp)
+    X, placement, no_means = rows.data, plan.placement, np.zeros(count, np.intp)
     if plan.basis.centers is not None:
         return Placed(plan.basis.centers[:, plan.space.varying], no_means)
     if rows.metric is not None:
         vertices = rows.vertex[chosen]
-        if form == "spread rows":
+        if placement == "spread rows":
             vertices = spread_rows(rows.points, rows.metric, vertices, count, rng, run)
         return Placed(rows.points[vertices[:count]], no_means)
-    if form == "drawn rows":
+    if placement == "drawn rows":
         return drawn_centers(X, chosen[:count], plan.space)
-    if form == "sparse means":
+    if placement == "sparse means":
         return sparse_centers(X, chosen, plan.space, count, plan.tuning.subspace_dims, guide, run)
     n_steps = plan.basis.n_refine
     return refined_centers(

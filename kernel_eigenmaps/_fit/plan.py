@@ -1,28 +1,27 @@
 """Deciding a fit before any work on it: the recipe, and the number and form of the kernels.
 
-These are the rules behind every "auto" that the shape of the data can settle. Their numbers are in
-`tuning`. Only the blend is left open, as a few to choose from.
+These rules settle every "auto" that the shape of the data can settle. They start from the sizes in
+`full_basis`, and their numbers are in `tuning`. Only the blend is left open: a plan lists a few,
+and the fit tries them on held-out rows.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._basis import BasisOptions, is_mostly_zero
-from .._core.arrays import Array, Matrix, dense
-from .._core.errors import require_memory, warn
+from .._basis import BasisOptions
+from .._core.arrays import Array
+from .._core.errors import require_memory
 from .._core.rows import Rows
 from .._core.space import Space
-from .._search import Search, choose_search, local_dimension
+from .._search import Search
 from .._solve import require_solver_memory
+from .full_basis import FullBasis, Placement
 from .options import KernelOptions, TSNEOptions
 from .tuning import Blend, Tuning
 
 Recipe: TypeAlias = Literal["polished", "Brand's, then polished", "Brand's", "extension", "t-SNE"]
-CenterForm: TypeAlias = Literal[
-    "given", "drawn rows", "spread rows", "means", "means in a subspace", "sparse means"
-]
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,17 @@ class Plan:
     search: Search
     space: Space
     shuffled: Array  # the distinct input rows, in the order in which they are drawn
-    center_form: CenterForm
+    placement: Placement
     n_kernels: int
     local_dim: int
-    n_active: int  # if there are blends, the most that any has
+    n_active: int  # with several blends to try, this is the largest count among them
     blends: tuple[Blend, ...]  # to choose from on held-out rows, in order of preference
-    basis: BasisOptions  # as they were asked for
+    basis: BasisOptions  # the parameters as the user gave them
     tuning: Tuning
 
     @property
     def regresses(self) -> bool:
-        """Whether the kernels act a few at a time, and need not resolve the eigenvectors."""
+        """Whether the kernels are regressed on known coordinates, with few active at a point."""
         return "Brand's" not in self.recipe and self.n_active < self.n_kernels
 
     @property
@@ -53,7 +52,7 @@ class Plan:
         counts = sorted({blend.n_active for blend in self.blends} or {self.n_active})
         return (
             f"plan: {self.recipe} fit of {len(self.shuffled):,} distinct rows; search by "
-            f"{self.search}; {self.n_kernels:,} kernels on {self.center_form}, with "
+            f"{self.search}; {self.n_kernels:,} kernels on {self.placement}, with "
             f"{self.local_dim} slopes and {' or '.join(map(str, counts))} active"
         )
 
@@ -61,204 +60,128 @@ class Plan:
 def plan_fit(
     rows: Rows, options: KernelOptions, rng: np.random.Generator, has_one_graph: bool = True
 ) -> Plan:
-    """For an eigenmap. Without one graph of all the rows, there is nothing to polish on."""
-    basis, polish, n_components = options.basis, options.solve.polish, options.solve.n_components
+    """Plan an eigenmap. Fits in batches or parts lack one graph of all the rows to polish on."""
+    n_components = options.n_components
     if has_one_graph:
         require_solver_memory(len(rows.source), n_components)
-    plan, tuning = _plan_of_brand(rows, basis, n_components, options.tuning, rng), options.tuning
-
-    # "auto" leaves the paper's own bases as they are, for they are chosen to see its method.
-    is_of_the_paper = not basis.normalize_kernels or basis.n_active is None
-    if not has_one_graph or not polish or (polish == "auto" and is_of_the_paper):
-        return _checked(plan, n_components)
-    fewest = max(tuning.fewest_polished_kernels, 8 * n_components)
-    is_large = plan.n_kernels >= fewest and len(plan.shuffled) > tuning.fewest_polished_rows
-    if polish == "auto" and is_large and plan.n_active < plan.n_kernels:
-        return _checked(_polished(plan, n_components, fewest), n_components)
-    return _checked(replace(plan, recipe="Brand's, then polished"), n_components)
+    full = FullBasis.of(rows, options.basis, n_components, options.tuning, rng)
+    recipe = _recipe(full, options.solve.polish, n_components) if has_one_graph else "Brand's"
+    # A polished basis has only to follow the eigenvectors, so it can be smaller, and try blends.
+    # That does not pay for kernels with slopes, or for sparse centres.
+    is_lean = recipe == "polished" and not full.local_dim and full.placement != "sparse means"
+    n_kernels = _lean_kernels(full, n_components) if is_lean else full.n_kernels
+    n_active, blends = _lean_blends(full) if is_lean else (full.n_active, ())
+    return _checked(_plan(full, recipe, n_kernels, n_active, blends), n_components)
 
 
 def plan_extension(
     rows: Rows, basis: BasisOptions, tuning: Tuning, rng: np.random.Generator
 ) -> Plan:
-    plan = replace(_plan_of_brand(rows, basis, 0, tuning, rng), recipe="extension")
-    blends = tuning.extension_blends
-    if plan.local_dim:  # kernels with slopes follow a sheet, where sharpness only adds steps
-        blends = blends[::-1]
-    if plan.settles:
-        blends = tuning.settling_blends + blends
-    if basis.n_active == "auto":
-        plan = replace(plan, n_active=min(plan.n_active, max(blend.n_active for blend in blends)))
-    if basis.n_active == "auto" and plan.regresses:
-        blends = tuple(b._replace(n_active=min(b.n_active, plan.n_active)) for b in blends)
+    full = FullBasis.of(rows, basis, 0, tuning, rng)
+    if full.local_dim:  # kernels with slopes follow a sheet, where a sharp blend only adds steps
+        offered = tuning.extension_blends[::-1]
     else:
-        blends = tuple(blend._replace(n_active=plan.n_active) for blend in blends)
-    return _checked(replace(plan, blends=blends), 0)
+        offered = (tuning.settling_blends if full.is_sparse else ()) + tuning.extension_blends
+    is_automatic, widest = basis.n_active == "auto", max(blend.n_active for blend in offered)
+    n_active = min(full.n_active, widest) if is_automatic else full.n_active
+    may_vary = is_automatic and n_active < full.n_kernels
+    blends = tuple(
+        blend._replace(n_active=min(blend.n_active, n_active) if may_vary else n_active)
+        for blend in offered
+    )
+    return _checked(_plan(full, "extension", full.n_kernels, n_active, blends), 0)
 
 
 def plan_tsne(rows: Rows, options: TSNEOptions, rng: np.random.Generator) -> Plan:
-    tuning = options.tuning
-    plan = _plan_of_brand(rows, options.basis, options.n_components, tuning, rng)
-    n_rows, n_kernels = len(plan.shuffled), plan.n_kernels
-    if options.basis.n_kernels == "auto":
-        wanted = max(
-            n_rows // tuning.rows_per_picture_kernel,
-            min(2 * n_rows // 3, tuning.small_picture_kernels),
-            min(n_rows, tuning.tiny_picture_kernels),
-            # Centres that are single rows, or nearly, cover the data less well than means do.
-            n_kernels if plan.center_form in ("sparse means", "spread rows") else 0,
-        )
-        n_kernels = min(wanted, tuning.most_kernels)
+    full = FullBasis.of(rows, options.basis, options.n_components, options.tuning, rng)
+    n_kernels = _picture_kernels(full) if options.basis.n_kernels == "auto" else full.n_kernels
     if n_kernels <= options.n_components:
         raise ValueError(
             f"n_components={options.n_components} needs at least {options.n_components + 1} "
             f"kernels; got n_kernels={n_kernels}."
         )
-    n_active = min(tuning.picture_active, n_kernels - 1)
-    return _checked(replace(plan, recipe="t-SNE", n_kernels=n_kernels, n_active=n_active), 0)
+    n_active = min(options.tuning.picture_active, n_kernels - 1)
+    return _checked(_plan(full, "t-SNE", n_kernels, n_active, ()), 0)
 
 
-def _plan_of_brand(
-    rows: Rows, basis: BasisOptions, n_components: int, tuning: Tuning, rng: np.random.Generator
+def _plan(
+    full: FullBasis, recipe: Recipe, n_kernels: int, n_active: int, blends: tuple[Blend, ...]
 ) -> Plan:
-    """A basis that is large enough to find the eigenvectors on its own."""
-    distinct = rows.distinct
-    if len(distinct) > 4 * (n_components + 1):  # an empty centre would be near to every row
-        distinct = distinct[~rows.is_empty[rows.vertex[distinct]]]
-    shuffled = rng.permutation(distinct)
-    space, local_dim = _local_dim(rows.space, basis, tuning)
-    n_active = _n_active(basis, len(shuffled), space.n_dims, local_dim, tuning)
-
-    if basis.centers is not None:
-        n_kernels = len(basis.centers)
-    elif isinstance(basis.n_kernels, str):
-        n_kernels = _automatic_kernels(rows.data, shuffled, space, local_dim, n_active, tuning)
-        n_kernels = min(max(n_kernels, 2 * (n_components + 1)), len(shuffled))
-    else:
-        n_kernels = min(basis.n_kernels, len(shuffled))
-        if n_kernels < basis.n_kernels:
-            warn(
-                f"n_kernels={basis.n_kernels} exceeds the {n_kernels} distinct rows; "
-                f"using {n_kernels} kernels."
-            )
-    plan = Plan(
-        recipe="Brand's",
-        search=choose_search(rows.points, rows.metric),
-        space=space,
-        shuffled=shuffled,
-        center_form="means",
+    """What a recipe has decided, with the fields that every recipe takes from the full basis."""
+    return Plan(
+        recipe=recipe,
+        search=full.search,
+        space=full.space,
+        shuffled=full.shuffled,
+        placement=full.placement,
         n_kernels=n_kernels,
-        local_dim=local_dim,
-        n_active=min(n_active or n_kernels, n_kernels),
-        blends=(),
-        basis=basis,
-        tuning=tuning,
+        local_dim=full.local_dim,
+        n_active=n_active,
+        blends=blends,
+        basis=full.asked,
+        tuning=full.tuning,
     )
-    return replace(plan, center_form=_center_form(rows.data, plan))
 
 
-def _polished(plan: Plan, n_components: int, fewest_kernels: int) -> Plan:
-    """Such a basis has only to follow the eigenvectors, so it can be smaller, and try blends."""
-    tuning, n_rows, n_kernels = plan.tuning, len(plan.shuffled), plan.n_kernels
-    plan = replace(plan, recipe="polished")
-    if plan.local_dim or plan.center_form == "sparse means":
-        return plan
-    if plan.basis.n_kernels == "auto" and plan.basis.centers is None and plan.space.metric is None:
-        enough = max(n_rows // tuning.rows_per_polished_kernel, tuning.small_data_kernels)
-        n_kernels = min(n_kernels, max(enough, fewest_kernels, plan.n_active + 1))
-        plan = replace(plan, n_kernels=_with_room_for(n_components, n_kernels, plan))
-    if plan.basis.n_active != "auto":
-        return plan
-    most = tuning.most_active if n_rows <= tuning.many_rows else tuning.active_polished_on_many_rows
-    blends = tuple(blend for blend in tuning.polished_blends if blend.n_active <= most)
-    return replace(plan, n_active=most, blends=blends)
+def _recipe(full: FullBasis, polish: bool | str, n_components: int) -> Recipe:
+    # A user who asks for one of the paper's own bases wants to see the paper's method.
+    is_of_the_paper = not full.asked.normalize_kernels or full.asked.n_active is None
+    if not polish or (polish == "auto" and is_of_the_paper):
+        return "Brand's"
+    is_large = (
+        full.n_kernels >= _fewest_polished_kernels(full.tuning, n_components)
+        and len(full.shuffled) > full.tuning.fewest_polished_rows
+    )
+    is_default = polish == "auto" and is_large and full.is_sparse
+    return "polished" if is_default else "Brand's, then polished"
 
 
-def _local_dim(space: Space, basis: BasisOptions, tuning: Tuning) -> tuple[Space, int]:
-    """The slopes of a kernel, and a space with the columns that they and given centres need."""
-    if space.metric is not None:
-        if basis.local_dim not in ("auto", 0):
-            raise ValueError(
-                f"local_dim={basis.local_dim} needs directions, which {space.metric.label} does "
-                "not give. Leave local_dim='auto', or use metric='euclidean'."
-            )
-        return space, 0
-    if basis.centers is not None:
-        space = replace(space, varying=space.varying | (basis.centers != space.origin).any(axis=0))
-    if isinstance(basis.local_dim, str):
-        return space, space.n_dims if space.n_dims <= tuning.few_features else 0
-    if basis.local_dim > space.n_features:
-        raise ValueError(
-            f"local_dim={basis.local_dim} exceeds n_features = {space.n_features}. Lower local_dim."
-        )
-    return space.with_all_columns() if basis.local_dim > space.n_dims else space, basis.local_dim
+def _fewest_polished_kernels(tuning: Tuning, n_components: int) -> int:
+    return max(tuning.fewest_polished_kernels, 8 * n_components)
 
 
-def _n_active(
-    basis: BasisOptions, n_rows: int, n_dims: int, local_dim: int, tuning: Tuning
-) -> int | None:
-    """None means all the kernels."""
-    if not isinstance(basis.n_active, str):
-        return basis.n_active
-    if not basis.normalize_kernels:
-        return None
-    if local_dim and n_dims <= tuning.few_features:
-        return tuning.active_with_few_features
-    if local_dim:
-        return tuning.active_with_slopes
-    return tuning.most_active if n_rows <= tuning.many_rows else tuning.active_solved_on_many_rows
+def _lean_kernels(full: FullBasis, n_components: int) -> int:
+    """Fewer kernels than the full basis has, unless many coordinates call for more."""
+    tuning, n_rows = full.tuning, len(full.shuffled)
+    if full.asked.n_kernels != "auto" or full.placement == "given" or full.space.metric is not None:
+        return full.n_kernels
+    enough = max(
+        n_rows // tuning.rows_per_polished_kernel,
+        tuning.small_data_kernels,
+        _fewest_polished_kernels(tuning, n_components),
+        full.n_active + 1,
+    )
+    lean = min(full.n_kernels, enough)
 
-
-def _automatic_kernels(
-    X: Matrix, shuffled: Array, space: Space, local_dim: int, n_active: int | None, tuning: Tuning
-) -> int:
-    # The cap is on J, by what its small problem costs: dense to sum, dense to factor, or sparse.
-    if n_active is None:
-        rows_each = tuning.rows_per_dense_function * (tuning.few_features + 1 if local_dim else 1)
-        most_functions = tuning.most_dense_functions
-    else:
-        rows_each = tuning.rows_per_sloped_kernel if local_dim else tuning.rows_per_kernel
-        is_sparse = space.n_dims <= tuning.few_features
-        most_functions = tuning.most_kernels * (tuning.few_features + 1 if is_sparse else 1)
-    wanted = min(len(shuffled) // rows_each, tuning.most_kernels, most_functions // (local_dim + 1))
-    if local_dim and wanted > tuning.solid_kernels:
-        points = dense(space.apply(X[shuffled[: tuning.most_kernels]]))  # as dense as the centres
-        if local_dimension(points, 8) > tuning.solid_dimension:
-            return tuning.solid_kernels
-    return wanted
-
-
-def _with_room_for(n_components: int, n_kernels: int, plan: Plan) -> int:
-    """Later eigenvectors vary faster, and on few rows they need more kernels than the first do.
-
-    The wider a centre is beside its coordinates, the more it adds to the model, and the less it
-    is worth.
-    """
-    tuning, center_size = plan.tuning, plan.space.n_dims
-    if plan.center_form == "means in a subspace":
-        center_size = tuning.subspace_dims // 2  # they are float32
-    affordable = n_kernels + n_kernels * n_components // (n_components + center_size)
+    # Later eigenvectors vary faster, and need more kernels than the first ones do. But each kernel
+    # adds its centre to the model, so wide centres are granted fewer. Projected ones are float32.
+    is_projected = full.placement == "means in a subspace"
+    center_size = tuning.subspace_dims // 2 if is_projected else full.space.n_dims
+    affordable = lean + lean * n_components // (n_components + center_size)
     wanted = tuning.kernels_per_coordinate * n_components
-    most = min(4 * len(plan.shuffled) // 5, tuning.most_kernels)
-    return max(n_kernels, min(wanted, affordable, most))
+    return max(lean, min(wanted, affordable, 4 * n_rows // 5, tuning.most_kernels))
 
 
-def _center_form(X: Matrix, plan: Plan) -> CenterForm:
-    basis, space, tuning = plan.basis, plan.space, plan.tuning
-    if basis.centers is not None:
-        return "given"
-    if not basis.n_refine:
-        return "drawn rows"
-    if space.metric is not None:
-        return "spread rows"
-    if not basis.normalize_kernels or space.n_dims <= tuning.subspace_dims:
-        return "means"
-    may_be_sparse = not plan.local_dim and plan.n_active < plan.n_kernels
-    if may_be_sparse and is_mostly_zero(X, plan.shuffled, space):
-        return "sparse means"
-    has_room = plan.local_dim < tuning.subspace_dims < len(plan.shuffled) // 2
-    is_large = plan.n_kernels * space.n_dims > tuning.most_center_values
-    return "means in a subspace" if has_room and is_large else "means"
+def _lean_blends(full: FullBasis) -> tuple[int, tuple[Blend, ...]]:
+    """The most kernels that may be active, and the blends to try."""
+    tuning = full.tuning
+    if full.asked.n_active != "auto":
+        return full.n_active, ()
+    has_many_rows = len(full.shuffled) > tuning.many_rows
+    most = tuning.active_polished_on_many_rows if has_many_rows else tuning.most_active
+    return most, tuple(blend for blend in tuning.polished_blends if blend.n_active <= most)
+
+
+def _picture_kernels(full: FullBasis) -> int:
+    tuning, n_rows = full.tuning, len(full.shuffled)
+    wanted = max(
+        n_rows // tuning.rows_per_picture_kernel,
+        min(2 * n_rows // 3, tuning.small_picture_kernels),
+        min(n_rows, tuning.tiny_picture_kernels),
+        # Centres that are single rows, or means of very few, cover the data less well.
+        full.n_kernels if full.placement in ("sparse means", "spread rows") else 0,
+    )
+    return min(wanted, tuning.most_kernels)
 
 
 def _checked(plan: Plan, n_components: int) -> Plan:
@@ -270,7 +193,7 @@ def _checked(plan: Plan, n_components: int) -> Plan:
             f"n_components={n_components} exceeds the limit of {n_functions - 1} that a basis of "
             f"{n_functions} functions allows. Lower n_components, or raise n_kernels or local_dim."
         )
-    if plan.space.metric or plan.center_form in ("means in a subspace", "sparse means"):
+    if plan.space.metric or plan.placement in ("means in a subspace", "sparse means"):
         n_dims = min(n_dims, plan.tuning.subspace_dims)
     n_entries = len(plan.shuffled) * plan.n_active * block
     if plan.regresses:
