@@ -54,6 +54,8 @@ typedef struct {
     Vector parts[LANES / WIDTH];
 } Lanes;
 
+typedef char lanes_must_hold_16_floats[sizeof(Lanes) == LANES * sizeof(float) ? 1 : -1];
+
 #define EACH_PART for (int i = 0; i < LANES / WIDTH; i++)
 
 static inline Lanes lanes_of(float value) {
@@ -187,6 +189,9 @@ typedef uint64_t Word;
 typedef struct {
     Word parts[32 / sizeof(Word)];
 } Bits;
+
+/* A vector of over 256 bits would leave `parts` empty. An array of negative size fails the build. */
+typedef char bits_must_hold_256_points[sizeof(Bits) == 32 ? 1 : -1];
 
 #define EACH_WORD for (size_t i = 0; i < 32 / sizeof(Word); i++)
 
