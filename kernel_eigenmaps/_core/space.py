@@ -156,9 +156,11 @@ class Space:
             return loops.working_rows(floats(X), columns, *self.loop_arguments[1:])
         indptr, indices, values = csr_arrays(X)
         values = unit_entries(values, indptr) if self.cosine else values
-        places = self._places if columns is self._varying_columns else self._places_of(columns)
+        positions = (
+            self._positions if columns is self._varying_columns else self._positions_of(columns)
+        )
         entries = loops.working_sparse_rows(
-            indptr, indices, values, places, self._moved_columns, self._origin, self.scale, FAR
+            indptr, indices, values, positions, self._moved_columns, self._origin, self.scale, FAR
         )
         return csr_of(*entries, len(columns))
 
@@ -167,14 +169,14 @@ class Space:
         return np.flatnonzero(self.origin).astype(np.int32)
 
     @cached_property
-    def _places(self) -> Array:
-        return self._places_of(self._varying_columns)
+    def _positions(self) -> Array:
+        return self._positions_of(self._varying_columns)
 
-    def _places_of(self, columns: Array) -> Array:
-        """For each column its place among these, or -1."""
-        places = np.full(self.n_features, -1, np.int32)
-        places[columns] = np.arange(len(columns))
-        return places
+    def _positions_of(self, columns: Array) -> Array:
+        """For each column its position among these, or -1."""
+        positions = np.full(self.n_features, -1, np.int32)
+        positions[columns] = np.arange(len(columns))
+        return positions
 
 
 def _scale_if_extreme(X: Matrix) -> float:

@@ -72,7 +72,13 @@ def fit_brand(
     with run.stage("solving", large_algebra=basis.size > _LARGE):
         problem = eigenproblem_of(graph, rows, options, run)
         values, coefficients = solve_variant(
-            features, graph.looped, sums, problem.count, options.solve.variant, basis.constant, run
+            features,
+            graph.padded_weights,
+            sums,
+            problem.count,
+            options.solve.variant,
+            basis.constant,
+            run,
         )
         _require_modes(values, options.solve.n_components, basis)
 
@@ -87,7 +93,9 @@ def fit_brand(
         )
         if polishes:
             values, targets = exact_values[:count], vectors[:, :count]
-            coefficients = least_squares(coefficients, targets, features, graph.looped, sums, run)
+            coefficients = least_squares(
+                coefficients, targets, features, graph.padded_weights, sums, run
+            )
 
         columns = chosen_columns(coefficients, features, options.solve, run)
         coefficients = coefficients.select(columns)
@@ -109,7 +117,7 @@ def sum_graph(
     """Z on the graph's vertices, and the two small matrices."""
     features = basis_features(basis, rows, run)
     penalty = slope_penalty(basis, features, rows, graph.degrees, graph.spacing, ridge, run)
-    return features, Sums.of(features, graph.looped, penalty, run)
+    return features, Sums.of(features, graph.padded_weights, penalty, run)
 
 
 @dataclass(frozen=True)

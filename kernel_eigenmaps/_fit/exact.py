@@ -84,7 +84,11 @@ def _embed_separately(
     for at, members in enumerate(groups):
         count = min(n_components, len(members) - 1)
         if count:
-            weights = graph.looped if len(groups) == 1 else graph.looped[members][:, members]
+            weights = (
+                graph.padded_weights
+                if len(groups) == 1
+                else graph.padded_weights[members][:, members]
+            )
             degrees = graph.degrees[members]
             components = np.unique(graph.components[members], return_inverse=True)[1]
             components = joined_to_largest(rows.points, rows.metric, components, count + 1, run)

@@ -50,7 +50,7 @@ def fit_linear_map(
         features, mean, lift = _linear_features(
             rows.data, rows.source, space, affine, n_components, tuning, streams.map
         )
-        sums = Sums.of(features, graph.looped, None, run)
+        sums = Sums.of(features, graph.padded_weights, None, run)
         if affine:
             values, coefficients = solve_sums(sums, n_components, "affine")
         else:  # v₁ is the best direction here, and is dropped only if it is constant

@@ -64,14 +64,14 @@ def fit_polished(
 
     with run.stage("summing matrices"):
         coarse = nearest.coarse_features(kernels.basis, plan.tuning.coarse_active, run)
-        sums = Sums.of(Features.of(coarse), graph.looped, None, run)
+        sums = Sums.of(Features.of(coarse), graph.padded_weights, None, run)
 
     with run.stage("solving"):
         count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
         share = options.graph.tiny_share
         joined = without_tiny_groups(graph, vectors[:, :count], count, share, plan.tuning, run)
         if joined is not graph:
-            graph, sums = joined, Sums.of(Features.of(coarse), joined.looped, None, run)
+            graph, sums = joined, Sums.of(Features.of(coarse), joined.padded_weights, None, run)
             count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
         targets = vectors[:, :count]
 
@@ -114,7 +114,7 @@ def _blended(
     if plan.basis.bandwidth != "auto":
         blends = [blend._replace(widening=1.0) for blend in plan.blends]
         return choose_blend(basis, blends, trial.mean_error)
-    if lies_in_tight_groups(targets, graph.looped, plan.tuning.tight_share):
+    if lies_in_tight_groups(targets, graph.padded_weights, plan.tuning.tight_share):
         narrow = plan.tuning.tight_blends[0]
         chosen = choose_blend(basis, plan.tuning.tight_blends, trial.typical_error)
         if chosen.n_active == narrow.n_active:

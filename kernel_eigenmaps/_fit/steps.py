@@ -81,7 +81,9 @@ def eigenproblem_of(graph: Graph, rows: Rows, options: KernelOptions, run: Runne
         count = 4 * count + 8  # to choose among
     # With more components than coordinates can tell apart, the largest are the ones told apart.
     components = joined_to_largest(rows.points, rows.metric, graph.components, count + 1, run)
-    return Eigenproblem(graph.looped, graph.degrees, components, count, options.tuning.steps)
+    return Eigenproblem(
+        graph.padded_weights, graph.degrees, components, count, options.tuning.steps
+    )
 
 
 def chosen_columns(

@@ -25,7 +25,7 @@ def without_tiny_groups(
         if vectors is None:
             n_vectors = min(count + _SPARE_VECTORS, len(graph.degrees) - 1)
             problem = Eigenproblem(
-                graph.looped, graph.degrees, graph.components, n_vectors, tuning.steps
+                graph.padded_weights, graph.degrees, graph.components, n_vectors, tuning.steps
             )
             vectors = graph_eigenvectors(problem, run, tolerance=tuning.polish_tolerance)[1]
         is_member = in_tiny_groups(vectors, graph.degrees, count, tiny_share)

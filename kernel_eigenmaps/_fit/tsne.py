@@ -50,7 +50,7 @@ def fit_tsne(
 
     with run.stage("summing matrices"):
         coarse = nearest.coarse_features(basis, plan.tuning.picture_coarse_active, run)
-        affinities = Affinities.of(coarse, graph.looped, run)
+        affinities = Affinities.of(coarse, graph.padded_weights, run)
 
     fit = SummedTSNE(options).fit_from_sums(kernels, affinities, rows, old, streams.map, run)
     with run.stage("mapping rows"):
@@ -69,7 +69,7 @@ class SummedTSNE:
     def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Affinities:
         few = min(self.options.tuning.picture_coarse_active, basis.n_active)
         coarse = basis.with_blend(few, basis.two_sigma_squared)
-        return Affinities.of(coarse.matrix(rows.data, rows.source, run), graph.looped, run)
+        return Affinities.of(coarse.matrix(rows.data, rows.source, run), graph.padded_weights, run)
 
     def fit_from_sums(
         self,

@@ -45,9 +45,9 @@ def find_bridges(
 def blind_bridges(components: Array) -> Array:
     """The ends of edges from each component to the largest, for when no distance is known."""
     largest = np.bincount(components).argmax()
-    guests = np.delete(np.unique(components, return_index=True)[1], largest)
-    hosts = np.flatnonzero(components == largest)
-    return np.column_stack([guests, hosts[np.arange(len(guests)) * len(hosts) // len(guests)]])
+    tails = np.delete(np.unique(components, return_index=True)[1], largest)
+    heads = np.flatnonzero(components == largest)
+    return np.column_stack([tails, heads[np.arange(len(tails)) * len(heads) // len(tails)]])
 
 
 def joined_to_largest(
@@ -62,11 +62,12 @@ def joined_to_largest(
     if metric is not None and not metric.knows_all_pairs:
         return np.asarray(groups.clip(0)[components])
     probes = _probes(components, np.where(groups < 0, 4 * _PROBES, _LARGEST_PROBES))
-    hosts, guests = probes[groups[components[probes]] >= 0], probes[groups[components[probes]] < 0]
-    squared, found = query_all(make_index(points[hosts], metric), points[guests], 1, run)
+    is_in_large = groups[components[probes]] >= 0
+    in_large, in_small = probes[is_in_large], probes[~is_in_large]
+    squared, found = query_all(make_index(points[in_large], metric), points[in_small], 1, run)
     order = np.argsort(squared[:, 0], kind="stable")
-    joining, nearest = np.unique(components[guests[order]], return_index=True)
-    groups[joining] = groups[components[hosts[found[order[nearest], 0]]]]
+    joining, nearest = np.unique(components[in_small[order]], return_index=True)
+    groups[joining] = groups[components[in_large[found[order[nearest], 0]]]]
     return np.asarray(groups[components])
 
 

@@ -14,7 +14,7 @@ from .._search import TINY_LENGTH, Cells, SearchCosts, index_of, make_index, que
 from .bridges import blind_bridges, find_bridges
 from .edges import Edges, given_edges, searched_edges
 from .graph import Graph, GraphOptions
-from .hanging import nearest_holders, spread_holders, with_hanging
+from .hanging import nearest_to_groups, scattered_neighbors, with_hanging
 from .weights import WeightRule
 
 _NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
@@ -43,11 +43,11 @@ def build_graph(
     edges = searched_edges(index, metric, rows.space.length_unit, options, rng, run)
     graph = _connected(index.points, metric, edges, options, run)
     if metric is None:
-        holders = spread_holders(graph, is_empty.sum(), options.n_neighbors)
+        neighbors = scattered_neighbors(graph, is_empty.sum(), options.n_neighbors)
     else:  # the few values that it has still say something
         k = min(options.n_neighbors, index.points.shape[0])
-        holders = query_all(index, points[is_empty], k, run)[1]
-    graph = with_hanging(graph, is_empty, holders, options.self_weight)
+        neighbors = query_all(index, points[is_empty], k, run)[1]
+    graph = with_hanging(graph, is_empty, neighbors, options.self_weight)
     return replace(graph, density=graph.density * ~is_empty)
 
 
@@ -83,14 +83,14 @@ def _connected(
 
     kept = np.flatnonzero(~is_loose)
     edges = Edges(weights[kept][:, kept], edges.diagonal[kept], spacing[kept], rule, caution)
-    hosts, large = points[kept], _components_of(edges.weights)
-    graph = _finished(hosts, metric, edges, largest, large, options, run)
-    holders = spread_holders(graph, is_loose.sum(), options.n_neighbors)
+    others, large = points[kept], _components_of(edges.weights)
+    graph = _finished(others, metric, edges, largest, large, options, run)
+    neighbors = scattered_neighbors(graph, is_loose.sum(), options.n_neighbors)
     if metric is None or metric.knows_all_pairs:
         groups = _components_of(weights[is_loose][:, is_loose])
-        nearest, gaps = nearest_holders(points[is_loose], groups, hosts, metric, run)
-        holders = np.where(gaps[:, None] < ceiling, nearest, holders)
-    return with_hanging(graph, is_loose, holders, options.self_weight)
+        nearest, gaps = nearest_to_groups(points[is_loose], groups, others, metric, run)
+        neighbors = np.where(gaps[:, None] < ceiling, nearest, neighbors)
+    return with_hanging(graph, is_loose, neighbors, options.self_weight)
 
 
 def _components_of(weights: Matrix) -> Array:

@@ -45,15 +45,15 @@ class Graph:
         return self
 
     @cached_property
-    def looped(self) -> Matrix:
-        """W with a loop on each vertex of degree zero, which D⁻¹ could not otherwise take."""
+    def padded_weights(self) -> Matrix:
+        """W with a self-edge on each vertex that has no edge, so that D can be inverted."""
         if self._row_sums.all():
             return self.weights
         return (self.weights + sparse.diags_array((self._row_sums == 0) * 1.0)).tocsr()
 
     @cached_property
     def degrees(self) -> Array:
-        """Those of `looped`."""
+        """The diagonal of D: the row sums of `padded_weights`."""
         return np.where(self._row_sums == 0, 1.0, self._row_sums)
 
     @cached_property

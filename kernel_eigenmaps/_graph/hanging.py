@@ -1,6 +1,9 @@
-"""Vertices that must have coordinates, and must not move any other: they hang by faint edges.
+"""Putting loose vertices back into a graph that was built without them.
 
-Whatever those weigh, such a vertex has the eigenvalue 1 to itself, and so takes no coordinate.
+A loose vertex is an empty row, or a member of a group that is too small to deserve a coordinate.
+It still needs a position, but it must not move any other vertex. So it hangs from a few neighbours
+by faint edges. Its own eigenvalue is then about 1, whatever those edges weigh, which is far above
+the eigenvalues that become coordinates.
 """
 
 from dataclasses import replace
@@ -14,21 +17,29 @@ from .._core.runner import Runner
 from .._search import make_index, query_all
 from .graph import Graph
 
-_FAINT = 1e-4  # of the median weight, for all of them together
+# The faint edges to one neighbour each, summed over the loose vertices, weigh this share of the
+# graph's median edge.
+_FAINT = 1e-4
 
 
-def spread_holders(graph: Graph, n_guests: int, n_neighbors: int) -> Array:
-    """For guests that are near to nothing: vertices all over the largest component."""
+def scattered_neighbors(graph: Graph, n_loose: int, n_neighbors: int) -> Array:
+    """Neighbours for loose vertices that are near to nothing, one row for each vertex.
+
+    They are spread over the largest component, so that the vertex lands in its middle.
+    """
     components = graph.unbridged_components
     members = np.flatnonzero(components == np.bincount(components).argmax())
-    return np.tile(members[:: -(-len(members) // n_neighbors)], (n_guests, 1))
+    return np.tile(members[:: -(-len(members) // n_neighbors)], (n_loose, 1))
 
 
-def nearest_holders(
-    guests: Matrix, groups: Array, hosts: Matrix, metric: Metric | None, run: Runner
+def nearest_to_groups(
+    loose: Matrix, groups: Array, others: Matrix, metric: Metric | None, run: Runner
 ) -> tuple[Array, Array]:
-    """For each guest, the host that is nearest to any of its group; and how far that is."""
-    squared, found = query_all(make_index(hosts, metric, run), guests, 1, run)
+    """For each ``loose`` point, the one of the ``others`` that is nearest to its whole group.
+
+    Also returns the distance between that point and the group.
+    """
+    squared, found = query_all(make_index(others, metric, run), loose, 1, run)
     order = np.argsort(squared[:, 0], kind="stable")
     _, firsts, owners = np.unique(groups[order], return_index=True, return_inverse=True)
     nearest = np.empty_like(order)
@@ -36,25 +47,26 @@ def nearest_holders(
     return found[nearest], np.sqrt(squared[nearest, 0])
 
 
-def with_hanging(graph: Graph, is_guest: Array, holders: Array, self_weight: float) -> Graph:
-    """The graph of the other vertices, with the guests put back in their places.
+def with_hanging(graph: Graph, is_loose: Array, neighbors: Array, self_weight: float) -> Graph:
+    """The graph of all the vertices, from the ``graph`` of those that are not loose.
 
-    Each hangs from the vertices on its row of ``holders``, and belongs to the first's component.
+    Each loose vertex hangs from the vertices on its row of ``neighbors``. It takes its component,
+    spacing and density from the first of them.
     """
-    (n_guests, n_holders), n_hosts = holders.shape, len(graph.components)
+    (n_loose, n_neighbors), n_others = neighbors.shape, len(graph.components)
     edges = sparse.triu(graph.weights, 1).data
-    strength = _FAINT * np.median(edges) / n_guests if len(edges) else 1
-    # Its edges must outweigh its loop, or it would come loose after all.
-    strength = min(max(strength, self_weight / n_holders), 1)
-    threads = csr_from_rows(np.full(holders.shape, strength, float), holders, n_hosts).copy()
-    threads.sum_duplicates()
-    loops = self_weight * sparse.eye_array(n_guests, format="csr")
-    order = np.argsort(np.argsort(is_guest, kind="stable"))
-    weights = sparse.block_array([[graph.weights, threads.T], [threads, loops]], format="csr")
+    strength = _FAINT * np.median(edges) / n_loose if len(edges) else 1
+    # A vertex whose self-edge outweighed its other edges would get a low eigenvalue after all.
+    strength = min(max(strength, self_weight / n_neighbors), 1)
+    faint = csr_from_rows(np.full(neighbors.shape, strength, float), neighbors, n_others).copy()
+    faint.sum_duplicates()
+    self_edges = self_weight * sparse.eye_array(n_loose, format="csr")
+    order = np.argsort(np.argsort(is_loose, kind="stable"))
+    weights = sparse.block_array([[graph.weights, faint.T], [faint, self_edges]], format="csr")
     weights.eliminate_zeros()
 
     def extended(values: Array) -> Array:
-        return np.concatenate([values, values[holders[:, 0]]])[order]
+        return np.concatenate([values, values[neighbors[:, 0]]])[order]
 
     return replace(
         graph,

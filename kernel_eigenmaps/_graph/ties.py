@@ -11,7 +11,9 @@ from .._core.metric import Metric
 from .._core.runner import Runner
 from .._search import Index, make_index, query_all
 
-_TIED = 1e-6  # lengths that differ by this share are equal but for the rounding of float32
+_LENGTH_ROUNDING = (
+    1e-6  # lengths that differ by this share are equal but for the rounding of float32
+)
 _PROBES = 256  # rows that tell whether a length is the greatest possible; each is one distance
 _HUB = 2  # times n_neighbors: a row that more others choose by a tie is a hub
 _MORE_SHARDS = 4  # in each round. More save rounds, and leave more of the first rows chosen
@@ -41,7 +43,7 @@ def _ceiling(lengths: Array, points: Matrix, metric: Metric | None) -> float:
     The row with the longest edge is then just as far from most of the others.
     """
     row, n_rows = lengths[:, -1].argmax(), len(lengths)
-    low, high = lengths[row, -1] * (1 - _TIED), lengths[row, -1] * (1 + _TIED)
+    low, high = lengths[row, -1] * (1 - _LENGTH_ROUNDING), lengths[row, -1] * (1 + _LENGTH_ROUNDING)
     probes = points[:: n_rows // _PROBES + 1]
     if metric is None:
         table = squared_distances(*(rows.astype(np.float64) for rows in (points[[row]], probes)))
@@ -67,8 +69,8 @@ def _redraw_ties(
     returns, it is asked again among more and smaller shards.
     """
     (n_rows, k), last = lengths.shape, lengths[:, -1]
-    rows = np.flatnonzero((lengths[:, -2] >= last * (1 - _TIED)) & (last < ceiling))
-    is_tied = lengths[rows] >= last[rows, None] * (1 - _TIED)
+    rows = np.flatnonzero((lengths[:, -2] >= last * (1 - _LENGTH_ROUNDING)) & (last < ceiling))
+    is_tied = lengths[rows] >= last[rows, None] * (1 - _LENGTH_ROUNDING)
     if np.bincount(neighbors[rows][is_tied], minlength=1).max() <= _HUB * k:
         return
     rng, n_shards = np.random.default_rng(0), _MORE_SHARDS
@@ -76,8 +78,8 @@ def _redraw_ties(
     def redraw(shard: Array, own: Array) -> Array:
         """Returns the rows whose ties may go on beyond what the search returned."""
         squared, found = query_all(make_index(points[shard], metric), points, k, run, own)
-        is_tied = lengths[own] >= last[own, None] * (1 - _TIED)
-        ties = np.abs(np.sqrt(squared) - last[own, None]) <= _TIED * last[own, None]
+        is_tied = lengths[own] >= last[own, None] * (1 - _LENGTH_ROUNDING)
+        ties = np.abs(np.sqrt(squared) - last[own, None]) <= _LENGTH_ROUNDING * last[own, None]
         is_offered = ties & (shard[found] != own[:, None])
         neighbors[own] = _swapped(neighbors[own], is_tied, shard[found], is_offered, rng)
         return np.asarray(own[ties[:, -1]])

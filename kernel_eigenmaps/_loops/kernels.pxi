@@ -1,7 +1,7 @@
 # From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates.
 
 cdef double CLOSE = 0.1  # of 2σ². Kernels that are all closer lose digits in a difference
-cdef double TIED = 1e-290  # a total of weights that is as good as zero
+cdef double VANISHING_TOTAL = 1e-290  # a total of weights that is as good as zero
 
 
 cdef struct Space:
@@ -53,16 +53,16 @@ def working_sparse_rows(
     const Py_ssize_t[::1] indptr,
     const int32_t[::1] indices,
     const double[::1] values,
-    const int32_t[::1] places,
+    const int32_t[::1] positions,
     const int32_t[::1] moved,
     const double[::1] origin,
     double scale,
     double far,
 ):
     cdef Py_ssize_t i, entry, other, column, n_kept = 0, n_rows = indptr.shape[0] - 1
-    require_csr(indptr, indices, values.shape[0], places.shape[0])
-    require_indices(&moved[0], moved.shape[0], places.shape[0])
-    require(origin.shape[0] == places.shape[0], "an origin as wide as the rows")
+    require_csr(indptr, indices, values.shape[0], positions.shape[0])
+    require_indices(&moved[0], moved.shape[0], positions.shape[0])
+    require(origin.shape[0] == positions.shape[0], "an origin as wide as the rows")
     room = indptr[n_rows] - indptr[0] + n_rows * moved.shape[0] + 1
     results = np.zeros(n_rows + 1, np.intp), np.empty(room, np.int32), np.empty(room)
     cdef Py_ssize_t[::1] bounds = results[0]
@@ -73,14 +73,14 @@ def working_sparse_rows(
         for i in range(n_rows):
             entry, other = indptr[i], 0
             while entry < indptr[i + 1] or other < moved.shape[0]:
-                column, value = moved[other] if other < moved.shape[0] else places.shape[0], 0
+                column, value = moved[other] if other < moved.shape[0] else positions.shape[0], 0
                 if entry < indptr[i + 1] and indices[entry] <= column:
                     column, value = indices[entry], values[entry]
                     entry += 1
                 other += other < moved.shape[0] and moved[other] == column
                 value = (value - origin[column]) * (1 / scale)
-                columns[n_kept], working[n_kept] = places[column], min(max(value, -far), far)
-                n_kept += (value != 0) & (places[column] >= 0)
+                columns[n_kept], working[n_kept] = positions[column], min(max(value, -far), far)
+                n_kept += (value != 0) & (positions[column] >= 0)
             bounds[i + 1] = n_kept
     return results[0], results[1][:n_kept], results[2][:n_kept]
 
@@ -106,7 +106,7 @@ cdef inline double weigh_row(
         else:
             weights[j] = max(exp((nearest - squared[j]) / two_sigma_squared) - cutoff, 0)
         total += weights[j]
-    if height == NULL and total < TIED:
+    if height == NULL and total < VANISHING_TOTAL:
         for j in range(n_active):
             weights[j] = 1
         total, cutoff = n_active, 0

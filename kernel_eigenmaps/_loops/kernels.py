@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .array_types import Array
 
-_TIED = 1e-290  # a total of weights that is as good as zero
+_VANISHING_TOTAL = 1e-290  # a total of weights that is as good as zero
 
 
 def working_rows(
@@ -25,7 +25,7 @@ def working_sparse_rows(
     indptr: Array,
     indices: Array,
     values: Array,
-    places: Array,
+    positions: Array,
     moved: Array,
     origin: Array,
     scale: float,
@@ -33,13 +33,13 @@ def working_sparse_rows(
 ) -> tuple[Array, Array, Array]:
     """(X - origin) / scale within ±far, from the three arrays of a sorted CSR matrix to another's.
 
-    ``places`` holds each column's new number, or -1 to drop it. ``moved`` lists those whose origin
+    ``positions`` holds each column's new number, or -1 to drop it. ``moved`` lists those whose origin
     is not zero.
     """
-    X = sparse.csr_array((values, indices, indptr), (len(indptr) - 1, len(places)))
+    X = sparse.csr_array((values, indices, indptr), (len(indptr) - 1, len(positions)))
     with np.errstate(over="ignore", under="ignore"):
         U = X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None])
-        U = U[:, places >= 0].sorted_indices()
+        U = U[:, positions >= 0].sorted_indices()
         working = (U.data * (1 / scale)).clip(-far, far)
     return U.indptr.astype(np.intp), U.indices.astype(np.int32), working
 
@@ -63,7 +63,7 @@ def kernel_weights(
         cutoffs = np.exp((shift - beyond) / two_sigma_squared)[:, 0]
     if heights is not None:
         return weights, cutoffs
-    tied = weights.sum(axis=1) < _TIED
+    tied = weights.sum(axis=1) < _VANISHING_TOTAL
     weights[tied], cutoffs[tied] = 1, 0
     totals = weights.sum(axis=1)
     return weights / totals[:, None], cutoffs / totals

@@ -30,7 +30,7 @@ from .products import SPARE
 from .reduced import ReducedIndex
 from .tree import is_thin
 
-_TIED = 1 + 1e-9  # a ratio of squared distances that another formula could reverse
+_REVERSIBLE_RATIO = 1 + 1e-9  # a ratio of squared distances that another formula could reverse
 
 
 class SavedTies:
@@ -51,7 +51,7 @@ class SavedTies:
             return self.index.query(queries, k)
         count = k if self._all_tie else min(k + 1, self.points.shape[0])
         squared, found = self.index.query(queries, count)
-        ties = squared[:, 1:] <= _TIED * squared[:, :-1]
+        ties = squared[:, 1:] <= _REVERSIBLE_RATIO * squared[:, :-1]
         tied = np.flatnonzero(ties.all(axis=1) if self._all_tie else ties.any(axis=1))
         squared, found = squared[:, :k].copy(), found[:, :k].copy()
         if len(tied):

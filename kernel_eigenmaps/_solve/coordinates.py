@@ -6,7 +6,9 @@ from .._core.arrays import TINY, Array, csr_from_rows
 from .._search import make_index
 from .iteration import SHIFT
 
-_TIED = 1.05  # eigenvalues this close may change places in another sample of the same data
+_CLOSE_EIGENVALUES = (
+    1.05  # eigenvalues this close may change places in another sample of the same data
+)
 _INDEPENDENCE_ROWS = 2000  # that judge a column; each is a search
 _INDEPENDENCE_NEIGHBORS = 10  # fewer predict with more noise, and more with more blur
 _INDEPENDENT_SHARE = 0.5  # of a column's variance that the columns before it leave unexplained
@@ -38,7 +40,7 @@ def residual_products(
     means = (members @ Y) / members.sum(axis=1)[:, None]
     weighted = Y * degrees[:, None]
     total = weighted.T @ Y
-    wanted = (values <= _TIED * values[count - 1] + SHIFT) & (
+    wanted = (values <= _CLOSE_EIGENVALUES * values[count - 1] + SHIFT) & (
         np.arange(len(values)) >= len(means) - 1
     )
     along = np.vstack(

@@ -100,8 +100,8 @@ def graph_eigenvectors(
             laplacian = cache(lambda dtype: Threaded.laplacian(weights, degrees, run, dtype))
             attempts = _general_attempts(laplacian, roots, limits, run)
             if isinstance(start, CoarseSpace):
-                loops = weights.diagonal() / degrees
-                first = _coarse_attempt(laplacian, loops, start, limits)
+                self_shares = weights.diagonal() / degrees
+                first = _coarse_attempt(laplacian, self_shares, start, limits)
                 attempts = chain([first], attempts)
                 guess = _smoothed_guess(laplacian(first.laplacian.dtype), start, n_zeros)
             else:
@@ -201,12 +201,13 @@ def _iterated(
 
 
 def _coarse_attempt(
-    laplacian: Laplacians, loops: Array, coarse: CoarseSpace, limits: StepLimits
+    laplacian: Laplacians, self_shares: Array, coarse: CoarseSpace, limits: StepLimits
 ) -> _Attempt:
+    """``self_shares`` holds the share of each vertex's degree that is its self-edge."""
     # float32 halves the traffic to memory. It always does for an approximate inverse, and
     # for the vectors themselves unless the eigenvalues would be lost in its rounding.
-    dtype = fast_dtype(len(loops)) if loops.max() < 0.99 else np.float64
-    diagonal = np.maximum(1 - loops, SHIFT) if loops.any() else 1
+    dtype = fast_dtype(len(self_shares)) if self_shares.max() < 0.99 else np.float64
+    diagonal = np.maximum(1 - self_shares, SHIFT) if self_shares.any() else 1
     steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
     exact = laplacian(dtype if coarse.values[0] > _SINGLE_EIGENVALUE else np.float64)
     cycle = two_level_cycle(exact.astype(dtype), steps, coarse.features.astype(dtype), coarse.solve)

@@ -63,10 +63,12 @@ def _jacobi_steps(matrix: Matrix, rng: np.random.Generator) -> Array:
 def _aggregates(matrix: Matrix, rng: np.random.Generator) -> Array:
     """Group the vertices around roots that lie more than two strong edges apart."""
     size, rows, scales = matrix.shape[0], entry_rows(matrix), unit_scales(matrix)
-    loop = rows == matrix.indices
-    strength = np.abs(matrix.data) * scales[rows] * scales[matrix.indices] * ~loop
+    is_diagonal = rows == matrix.indices
+    strength = np.abs(matrix.data) * scales[rows] * scales[matrix.indices] * ~is_diagonal
     strongest = reduce_rows(np.maximum, strength, matrix.indptr, 0)
-    strong = loop | (strength >= _STRONG * np.minimum(strongest[rows], strongest[matrix.indices]))
+    strong = is_diagonal | (
+        strength >= _STRONG * np.minimum(strongest[rows], strongest[matrix.indices])
+    )
     links = sparse.csr_array((strong, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
     links.eliminate_zeros()
 
