@@ -103,7 +103,8 @@ class Estimator(BaseEstimator):
         probe, X = BaseEstimator(), in_row_order(X) if self._metric_name() in PAIRWISE_NAMES else X
         validate_data(probe, X if hasattr(X, "columns") else matrix, skip_check_array=True)
         names = column_names(X)
-        if names and all(isinstance(name, str) for name in names):  # it knows fewer frames
+        # scikit-learn does not read the names of every kind of frame, so we set them ourselves.
+        if names and all(isinstance(name, str) for name in names):
             probe.feature_names_in_ = np.array(names, dtype=object)
         elif names:
             probe._column_labels = np.array(label_texts(names), dtype=object)
@@ -118,7 +119,10 @@ class Estimator(BaseEstimator):
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:
-        """Euclidean rows are not yet checked for NaN: that is quicker block by block."""
+        """X as a matrix with the fit's columns.
+
+        Euclidean rows are not yet checked for NaN, because that is quicker block by block.
+        """
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         metric = self._fitted_metric()

@@ -48,7 +48,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         k-means on the rows of the eigenvectors, scaled to unit length; or a pivoted QR
         factorisation, which draws nothing at random.
     n_neighbors : int, default=12
-        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        The graph joins each row to this many nearest rows. Fewer follow finer structure, but can
         break the graph apart. More give a smoother picture, but can join separate folds.
     radius, weights, heat_t, self_weight, density_alpha, neighbor_search
         The rest of the graph; see `neighbor_graph`. ``weights="auto"`` is "connectivity",
@@ -63,9 +63,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     metric_params : dict, default=None
         Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     on_disconnected : {"keep", "bridge", "raise"}, default="keep"
-        A disconnected graph is the best case here, so it is left so. A group with under a
-        tenth of an average cluster's rows joins the nearest cluster, if it is a component or hangs
-        by a few edges. So do the smallest components, where there are more than clusters.
+        By default a disconnected graph stays so, since its components make good clusters. A group
+        with under a tenth of an average cluster's rows joins the nearest cluster, if it is a
+        component or hangs by a few edges. If there are more components than clusters, the smallest
+        join too.
     random_state : int, RandomState or Generator, default=None
         Seeds k-means and the eigenmap.
     n_jobs, verbose
@@ -230,7 +231,8 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     def _read_rows(self, X: Any) -> tuple[Any, Metric]:
         """X, checked as far as the eigenmap's first step is known, and that step's metric."""
         reader = self if self.eigenmap is None else steps_of(self.eigenmap)[0]
-        if not isinstance(reader, Estimator):  # it may fill in gaps, or encode text
+        # Another library's first step may fill in gaps, or encode text.
+        if not isinstance(reader, Estimator):
             return X if hasattr(X, "columns") else read_matrix(X), Metric("euclidean")
         check_parameters({"metric": reader.metric})
         return read_under(X, Metric(reader.metric)), Metric(reader.metric)
@@ -264,7 +266,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         return eigenmap
 
     def _weights_for(self, data: Matrix) -> str:
-        """Where edges must reach across clusters, only their lengths can tell those apart."""
+        """The kind of weights. If edges must cross clusters, only their lengths can mark those."""
         if self.weights != "auto":
             return self.weights
         n_distinct = len(np.unique(first_equal(data, Runner(self.n_jobs))))

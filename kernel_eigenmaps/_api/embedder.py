@@ -46,7 +46,7 @@ class Embedder(Transformer):
         return old_picture(read_old_model(align_to, named, self._metric(), self.n_components), data)
 
     def _aligned(self, fit: Fit[Any], old: OldPicture, places: Array) -> tuple[Fit[Any], Array]:
-        """The fit and its ``places`` of the old picture's rows, brought as near to it as may be."""
+        """Bring the fit, and the ``places`` that it gives the old rows, near to the old picture."""
         return fit, places
 
     def _commit_fit(

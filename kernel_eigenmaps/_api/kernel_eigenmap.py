@@ -36,7 +36,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     n_components : int, default=2
         The number of coordinates.
     n_neighbors : int, default=12
-        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        The graph joins each row to this many nearest rows. Fewer follow finer structure, but can
         break the graph apart. More give a smoother picture, but can join separate folds.
     metric : str or callable, default="euclidean"
         The distance that decides which rows are near. Scale columns of different units first. Use
@@ -56,21 +56,26 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     centers : "random" or array-like of shape (n_kernels, n_features), default="random"
         Draw the centres from the rows, or use these as they are.
     n_refine : int, default=5
-        The most k-means steps that spread random centres out. The paper takes none. Under a
-        metric without means, any number above 0 draws the centres far apart instead.
+        The most k-means steps that spread the random centres out. With 0 they stay on the rows
+        that were drawn, as in the paper.
+        Values above 1 often change nothing. The default fit takes one step for every 7 rows per
+        kernel, and at most 5. With four or more features, that is a single step up to about 29,000
+        rows. Sparse data always gets one. Under other metrics than "euclidean" and "cosine", any
+        value above 0 draws rows that lie far apart. Given ``centers`` are never moved.
     bandwidth : float or "auto", default="auto"
         The kernels' σ. "auto" follows the spacing of the centres.
     local_dim : int or "auto", default="auto"
         The slopes each kernel carries, along its local principal directions. "auto" is all of
         them for up to 3 varying features, and 0 for more.
     n_active : int, "auto" or None, default="auto"
-        The nearest kernels that act on a point; None means all. "auto" is 8 with local frames
-        (4 for up to 3 features), and all for unnormalised kernels. Otherwise it is from 5 to 32,
-        chosen on held-out rows for ``polish="auto"``.
+        How many of the nearest kernels act on a point; None means all. "auto" is 8 for kernels
+        with slopes (4 for up to 3 features), and all for unnormalised kernels. Otherwise it is
+        from 5 to 32, and the default fit chooses it on held-out rows.
     normalize_kernels : bool, default=True
         Make the kernels sum to one at every point.
     ridge : float, default=0.01
-        The penalty on the slopes, relative to the distortion of one row.
+        The penalty on the slopes, relative to the distortion of one row. It has no effect on
+        kernels without slopes, which are the default for more than 3 features.
     coordinates : {"lowest", "independent"}, default="lowest"
         Take the lowest eigenvectors, or skip those that are functions of the ones taken.
     polish : bool or "auto", default="auto"
@@ -79,14 +84,17 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         all the rows, unless ``normalize_kernels=False`` or ``n_active=None``. True does so to a
         tight tolerance on a large basis. False is the small problem alone, on that large basis.
     radius, weights, heat_t, self_weight, density_alpha
-        Other ways to choose and weigh the graph's edges; see `neighbor_graph`.
+        Other ways to choose and weigh the graph's edges; see `neighbor_graph`. If ``fit`` is given
+        a ``graph``, the first four have no effect, and nor has ``n_neighbors``.
     neighbor_search, on_disconnected
         How exact the search is, and what becomes of a disconnected graph; see `neighbor_graph`.
     min_group_share : float, default=0.0
-        A group with a smaller share of the distinct rows takes no coordinate, if it is a component
-        or hangs from the rest by a few edges: it joins its neighbours. With a share above 0 and
-        ``on_disconnected="keep"``, a larger group is cut loose if it lies beyond a clear gap and
-        has at most ``n_neighbors`` rows. `KernelSpectralClustering` sets this.
+        Keeps tiny groups of rows from taking a coordinate; `KernelSpectralClustering` sets it.
+        A group is tiny if it has under this share of the distinct rows. A tiny component is joined
+        to its nearest rows. So is a tiny group that hangs from the rest by a few edges, except in
+        ``partial_fit``, on a large Dask array, and in `LocalityPreservingProjection`.
+        With a share above 0 and ``on_disconnected="keep"``, a group that is not tiny is also cut
+        loose, if it has at most ``n_neighbors`` rows and lies beyond a clear gap.
     random_state : int, RandomState or Generator, default=None
         Seeds the centres and the approximate search.
     n_jobs : int, default=None
@@ -112,7 +120,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     centers_ : ndarray of shape (n_kernels, n_features)
         The kernels' centres. With "precomputed", the numbers of their training rows instead.
     bandwidth_ : float
-        Their σ.
+        The kernels' width σ.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features_in_,)

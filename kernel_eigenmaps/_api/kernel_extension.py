@@ -40,8 +40,8 @@ class KernelExtension(KernelMapper):
         The number of kernels. "auto" is half of the distinct rows, or for up to 3 features a
         tenth of them, with slopes. It is at most 4,096.
     n_active : int, "auto" or None, default="auto"
-        The nearest kernels that act on a point; None means all. "auto" is chosen on held-out
-        rows.
+        How many of the nearest kernels act on a point; None means all. "auto" is chosen on
+        held-out rows.
     metric : str or callable, default="euclidean"
         The distance by which new rows find their kernels. Set it to the one that made the
         embedding: a name that scikit-learn's ``pairwise_distances`` takes, or a function.

@@ -42,7 +42,7 @@ class KernelTSNE(KernelEmbedder):
         with their square, and not with the rows. "auto" is from a third of the distinct rows to
         all of them, and at most 4,096.
     n_neighbors : int, default=12
-        Each row is joined to so many of its nearest others, but to no more than a third of the
+        The graph joins each row to this many nearest rows, but to no more than a third of the
         rows. It plays the part of t-SNE's perplexity: more give larger, smoother groups.
     metric : str or callable, default="euclidean"
         The distance that decides which rows are near. Scale columns of different units first. Use

@@ -28,7 +28,7 @@ class LaplacianEigenmap(SpectralEmbedder):
     n_components : int, default=2
         The number of coordinates.
     n_neighbors : int, default=12
-        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        The graph joins each row to this many nearest rows. Fewer follow finer structure, but can
         break the graph apart. More give a smoother picture, but can join separate folds.
     metric : str or callable, default="euclidean"
         The distance that decides which rows are near. Scale columns of different units first. Use

@@ -34,7 +34,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
         "raw" is He and Niyogi's uncentred map. "affine" is Brand's, which adds an intercept
         and never has more distortion.
     n_neighbors : int, default=12
-        Each row is joined to so many of its nearest others. Fewer follow finer structure, but can
+        The graph joins each row to this many nearest rows. Fewer follow finer structure, but can
         break the graph apart. More give a smoother picture, but can join separate folds.
     metric : str or callable, default="euclidean"
         The distance that decides which rows are near. Scale columns of different units first. Use

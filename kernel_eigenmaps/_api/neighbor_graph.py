@@ -43,6 +43,7 @@ def neighbor_graph(
         as in scikit-learn, 1 for an edge that both ends chose and ½ for any other.
     heat_t : float or "auto", default="auto"
         The t of heat weights. "auto" is the mean squared edge length; ``inf`` gives ones.
+        It has no effect on the other kinds of weights.
     self_weight : float, default=0.0
         Added on the diagonal, after the largest other weight has been scaled to 1.
     density_alpha : float, default=0.0
@@ -61,10 +62,11 @@ def neighbor_graph(
         "auto" searches approximately where comparing all pairs would be slow: from about
         9,000 rows of 784 features, or 28,000 rows of 50. That is for dense rows, under the
         Euclidean distance or one that reduces to it, such as "cosine" and "correlation".
+        With a ``radius`` the search is always exact.
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
         Join the components by a spanning tree of short edges and warn; leave them; or fail.
     random_state : int, RandomState or Generator, default=None
-        Seeds the approximate search.
+        Seeds the approximate search. It has no effect where the search is exact.
     n_jobs : int, default=None
         Threads to use, BLAS's included. None means all the cores, within the caller's limits.
     metric_params : dict, default=None

@@ -15,7 +15,9 @@ from .._inputs.columns import label_texts
 from .._inputs.rows import column_names
 from .base import Transformer
 
-_MOSTLY = 0.5  # of the rows. If more are novel, the two models probably see different features
+# If under this share of the rows is familiar to the old model, the two models probably see
+# different features.
+_MOSTLY = 0.5
 
 
 def read_old_model(given: Any, X: Any, metric: Metric, n_components: int) -> Transformer:
@@ -46,7 +48,7 @@ def read_old_model(given: Any, X: Any, metric: Metric, n_components: int) -> Tra
 
 
 def old_picture(old: Transformer, data: Matrix) -> OldPicture:
-    """``data`` has the old model's columns in their order, but no longer their names."""
+    """Ask the old model where it puts the rows. ``data`` has its columns, without their names."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "X does not have valid feature names")

@@ -26,8 +26,10 @@ from .kernel_eigenmap import KernelEigenmap
 from .kernel_extension import KernelExtension
 
 _EIGENMAP_KEY, _EIGENMAP_COORDINATES = "X_eigenmap", 10
-_EMPTY_NOVELTY = 10.0  # the least that a cell without any count gets
-_MANY_NOVEL, _FEWEST_NOVEL = 0.15, 5  # a share of the query, and a number: far beyond chance
+_EMPTY_NOVELTY = 10.0  # a cell without any count gets at least this novelty
+# A query is warned of if its novel cells exceed this share of it by this number. That is far beyond
+# chance.
+_MANY_NOVEL, _FEWEST_NOVEL = 0.15, 5
 _LABEL = Rule("a string or a number", lambda v: isinstance(v, str | Real) and v == v)
 _NAME = Rule("a name", lambda v: isinstance(v, str))
 _NAMES = Rule(
@@ -261,7 +263,8 @@ class ReferenceMap(Estimator):
                 f"embedding and use_rep are both {self.use_rep!r}, so annotate would write over "
                 "the coordinates that it reads."
             )
-        # As many as the eigenmap has. An extension's usual number would double the file.
+        # The extension gets as many kernels as an eigenmap would. Its usual number would double the
+        # file.
         tuning, n_cells = self._tuning, len(points)
         n_kernels = max(n_cells // tuning.rows_per_polished_kernel, tuning.small_data_kernels)
         is_fewer = n_kernels < min(n_cells // tuning.rows_per_kernel, tuning.most_kernels)

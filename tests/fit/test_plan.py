@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from kernel_eigenmaps import KernelEigenmap, KernelExtension
 from tests import gallery
@@ -55,3 +56,19 @@ def test_other_numbers_make_another_fit(tuning):
     model = KernelEigenmap(random_state=0).fit(gallery.roll())
     assert len(model.centers_) == 120
     assert np.diff(model.basis(gallery.roll(9, seed=1)).indptr).max() == 6 * 4
+
+
+@pytest.mark.parametrize(
+    ("X", "setting"),
+    [
+        (gallery.sheet(900), {"n_refine": 100}),
+        (gallery.documents()[0], {"n_refine": 100}),
+        (gallery.sheet(900), {"ridge": 10.0}),
+        (gallery.sheet(900), {"heat_t": 0.5}),
+        (gallery.sheet(900), {"variant": "raw"}),
+    ],
+)
+def test_a_parameter_does_nothing_where_its_docstring_says_so(X, setting):
+    usual = KernelEigenmap(n_refine=1, random_state=0)
+    changed = clone(usual).set_params(**setting)
+    np.testing.assert_array_equal(changed.fit_transform(X), usual.fit_transform(X))
