@@ -23,6 +23,6 @@ def local_frames(basis: Basis, points: Matrix, run: Runner) -> Array:
 
 
 def neighborhoods(basis: Basis, points: Matrix, at_least: int, run: Runner) -> Array:
-    """For each centre, the points near it: about twice those it owns."""
+    """For each centre, its nearest points: about twice the number of points per kernel."""
     count = min(max(min(2 * points.shape[0] // basis.n_kernels, 64), at_least), points.shape[0])
     return query_all(make_index(points), basis.centers.points, count, run)[1]

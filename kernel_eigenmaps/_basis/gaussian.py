@@ -42,8 +42,8 @@ class Activation(NamedTuple):
     points: Matrix  # (n, p) in the subspace
     kernels: Array  # (n, m)
     posterior: Array  # (n, m), p_k
-    cutoff: Array | None = None  # (n,) the first kernel left out
-    cutoff_value: Array | None = None  # (n,) its g, on the scale of the posterior
+    cutoff: Array | None = None  # (n,) the nearest kernel that is not active
+    cutoff_value: Array | None = None  # (n,) that kernel's Gaussian, scaled as the posterior is
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Basis:
     centers: Centers
     two_sigma_squared: float  # 2σ², in working units
     local_dim: int  # r
-    n_active: int  # m; K means all
+    n_active: int  # m; if it equals K, every kernel is active
     normalize: bool
     frames: Array | None = None  # (K, r, p); None if r is 0 or p
 
@@ -111,7 +111,10 @@ class Basis:
         return self.activate_at(self.centers.locate(X, single), heights)
 
     def activate_at(self, points: Matrix, heights: Array | None = None) -> Activation:
-        """The active kernels at points of the subspace, at these squared heights above it."""
+        """The active kernels at points that are already located in the subspace.
+
+        ``heights`` are their squared distances from it, which only unnormalised kernels feel.
+        """
         if self.is_sparse:
             return self.weigh(points, *self.centers.nearest(points, self.n_active + 1), heights)
         squared = self.centers.squared_distances(points)
@@ -121,7 +124,10 @@ class Basis:
     def weigh(
         self, points: Matrix, squared: Array, kernels: Array, heights: Array | None = None
     ) -> Activation:
-        """The activation, from the squared distances to all kernels, or to over m nearest ones."""
+        """The activation, given each point's squared distances from some ``kernels``.
+
+        Those are either all the kernels, or more than m of the nearest, in ascending order.
+        """
         if not self.normalize:
             heights = np.zeros(len(squared)) if heights is None else doubles(heights)
         posterior, cutoff_value = loops.kernel_weights(
@@ -166,7 +172,9 @@ class Basis:
         local = np.einsum("nmr,nmrd->nmd", homogeneous, blocks)
         values = np.einsum("nm,nmd->nd", active.posterior, local)
 
-        # The gradient of g_k - g_{m+1}; normalising makes each map count relative to the mean.
+        # Each weight is g_k - g_{m+1}, so its gradient has a term for the kernel and one for the
+        # cutoff. If the weights are normalised, a kernel's value counts only by how far it is from
+        # the blend.
         centers = gather(self.centers.points, active.kernels)
         pulls = active.posterior[:, :, None] * (centers - dense(active.points)[:, None])
         if active.cutoff is not None and active.cutoff_value is not None:

@@ -16,8 +16,11 @@ from .frames import neighborhoods
 from .gaussian import Basis
 from .subspace import Subspace, subspace_points
 
-_ROWS_PER_KERNEL = 4  # that its slopes are regressed on; more cost a search each
-_DAMPING = 1e-3  # of a neighbourhood's spread in the embedding
+# The inverse's slopes are regressed on about this many rows for each kernel. Each further row costs
+# a search.
+_ROWS_PER_KERNEL = 4
+# The ridge on those slopes, as a share of a neighbourhood's spread in the embedding.
+_DAMPING = 1e-3
 
 
 class _CenterImages(DenseCenters):
@@ -30,7 +33,7 @@ class _CenterImages(DenseCenters):
 
 @dataclass(frozen=True)
 class Inverse:
-    """q is itself a normalised Gaussian basis, on the centres' images b_k = G(c_k)."""
+    """The map back from y to x. Its weights q are normalised Gaussians on b_k = G(c_k)."""
 
     images: Array  # (K, d)
     two_sigma_squared: float
@@ -103,7 +106,7 @@ def _least_square(images: Array) -> float:
 
 
 def _slopes(basis: Basis, points: Matrix, Y: Array, run: Runner) -> Array:
-    """The first K of ``points`` are the centres, and Y holds all their images."""
+    """The slopes B_k. The first K ``points`` are the centres, and Y holds every point's image."""
     d, least = Y.shape[1], _least_square(Y)
     near = neighborhoods(basis, points, 2 * d + 8, run)
 

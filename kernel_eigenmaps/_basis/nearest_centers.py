@@ -1,4 +1,4 @@
-"""The kernels near each of some rows: found once, and used for any number of active kernels."""
+"""The nearest kernels of some rows. They are searched for once, and then serve every blend."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class NearestCenters:
         )
 
     def evaluate(self, basis: Basis, rows: slice = slice(None)) -> SparseRows:
-        """z(x) for a normalised basis with fewer active kernels than were searched for."""
+        """z(x) for these rows. The basis is normalised, with fewer active kernels than k."""
         return basis.expand(basis.weigh(self.points[rows], self.squared[rows], self.kernels[rows]))
 
     def features(self, basis: Basis, run: Runner) -> Matrix:
@@ -54,11 +54,11 @@ class NearestCenters:
         return csr_from_rows(values, columns, basis.size)
 
     def images(self, basis: Basis, last_step: Callable[[SparseRows], Array], run: Runner) -> Array:
-        """The images of all the rows, under the map that ends in this step from z(x)."""
+        """The images of all the rows, where ``last_step`` takes z(x) to the coordinates."""
         blocks = shared_blocks(len(self.squared), CACHE_VALUES // basis.n_active)
         return np.vstack(run.map(lambda block: last_step(self.evaluate(basis, block)), blocks))
 
     def coarse_features(self, basis: Basis, n_active: int, run: Runner) -> Matrix:
-        """Z for the same kernels without slopes and with so few active: quick to sum."""
+        """A coarse Z that is quick to sum: without slopes, and with at most ``n_active`` active."""
         few = min(n_active, basis.n_active)
         return self.features(replace(basis, local_dim=0, frames=None, n_active=few), run)

@@ -1,4 +1,9 @@
-"""Finding outliers, which must not set the scale for the others."""
+"""Finding outliers, so that they do not set the scale for the other rows.
+
+Searching every row's neighbours would be slow. So the rows are first measured against a few random
+landmarks, and only those that are far from every landmark become suspects. A suspect is an outlier
+if it is also far from its true neighbours.
+"""
 
 import numpy as np
 
@@ -7,12 +12,15 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._search import Index, index_of, make_index, query_all
 
-_LANDMARKS = 128  # rows that all the others are first measured against
-_SCREENED = 1024  # if none of so many rows is suspect, outliers are too rare to set any scale
-_REFERENCE_ROWS = 8192  # among which a suspect looks for its neighbours
-_NEIGHBOR = 4  # the row itself may be the first
-_SUSPECT = 0.4  # of the far length, among landmarks
-_FEWEST_ROWS = 30  # among fewer, no spacing is usual
+_LANDMARKS = 128
+# This many rows are screened first. If none is a suspect, outliers are too rare to matter.
+_SCREENED = 1024
+_REFERENCE_ROWS = 8192  # a suspect looks for its neighbours among this many rows
+_NEIGHBOR = 4  # the rank of the neighbour that is measured; the row itself may be rank 1
+# A row is a suspect if its distance from the nearest landmark exceeds this share of the
+# `far_length` of all such distances. The share is below 1 so that no outlier slips through.
+_SUSPECT = 0.4
+_FEWEST_ROWS = 30  # fewer rows than this cannot tell what a usual distance is
 
 
 def find_outliers(rows: Rows, shuffled: Array, run: Runner) -> Array:
@@ -39,7 +47,9 @@ def find_outliers(rows: Rows, shuffled: Array, run: Runner) -> Array:
     limit = _SUSPECT * far_length(nearest)
     if nearest.max() <= limit and is_usual.all():
         return outliers
-    everyone = np.arange(len(rows.source))  # in their own order, where neighbours follow each other
+    # The vertices are searched in their own order, which is quicker because neighbours follow each
+    # other.
+    everyone = np.arange(len(rows.source))
     suspects = np.flatnonzero(spacing(everyone, landmarks, 1)[shuffled] > limit)
     if not len(suspects):
         return outliers

@@ -32,20 +32,26 @@ from .._search import (
 )
 from .subspace import Subspace, subspace_points
 
-_SUBSPACE_ROWS = 8192  # that find the principal directions; more hardly turn them
-_SPARSE_SHARE = 0.1  # of the values are nonzero in data that counts as mostly zero
-# How much one spacing of a picture counts beside one spacing of the rows. More keeps a kernel's
-# rows together in the picture, and less keeps them near its centre, and follows less noise.
+# The principal directions are found from this many rows. More would hardly change them.
+_SUBSPACE_ROWS = 8192
+_SPARSE_SHARE = 0.1  # data counts as mostly zero if under this share of its values is nonzero
+# The weight of a picture's coordinates beside the rows' own, each measured in its own spacing. A
+# higher weight keeps a kernel's rows together in the picture. A lower one keeps them near the
+# kernel's centre, and follows less of the picture's noise.
 _GUIDANCE = 0.7
-_ROUNDS = 4  # of drawing rows far apart. Each is a search, and sees those drawn before
-_CANDIDATES = 5  # for each such centre. Each costs a search, and fewer leave sparse regions bare
+# Rows that lie far apart are drawn in this many rounds. Each round costs a search, and avoids the
+# rows that the earlier rounds drew.
+_ROUNDS = 4
+# This many rows are candidates for each spread centre. Each costs a search, and fewer would leave
+# sparse regions without a centre.
+_CANDIDATES = 5
 
 
 class Placed(NamedTuple):
     """Centres that have just been placed."""
 
     values: Matrix  # as `Centers.stored`
-    counts: Array  # (K,) the number of rows that each is the mean of; 0 if it is not a mean
+    counts: Array  # (K,) how many rows each centre is the mean of; 0 if it is not a mean
 
     def joined(self, other: "Placed") -> "Placed":
         parts = [self.values, other.values]
@@ -72,7 +78,7 @@ def refined_centers(
     guide: Array | None,
     run: Runner,
 ) -> Placed:
-    """Lloyd steps on these rows, from the first ``count`` of them."""
+    """Centres that start at the first ``count`` of these rows, and move by Lloyd's steps."""
     points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
     steps = regional_lloyd if by_regions else lloyd
     values, counts = steps(_guided(points, guide, count, run), count, n_steps, run)
@@ -81,7 +87,9 @@ def refined_centers(
         return Placed(values.astype(np.float32), counts)
     space = subspace.space
     values = values * space.scale + space.origin[space.varying]
-    if space.cosine:  # a mean of unlike directions is short, and so near to every row
+    # A mean of unlike unit rows is short, and so would be near to every row. So each centre is
+    # scaled back to unit length.
+    if space.cosine:
         constant = float(squared_norms(space.origin[~space.varying]))
         values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
     return Placed(values, counts)
@@ -113,7 +121,7 @@ def principal_subspace(
 
 
 def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
-    """Judged by the values, so that the same data gets the same map in any container."""
+    """This goes by the values, so that the same data gets the same map, dense or sparse."""
     sample = space.apply(X[rows[:64]])
     filled = sample.count_nonzero() if sparse.issparse(sample) else np.count_nonzero(sample)
     return bool(filled < _SPARSE_SHARE * np.prod(sample.shape))
@@ -140,7 +148,8 @@ def sparse_centers(
     owners = query_all(PostingsIndex(guided[:count]), guided, 1, run)[1][:, 0]
     owners[:count] = np.arange(count)  # so that no centre is left without a row
     means, counts = group_means(points, owners, count)
-    # They get the room that a principal subspace would take. An entry is saved in 4 bytes, or 6.
+    # The centres may take as many bytes as a principal subspace would. A saved entry takes 4 bytes,
+    # or 6 if its column's number does not fit in 16 bits.
     room = (space.n_dims + count) * (subspace_dims - 8) // (1 if space.n_dims <= 2**16 else 2)
     means = _largest_entries(means, room // count) if means.nnz > room else means
     wanted = np.bincount(owners, squared_norms(points), count) / counts

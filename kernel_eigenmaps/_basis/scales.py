@@ -7,7 +7,9 @@ from .._core.runner import Runner
 from .gaussian import Basis
 from .nearest_centers import NearestCenters
 
-_COINCIDENT = 1e-12  # a row this much nearer to one centre than to the next is that centre
+# A row is taken to be a centre itself if its squared distance from that centre is under this share
+# of its squared distance from the next.
+_COINCIDENT = 1e-12
 
 
 def two_sigma_squared_for(basis: Basis, squared: Array, bandwidth: float | str) -> float:
@@ -15,11 +17,14 @@ def two_sigma_squared_for(basis: Basis, squared: Array, bandwidth: float | str) 
     if not isinstance(bandwidth, str):
         sigma = bandwidth / basis.subspace.space.length_unit
         return float(np.clip(2 * sigma * sigma, 1e-200, 1e200))
-    if not basis.normalize:  # their sum must be nearly flat, or it shows in every coordinate
+    # Unnormalised kernels must be wide enough to have a nearly flat sum. Otherwise its ripples show
+    # in every coordinate.
+    if not basis.normalize:
         return (2 if basis.local_dim else 4) * clipped_mean(squared[:, -1]) or 1.0
     gaps = squared[:, -1] - squared[:, 0]
-    # Kernels without frames must overlap more, for their blend is all the slope there is. The
-    # root mean square leans to the sparse regions; in dense ones the cutoff narrows them anyway.
+    # Kernels without slopes must overlap more, because only their blending makes the map vary. They
+    # use the root mean square gap, which suits the sparse regions. In dense regions, the cutoff
+    # narrows the kernels anyway.
     gap = clipped_mean(gaps) if basis.local_dim else 1.4 * clipped_mean(gaps**2) ** 0.5
     return gap or clipped_mean(squared[:, -1]) or 1.0
 
@@ -35,7 +40,8 @@ def novelty_radius(
 ) -> float:
     """The distance from the nearest centre that 99 unseen rows in 100 stay within."""
     squared, kernels = centers.squared[:, :2], centers.kernels
-    # Had a row been left out of a mean of n, that mean would be n / (n - 1) times as far.
+    # A training row has pulled its centre towards itself. Had it been left out of that mean of n
+    # rows, the mean would be n / (n - 1) times as far away.
     n = counts[kernels[:, 0]] * in_a_mean
     left_out = squared[:, 0] * np.where(n > 1, n / np.maximum(n - 1, 1), 1) ** 2
     alone = (n == 1) | (squared[:, 0] <= _COINCIDENT * squared[:, -1])

@@ -39,7 +39,7 @@ class Subspace:
         return self.project(self.space.apply(X), single)
 
     def project(self, U: Matrix, single: bool) -> Array:
-        """From working coordinates."""
+        """Points in working coordinates, as points of the subspace."""
         if single and self.directions is not None:
             return dense(U.astype(np.float32) @ self.directions)
         return dense(U if self.directions is None else U @ self._directions)
@@ -67,7 +67,7 @@ class Subspace:
 def subspace_points(
     X: Matrix, rows: Array, subspace: Subspace, run: Runner, single: bool = False
 ) -> Matrix:
-    """These rows in the subspace; sparse if X is and the subspace has all its many columns."""
+    """These rows as points of the subspace. Wide sparse rows stay sparse unless projected."""
     if sparse.issparse(X) and subspace.directions is None and subspace.n_dims > FEW_COLUMNS:
         return subspace.space.apply(X[rows])
     size = max(4 * CACHE_VALUES // X.shape[1], 256)

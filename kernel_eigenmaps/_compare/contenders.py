@@ -21,14 +21,15 @@ from .._core.threads import allowed_threads
 from .._inputs.metrics import holds_only_edges
 from .._solve import VARIANTS
 
-_ARPACK_ROWS = 10_000  # beyond, the factor that scikit-learn's default solver needs fills in
+# With more rows, the factor that scikit-learn's default solver needs is too dense.
+_ARPACK_ROWS = 10_000
 
 
 @dataclass(frozen=True)
 class Contender:
     name: str
     model: Any  # None if the method cannot take the data
-    may_fail: bool = False  # whether its failure, as with too few features, ends only its own row
+    may_fail: bool = False  # if true, a failure ends only this method's row of the table
 
 
 def contenders(
@@ -67,13 +68,14 @@ def _under(metric: Metric, model: Any) -> Any:
 
 
 def _spectral_embedding(X: Matrix, metric: Metric, count: int, shared: dict[str, Any]) -> Any:
-    """On its own graph of as many neighbours, or on ours where it cannot build the like."""
+    """scikit-learn's method, on its own graph if it can build one like ours, and else on ours."""
     model = SpectralEmbedding(count, random_state=shared["random_state"])
     if X.shape[0] > _ARPACK_ROWS and X.shape[1] > 3:
         model.set_params(eigen_solver="amg" if find_spec("pyamg") else "lobpcg")
     if not metric.is_euclidean or shared.get("radius") is not None:
         model.set_params(affinity="precomputed")
         return make_pipeline(FunctionTransformer(neighbor_graph, kw_args=shared), model)
-    n_neighbors = shared.get("n_neighbors", LaplacianEigenmap().n_neighbors) + 1  # with the point
+    # scikit-learn counts the point itself among its neighbours.
+    n_neighbors = shared.get("n_neighbors", LaplacianEigenmap().n_neighbors) + 1
     model.set_params(n_neighbors=n_neighbors, n_jobs=allowed_threads(shared["n_jobs"]))
     return _under(metric, model)

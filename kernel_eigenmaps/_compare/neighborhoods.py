@@ -13,8 +13,8 @@ from .._core.runner import Runner
 from .._inputs.labels import MISSING
 from .._search import make_index, query_all
 
-_NEIGHBORS = 15  # training rows that make up a neighbourhood, or vote on a class
-_MEASURED_ROWS = 2000  # enough for two digits, and few enough for an exact search
+_NEIGHBORS = 15  # this many training rows make up a neighbourhood, or vote on a class
+_MEASURED_ROWS = 2000  # enough held-out rows for two digits, and few enough for an exact search
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class TrueNeighbors:
     """The training rows that are nearest to the first few held-out rows, in the data itself."""
 
     is_neighbor: Matrix  # (held-out rows, training rows)
-    count: int  # for each row, unless a sparse table knows of fewer
+    count: int  # the neighbours of each row, unless a sparse table knows of fewer
 
     @classmethod
     def of(cls, train: Matrix, test: Matrix, metric: Metric, run: Runner) -> "TrueNeighbors":
@@ -35,7 +35,7 @@ class TrueNeighbors:
         return cls(csr_from_rows(np.isfinite(squared).astype(float), found, n_train), count)
 
     def share_kept(self, embedding: Array, images: Array) -> float:
-        """How many of them are also among the nearest in the embedding."""
+        """The share of these neighbours that are also among the nearest in the embedding."""
         search = NearestNeighbors(n_neighbors=self.count).fit(embedding)
         in_embedding = search.kneighbors_graph(images[: self.is_neighbor.shape[0]])
         n_true = self.is_neighbor.sum()
@@ -43,7 +43,7 @@ class TrueNeighbors:
 
 
 def _as_distances(similarities: Matrix) -> Matrix:
-    """In the opposite order, which is all that matters here. Zero stays no edge."""
+    """Distances in the opposite order of the similarities. A zero still means no edge."""
     table = sparse.csr_array(similarities, dtype=np.float64, copy=True)
     table.data = table.data.clip(0)
     table.eliminate_zeros()
@@ -52,7 +52,7 @@ def _as_distances(similarities: Matrix) -> Matrix:
 
 
 def vote_accuracy(embedding: Array, images: Array, classes: Array) -> float:
-    """``classes`` are those of the training rows, and then of the held-out ones."""
+    """The share of held-out rows whose class wins. ``classes`` lists the training rows first."""
     known, unseen = np.split(classes, [len(embedding)])
     votes, counts = known != MISSING, unseen != MISSING
     if not votes.any() or not counts.any():

@@ -9,7 +9,7 @@ from .._core.arrays import Array
 from .._drawing.canvas import pyplot
 from .._saving import saved_by_name
 
-SPREAD_SUFFIX = "_std"  # on the key of a measure's standard deviation over several splits
+SPREAD_SUFFIX = "_std"  # added to a measure's key for its standard deviation over several splits
 _HEADINGS = {
     "distortion_ratio": "distortion",
     "held_out_error": "error",
@@ -51,7 +51,7 @@ class Comparison(list[dict[str, Any]]):
         if axes is None:
             size = 2 + 1.7 * len(names), 1 + 0.25 * len(self)
             axes = pyplot().subplots(1, len(names), figsize=size, layout="constrained")[1]
-        if np.size(axes) == len(names) - 1:  # as programs give that were written for version 0.2
+        if np.size(axes) == len(names) - 1:  # programs for version 0.2 give one axes fewer
             names = [name for name in names if name != "neighbors_kept"]
         if np.size(axes) != len(names):
             raise ValueError(f"The {len(names)} measures need as many axes; got {np.size(axes)}.")

@@ -19,7 +19,7 @@ from .._inputs.graphs import read_edges
 from .contenders import Contender
 from .neighborhoods import TrueNeighbors, vote_accuracy
 
-_ROUNDING = 1e-12  # kept components can make the least distortion zero
+_ROUNDING = 1e-12  # a floor on distortions, since the least is zero on a disconnected graph
 _MEASURES = (
     "distortion_ratio",
     "held_out_error",

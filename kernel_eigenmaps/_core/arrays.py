@@ -13,11 +13,11 @@ Matrix: TypeAlias = Any  # an ndarray or a SciPy CSR array; SciPy ships no types
 Value = TypeVar("Value")
 
 TINY = 1e-290  # stands for zero in a divisor, with room left before float64 underflows
-FEW_COLUMNS = 16  # up to here, rows are held dense in float64 whatever form they came in
-CACHE_VALUES = 2**17  # float64 values in a block that stays in a core's cache
-_FAR_FACTOR = 5  # less would take the tail of ordinary data for outliers
+FEW_COLUMNS = 16  # rows with at most this many columns are always held dense, in float64
+CACHE_VALUES = 2**17  # a block of this many float64 values stays in a core's cache
+_FAR_FACTOR = 5  # see `far_length`; a lower factor would take ordinary tails for outliers
 _LINE_BYTES = 64
-_ORIGIN_ROWS = 63  # an origin need only lie among the rows, so few will do
+_ORIGIN_ROWS = 63  # an origin need only lie among the rows, so the median of a few will do
 
 
 def row_blocks(n_rows: int, size: int) -> list[slice]:
@@ -62,7 +62,7 @@ def nonzero_entries(X: Array) -> tuple[Array, Array, Array]:
 
 
 def like(X: Matrix, other: Matrix) -> Matrix:
-    """X, sparse if the other is, and else dense."""
+    """X as a sparse array if ``other`` is sparse, and as a dense one otherwise."""
     return sparse_rows(X) if sparse.issparse(other) else dense(X)
 
 
@@ -73,7 +73,7 @@ def floats(X: Array) -> Array:
 
 
 def take_rows(X: Matrix, rows: Array) -> Matrix:
-    """``X[rows]``, which for a contiguous array is several times slower than this."""
+    """The same as ``X[rows]``, but several times faster for a contiguous array."""
     is_contiguous = isinstance(X, np.ndarray) and X.flags.c_contiguous and X.flags.aligned
     return X.take(rows, axis=0) if is_contiguous else X[rows]
 
@@ -221,7 +221,7 @@ def typical_mean_square(lengths: Array) -> float:
 
 
 def far_length(lengths: Array) -> float:
-    """The length beyond which one of these is of another order than nine in ten of them."""
+    """The length from which on one of these is an outlier: a multiple of their 90th percentile."""
     return _FAR_FACTOR * float(np.percentile(lengths, 90, method="lower"))
 
 

@@ -1,4 +1,4 @@
-"""Finding the rows that are copies of an earlier one. Each function gives every row its first."""
+"""Finding repeated rows. Each function returns, for every row, the first row that it repeats."""
 
 from functools import partial
 
@@ -19,11 +19,17 @@ from .arrays import (
 )
 from .runner import Runner
 
-_FIRST_COLUMNS = 24  # that are hashed first. Rows that agree in them are hashed whole
-_GRIDS, _GRID_AXES = 3, 4  # two near rows straddle a border of one grid once in a hundred times
-_CELL = 100  # tolerances, along an axis of a grid
-_ZERO_LENGTH = 1e-6  # of the median distance: what a search by products leaves of a zero
-_SAME_LENGTH = 1000  # times that: what float32 leaves between two equal distances
+_FIRST_COLUMNS = 24  # only this many columns are hashed at first; rows that agree are hashed whole
+# Near rows are found by the cells of a few random grids. One grid puts a border between two near
+# rows about once in a hundred times, so three grids almost never all do.
+_GRIDS, _GRID_AXES = 3, 4
+_CELL = 100  # the side of a grid's cell, as a multiple of the tolerance
+# A distance under this share of the median is zero. A search by matrix products leaves that much of
+# a true zero.
+_ZERO_LENGTH = 1e-6
+# Two distances are equal if they differ by less than this many times the length that counts as
+# zero. float32 leaves that much between equal distances.
+_SAME_LENGTH = 1000
 
 
 def first_equal(points: Matrix, run: Runner) -> Array:
@@ -65,7 +71,10 @@ def first_equal(points: Matrix, run: Runner) -> Array:
 
 
 def first_within(points: Matrix, tolerance: float, run: Runner) -> Array:
-    """Rows that are as near as that are found in the same cell of a grid on a few random axes."""
+    """For each row, the first row within ``tolerance`` of it.
+
+    Candidates are the rows in the same cell of a grid on a few random axes.
+    """
     first, rng = first_equal(points, run), np.random.default_rng(0)
     axes = rng.standard_normal((points.shape[1], _GRIDS * _GRID_AXES))
     size, shape = 4 * CACHE_VALUES // values_per_row(points), (len(first), axes.shape[1])
@@ -81,9 +90,10 @@ def first_within(points: Matrix, tolerance: float, run: Runner) -> Array:
 
 
 def first_at_zero(table: Matrix) -> tuple[Array, Matrix]:
-    """In a sparse table of distances. Also returns it with each group's entries at its first row.
+    """Find the copies in a sparse table of distances, and merge their entries.
 
-    Zeros make copies only of rows that are seen to agree in their distances from others.
+    Returns each row's first copy, and the table with each group's entries moved to its first row.
+    Rows at distance zero count as copies only if their stored distances from other rows agree.
     """
     everyone, positive = np.arange(table.shape[0]), table.data[table.data > 0]
     tails, heads, lengths = entry_rows(table), table.indices, table.data
@@ -104,7 +114,8 @@ def first_at_zero(table: Matrix) -> tuple[Array, Matrix]:
 
     entries, pairs, counts = pairs_under(first)
     differs = np.abs(lengths - lengths[entries][pairs]) > _SAME_LENGTH * tolerance
-    agrees = counts[pairs] > np.where(first[tails] == first[heads], 4, 1)  # a pair has 4 of its own
+    # Two rows have up to 4 entries among themselves, which are no evidence that they agree.
+    agrees = counts[pairs] > np.where(first[tails] == first[heads], 4, 1)
     are_copies = np.zeros(len(first), bool)
     for entries_that, verdict in ((agrees, True), (differs, False)):
         are_copies[first[tails[entries_that]]] = are_copies[first[heads[entries_that]]] = verdict

@@ -1,4 +1,4 @@
-"""Threads that share the items of any number of jobs. Whoever would wait works instead."""
+"""A pool of threads for any number of jobs. A thread that would wait for one works instead."""
 
 import threading
 from collections import deque
@@ -54,7 +54,7 @@ class Crew:
             self._perform(*task)
         with self._changed:
             self._jobs.remove(job)
-        if job.failures:  # the one that a single thread would have met
+        if job.failures:  # raise the failure that a single thread would have met first
             raise job.failures[min(job.failures)]
         if job.waiting or job.n_running:
             raise CancelledError
@@ -72,10 +72,13 @@ class Crew:
     def _help(self) -> None:
         while task := self._next_task(None):
             self._perform(*task)
-            del task  # and with it the arrays that it holds
+            del task  # so that an idle helper keeps no arrays alive
 
     def _next_task(self, own: Job | None) -> tuple[Job, int] | None:
-        """An item of one's own job, or else of another. None once there is no reason to go on."""
+        """The next item to work on: from the ``own`` job if possible, and otherwise from another.
+
+        Returns None once the own job is done, or the crew is dismissed.
+        """
         with self._changed:
             while not self._dismissed and (own is None or own.waiting or own.n_running):
                 for job in [own, *self._jobs]:

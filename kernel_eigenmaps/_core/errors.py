@@ -23,8 +23,8 @@ _LIBRARIES = tuple(
     )
 )
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ALWAYS_FITS = 2**26  # bytes; to ask the system would take longer than such work
-_ASSUMED_MEMORY = 2**36  # where the system does not tell
+_ALWAYS_FITS = 2**26  # fewer bytes than this are not checked, for the check would outlast the work
+_ASSUMED_MEMORY = 2**36  # bytes, assumed on systems that do not tell their memory
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -7,10 +7,10 @@ Value = TypeVar("Value")
 
 
 class cached_property(Generic[Value]):
-    """As the standard library's from Python 3.12 on: two threads may each compute the value.
+    """`functools.cached_property` as of Python 3.12: two threads may each compute the value.
 
-    That of 3.11 holds one lock for all the instances. One model would wait for another, and a
-    child that is forked meanwhile would wait for ever.
+    The version in Python 3.11 holds one lock for all the instances. One model would wait for
+    another, and a child process that is forked meanwhile would wait for ever.
     """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:

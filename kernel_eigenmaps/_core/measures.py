@@ -4,8 +4,9 @@ import numpy as np
 
 from .arrays import Array, Matrix, entry_rows, row_blocks
 
-_WORST_EIGENVALUE = 2.0  # of any normalised Laplacian: the cost of a collapsed coordinate
-_COLLAPSED = 1e-12  # a singular value of unit columns that is rounding
+# No normalised Laplacian has a higher one; a collapsed coordinate costs this.
+_WORST_EIGENVALUE = 2.0
+_COLLAPSED = 1e-12  # a direction with a smaller singular value than this has collapsed
 
 
 def distortion(Y: Array, weights: Matrix) -> float:

@@ -50,17 +50,19 @@ _HOMOGENEOUS_NAMES = (
     "nan_euclidean",
     "sqeuclidean",
 )
-_KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")  # that any of the names takes
-_ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}  # and how many axes each has
+# All the keywords that a named metric may take.
+_KEYWORDS = ("p", "w", "V", "VI", "missing_values", "squared")
+# The keywords that are arrays, with their numbers of axes.
+_ARRAY_KEYWORDS = {"w": 1, "V": 1, "VI": 2}
 _SCIPY_NAMES = {
     "manhattan": "cityblock",
     "l1": "cityblock",
     "matching": "hamming",
     "sokalmichener": "rogerstanimoto",
-}  # SciPy had the last by both names
+}  # SciPy's "sokalmichener" was its "rogerstanimoto" under another name
 _INCOMPARABLE = 1e30  # stands for the distance of rows that have no observed column in common
-_ROUNDING = 1e-5  # of the largest distance: one that is negative by less is zero
-_SPARSE_SHARE = 1 / 8  # of the bits; with fewer set, a CSR array is the smaller
+_ROUNDING = 1e-5  # a distance that is negative by under this share of the largest counts as zero
+_SPARSE_SHARE = 1 / 8  # if a smaller share of the bits is set, a CSR array takes less memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,10 @@ class Metric:
 
     @property
     def degree(self) -> int:
-        """Rows that are t times as large are t to this power times as far apart. 0 if unknown."""
+        """The power p for which rows that are t times as large are tᵖ times as far apart.
+
+        It is 0 if the metric has no such power, or none that we know of.
+        """
         if self.name not in _HOMOGENEOUS_NAMES or "missing_values" in self.params:
             return 0
         return 2 if self.name == "sqeuclidean" or self.params.get("squared") else 1
@@ -115,7 +120,7 @@ class Metric:
         )
 
     def fitted_to(self, X: Matrix) -> "Metric":
-        """With the scales that the metric takes from the data, fixed for all later rows."""
+        """This metric with any scales that it takes from the data, fixed for all later rows."""
         params, ddof = dict(self.params), min(X.shape[0] - 1, 1)
         if not callable(self.name):  # copies, for the caller may go on to change its own
             params = {k: np.array(v) if np.ndim(v) else plain(v) for k, v in params.items()}
@@ -165,7 +170,7 @@ class Metric:
                 ) from error
 
     def divisor_among(self, rows: Matrix) -> tuple[float, float, float] | None:
-        """If these rows are sets to the metric, the divisor of their `set_distances`."""
+        """The divisor for `set_distances`, if the metric reads these rows as sets; else None."""
         if self.params:
             return None
         if self.name in ("hamming", "matching"):
@@ -183,7 +188,7 @@ class Metric:
         return np.asarray(sizes[:, None] * vectors * np.sqrt(values.clip(0)))
 
     def points_of(self, X: Matrix) -> Matrix:
-        """The training rows as points of their own, in the least room that loses nothing."""
+        """The training rows as the metric's points, in the smallest form that loses nothing."""
         if self.is_pairwise:
             return np.arange(X.shape[0], dtype=np.int64)[:, None]
         points = X.astype(bool, copy=False) if self.name in BOOLEAN_NAMES else X
@@ -267,7 +272,10 @@ class Metric:
 
 
 def inverse_of_covariance(covariance: Array) -> Array:
-    """By way of the correlations, so that columns of different units do not pass for dependent."""
+    """The pseudo-inverse, by way of the correlations.
+
+    Otherwise columns of very different units would pass for dependent ones.
+    """
     sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
     scales = np.outer(sizes, sizes)
     return np.asarray(np.linalg.pinv(covariance / scales, 1e-12, hermitian=True) / scales)
@@ -282,7 +290,10 @@ def _are_bits(X: Matrix) -> bool:
 
 
 def _columns_vary(X: Matrix) -> Array:
-    """By more than their rounding. The variance of a constant 0.1 does not come out as zero."""
+    """Which columns vary by more than their rounding.
+
+    The variance cannot tell, since that of a constant 0.1 does not come out as zero.
+    """
     low, high = (dense(end).ravel().astype(np.float64) for end in (X.min(axis=0), X.max(axis=0)))
     rounding = 2 * np.finfo(output_dtype(X)).eps * (X.dtype.kind == "f")
     return np.asarray(high - low > rounding * np.maximum(np.abs(low), np.abs(high)))
@@ -317,7 +328,7 @@ def _scipy_name(name: MetricName) -> MetricName:
 
 
 def _are_equal(given: Any, held: Any) -> bool:
-    """A function's keywords may be any objects. Two of one class cannot be told apart."""
+    """Whether two keywords are equal. Arbitrary objects count as equal if their classes are."""
     if not isinstance(held, Real | str | np.ndarray | list | tuple):
         return type(given) is type(held)
     are_nan = isinstance(given, float) and np.isnan(given) and held != held

@@ -9,12 +9,12 @@ from scipy import sparse
 from . import tables
 from .arrays import Array, Matrix
 
-_TRIAL_ROWS = 8  # each pair of them is a call
-_MOSTLY = 0.75  # of the pairs
+_TRIAL_ROWS = 8  # the function is called on every pair of this many rows
+_MOSTLY = 0.75  # the share of the pairs that must look like similarities
 
 
 def takes_own_type(function: Callable[..., float], params: Mapping[str, Any], X: Matrix) -> bool:
-    """Whether to hand it booleans or integers as they are, and not as floats.
+    """Whether to give the function booleans or integers as they are, and not as floats.
 
     Booleans cannot be subtracted, and small integers wrap around. So a function that fails on
     them, or that gives another answer for floats, gets floats.
@@ -30,7 +30,7 @@ def takes_own_type(function: Callable[..., float], params: Mapping[str, Any], X:
 
 
 def is_similarity(function: Callable[..., float], params: Mapping[str, Any], rows: Matrix) -> bool:
-    """Whether it mostly gives more for a row and itself than for that row and another."""
+    """Whether the function mostly gives more for a row and itself than for two different rows."""
     table = tables.by_function(function, rows, rows, **params)
     own, n_rows = table.diagonal()[:, None], len(table)
     is_less, is_more = (table < own) & (own > 0), table > own
@@ -44,7 +44,10 @@ def trial_rows(X: Matrix) -> Matrix:
 
 
 def in_type_if_exact(rows: Array, dtype: Any) -> Array:
-    """New rows of zeros and ones reach a function of booleans as booleans, in any dtype."""
+    """The rows in the training rows' ``dtype``, if that changes no value.
+
+    So a function that was fitted on booleans gets new rows of zeros and ones as booleans too.
+    """
     with np.errstate(invalid="ignore"):
         converted = rows.astype(dtype, copy=False)
     return converted if np.array_equal(converted, rows) else rows

@@ -5,9 +5,10 @@ from scipy import linalg
 
 from .arrays import Array, Matrix, dense
 
-_COVARIANCE_UP_TO = 1024  # features
-_OVERSAMPLING = 16  # further directions, so that the last wanted ones converge
-_POWER_STEPS = 2  # each is two passes over the rows, and sharpens the directions
+_COVARIANCE_UP_TO = 1024  # with at most this many features, the covariance matrix is solved exactly
+# This many further directions are iterated, so that the last wanted ones converge.
+_OVERSAMPLING = 16
+_POWER_STEPS = 2  # each step takes two passes over the rows, and sharpens the directions
 
 
 def principal_directions(

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_REDRAW_SECONDS = 0.1  # between two states of a line
-_LOG_SECONDS = 5.0  # between two lines of a log
+_REDRAW_SECONDS = 0.1  # the least time between two redrawings of a terminal's line
+_LOG_SECONDS = 5.0  # the least time between two lines of a log
 
 
 class Progress:

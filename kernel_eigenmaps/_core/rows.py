@@ -24,9 +24,13 @@ from .metric import Metric
 from .runner import Runner
 from .space import Space
 
-_SPOT_CHECK_ROWS = 2000  # enough to tell a share of 1%
-_SMALL_ROW = 2.0**-8  # of the origin: subtracting that in float32 costs such a row 8 bits
-_NEARLY_EMPTY = 0.5  # of the values that the median row has; fewer give distances by chance
+_SPOT_CHECK_ROWS = 2000  # this many rows are enough to notice something that 1% of the rows show
+# A row counts as small if it is under this share of the origin's size. Subtracting the origin in
+# float32 would cost such a row 8 of its bits.
+_SMALL_ROW = 2.0**-8
+# A row is empty if it has under this share of the values that the median row has. Its distances are
+# then mostly chance.
+_NEARLY_EMPTY = 0.5
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ def require_rows(
 def _working_copy(X: Matrix, space: Space, run: Runner) -> tuple[Matrix, Array]:
     """The rows in working coordinates, and for each the first that is its copy.
 
-    Many columns of float32 stay so, unless moving the origin would blur the rows.
+    Wide float32 data stays float32, unless subtracting the origin would blur its rows.
     """
     few = space.n_dims <= FEW_COLUMNS
 
@@ -139,7 +143,8 @@ def _working_copy(X: Matrix, space: Space, run: Runner) -> tuple[Matrix, Array]:
             points = run.fill(lambda block: dense(space.apply(X[block])), shape, size, dtype)
         if not space.cosine:
             return points, first_equal(points, run)
-        rounding = 2.0**-22 if output_dtype(X) is np.float32 else 2.0**-36  # of multiples of a row
+        # Multiples of one row have the same direction, but for this much rounding.
+        rounding = 2.0**-22 if output_dtype(X) is np.float32 else 2.0**-36
         return points, first_within(points, rounding / space.scale, run)
 
     if X.dtype != np.float32 or few or sparse.issparse(X) or _has_small_rows(X, space):
@@ -157,7 +162,7 @@ def _has_small_rows(X: Array, space: Space) -> bool:
 
 
 def _first_copies_under(metric: Metric, X: Matrix, points: Matrix, run: Runner) -> Array:
-    """Rows of distances are equal for equal points. Rows of a graph tell nothing of the kind."""
+    """Each row's first copy. Equal rows of similarities need not be one vertex, so all stay."""
     if metric.name == "affinity":
         return np.arange(X.shape[0])
     return first_equal(X if metric.is_pairwise else points, run)

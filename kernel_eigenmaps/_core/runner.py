@@ -18,10 +18,11 @@ from .threads import allowed_threads, blas
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A helper reserves up to 200 MB for its stack, its heap and BLAS. Most must be left for the data.
+# Under a cap on address space, one further thread is allowed for each so many free bytes. A thread
+# reserves up to 200 MB for its stack, its heap and BLAS, and the rest is left for the data.
 _ADDRESS_SPACE_PER_THREAD = 2**29
-_FEWEST_ROWS = 256  # in a block that is worth handing to another thread
-_SHARES = 4  # blocks that few rows are cut into, for threads that finish unevenly
+_FEWEST_ROWS = 256  # a block with fewer rows is not worth handing to another thread
+_SHARES = 4  # even few rows are cut into this many blocks, since threads finish unevenly
 
 
 def shared_blocks(n_rows: int, most: int) -> list[slice]:
@@ -49,7 +50,7 @@ class Runner:
     def stage(self, name: str, large_algebra: bool = False) -> Iterator[None]:
         """A named step. BLAS gets threads only for ``large_algebra``.
 
-        Its idle threads spin for a while after each call, and take the cores from ours.
+        BLAS's idle threads spin for a while after each call, and would take the cores from our own.
         """
         with self.progress.stage(name), self._working(self.n_threads if large_algebra else 1):
             yield
@@ -74,7 +75,7 @@ class Runner:
     def meanwhile(self, call: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
         """Begin a step on another thread. Within the context, ask for its result when it is due.
 
-        Two steps that run side by side fill each other's stretches of work for one core.
+        Each of the two steps has stretches that use only one core, and the other step fills those.
         """
         with self._working(1) as crew:
             job = Job(operator.call, [call], lambda done, total: None)
@@ -82,7 +83,7 @@ class Runner:
             yield lambda: crew.finish(job).pop()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """The results in order, so that sums do not depend on the number of threads."""
+        """Apply the function on threads. The results keep their order, so sums are repeatable."""
         if self._crew is None or not self._blas_is_single:
             with self._working(1):
                 return self.map(function, items)

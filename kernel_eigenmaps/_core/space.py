@@ -26,8 +26,10 @@ from .lazy import cached_property
 from .metric import Metric
 
 FAR = 1e15  # working coordinates saturate here, so that their squares fit in float32
-_SAMPLE_ROWS = 1001  # that set the origin and the scale, which need not be exact
-_USUAL_EXPONENT = 100  # of two: the fourth power of such a value is still far within float64
+_SAMPLE_ROWS = 1001  # the origin and the scale need not be exact, so this many rows set them
+# Values between 2⁻¹⁰⁰ and 2¹⁰⁰ need no scaling, since even their fourth powers are far within the
+# range of float64.
+_USUAL_EXPONENT = 100
 _COSINE_ROUNDING = 1e-15  # a column of unit rows that varies by less is constant
 
 

@@ -27,8 +27,8 @@ from .arrays import (
     with_narrow_indices,
 )
 
-_TILE_VALUES = 2**19  # of sparse rows that are dense at one time
-_FAR_OFFSET = 100  # times a column's range
+_TILE_VALUES = 2**19  # sparse rows are made dense in tiles of this many values
+_FAR_OFFSET = 100  # values are far from zero if their offset is over this many times their range
 
 
 def by_function(
@@ -69,13 +69,16 @@ def in_dense_tiles(
 
 
 def between_sets(queries: Matrix, points: Matrix, divisor: tuple[float, float, float]) -> Array:
-    """For rows of zeros and ones, as floats."""
+    """The `set_distances` between rows of zeros and ones, which are given as floats."""
     both = np.add.outer(queries.sum(axis=1), points.sum(axis=1), dtype=np.float64)
     return set_distances(dense(queries @ points.T).astype(np.float64), both, divisor)
 
 
 def standardized_rows(X: Matrix) -> Matrix:
-    """Rows that have length 1 once their own mean is taken off. Only dense ones do lose it."""
+    """The rows, scaled so that each would have length 1 without its own mean.
+
+    Dense rows also have that mean subtracted. Sparse rows keep it, so that they stay sparse.
+    """
     if not sparse.issparse(X):
         X = X.astype(np.float64)
         X /= largest_magnitudes(X).clip(1e-300)[:, None]
@@ -88,7 +91,10 @@ def standardized_rows(X: Matrix) -> Matrix:
 
 
 def _without_far_offsets(X: Matrix) -> Matrix:
-    """A sparse row that is full and far from zero loses its least value, and keeps its digits."""
+    """Subtract its least value from each sparse row that is full and far from zero.
+
+    That changes no correlation, and keeps the products from losing the row's digits.
+    """
     counts = np.diff(X.indptr)
     if counts.max(initial=0) < X.shape[1]:
         return X
@@ -101,7 +107,7 @@ def _without_far_offsets(X: Matrix) -> Matrix:
 
 
 def correlation(queries: Matrix, points: Matrix) -> Array:
-    """For `standardized_rows`."""
+    """The correlation distances between rows that `standardized_rows` has prepared."""
     products = dense(queries @ points.T)
     if sparse.issparse(points):
         products -= np.outer(queries.sum(axis=1), points.sum(axis=1) / points.shape[1])
@@ -119,7 +125,10 @@ def l2(queries: Matrix, points: Matrix, /, squared: bool = False) -> Array:
 def nan_euclidean(
     queries: Array, points: Array, /, squared: bool = False, missing_values: float = np.nan
 ) -> Array:
-    """Over the columns that both rows have, scaled up to all the columns. NaN if there are none."""
+    """The distance over the columns that both rows have, scaled up to all the columns.
+
+    It is NaN for rows that have no column in common.
+    """
     queries, points = (np.where(missing_values == X, np.nan, X) for X in (queries, points))
     offsets, gaps, others_gaps = _far_offsets(points), np.isnan(queries), np.isnan(points)
     queries, points = (
@@ -135,6 +144,6 @@ def nan_euclidean(
 
 
 def _far_offsets(points: Array) -> Array:
-    """For a column far from zero, to which a product would lose its digits, a value of it."""
+    """What to subtract from each column so that products keep its digits; mostly zero."""
     low, high = np.fmin.reduce(points), np.fmax.reduce(points)
     return np.where(np.abs(low) > _FAR_OFFSET * (high - low), low, 0)

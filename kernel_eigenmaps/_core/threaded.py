@@ -15,10 +15,10 @@ from .._loops import loops
 from .arrays import Array, Matrix, aligned_empty, csr_arrays, csr_of, row_blocks
 from .runner import Runner
 
-_SINGLE_ABOVE = 2048  # rows, from which on float32 is worth its rounding
-_SHARED_ABOVE = 4096  # rows; half of fewer does not repay the waking of a thread
-_BLOCK_ROWS = 2**15  # at most, so that a block's vectors stay in cache between its steps
-_MOST_BLOCKS = 32  # for each holds its own share of a transposed product
+_SINGLE_ABOVE = 2048  # with more rows than this, the speed of float32 is worth its rounding
+_SHARED_ABOVE = 4096  # work on fewer rows than this does not repay waking a second thread
+_BLOCK_ROWS = 2**15  # a block has at most this many rows, so that its vectors stay in cache
+_MOST_BLOCKS = 32  # each block holds a whole copy of the result of a transposed product
 
 
 def fast_dtype(n_rows: int) -> Any:
@@ -27,7 +27,7 @@ def fast_dtype(n_rows: int) -> Any:
 
 
 def _by_blocks(function: Callable[[slice], Any], n_rows: int, run: Runner | None) -> list[Any]:
-    """Without a runner there is one block, and BLAS keeps what threads it has."""
+    """Call the function on blocks of rows. Without a runner, there is a single block."""
     if run is None or n_rows <= _SHARED_ABOVE:
         return [function(slice(0, n_rows))]
     n_blocks = min(2 * -(-n_rows // (2 * _BLOCK_ROWS)), _MOST_BLOCKS)
@@ -53,7 +53,7 @@ class Threaded:
     def scaled(
         cls, matrix: Matrix, row_scales: Array, column_scales: Array, run: Runner, dtype: Any
     ) -> "Threaded":
-        """It shares the matrix's indices."""
+        """The matrix with its rows and columns scaled. The indices are shared, and not copied."""
         indptr, indices, data = csr_arrays(matrix)
         values = np.empty(len(data), dtype)
 

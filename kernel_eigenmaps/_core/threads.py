@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _pools(user_api: str) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, and ours are loaded when we are imported."""
+    """The thread pools of one kind. They are looked up once, since that takes milliseconds."""
     return ThreadpoolController().select(user_api=user_api)
 
 
@@ -30,7 +30,8 @@ class _BlasLimit:
 
     def __init__(self) -> None:
         self._turn = threading.RLock()
-        self._callers_sizes: list[int] | None = None  # while it is lowered
+        # The sizes to restore, while we have lowered them.
+        self._callers_sizes: list[int] | None = None
         self._holder = threading.local()  # OpenMP has a count for each thread
 
     def callers_sizes(self) -> list[int]:
@@ -46,7 +47,10 @@ class _BlasLimit:
 
     @contextmanager
     def at_most(self, n_threads: int, wait: bool = False) -> Iterator[None]:
-        """``wait`` is for code that sets limits of its own, and so must have the turn."""
+        """A context in which BLAS has at most so many threads.
+
+        Pass ``wait`` around code that sets limits of its own, and so must not run out of turn.
+        """
         turn = self._turn
         if not turn.acquire(blocking=wait):
             yield
@@ -86,7 +90,7 @@ def openmp_limit(n_threads: int) -> Any:
 
 
 def allowed_threads(n_jobs: int | None) -> int:
-    """A number is the caller's word. None is every core, within the caller's other limits."""
+    """The threads that ``n_jobs`` allows. None means all cores, within the caller's limits."""
     if n_jobs is not None:
         return n_jobs if n_jobs > 0 else max(int(cpu_count()) + 1 + n_jobs, 1)
     # The variable may list a count for each level of nesting. joblib sets it in its workers.

@@ -9,7 +9,7 @@ from .._core.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CROWD = 20_000  # points, from which on they hide each other and swell a vector file
+_CROWD = 20_000  # more points than this hide each other, and swell a vector file
 _PER_POINT = ("c", "s", "alpha", "facecolor", "edgecolor", "linewidth")
 
 
@@ -58,6 +58,6 @@ def scatter(ax: "Axes", points: Array, style: dict[str, Any], asked: dict[str, A
 
 
 def name_axes(ax: "Axes", x: Any, y: Any) -> None:
-    """The names are the user's, so a dollar sign in them starts no mathematics."""
+    """Label the axes. The names are the user's, so a dollar sign must not start mathematics."""
     ax.set_xlabel(str(x), parse_math=False)
     ax.set_ylabel(str(y), parse_math=False)

@@ -11,7 +11,7 @@ from .._core.arrays import Array
 from .._inputs.labels import MISSING, Column, has_unlabelled_mark, in_order
 
 _MOST_INTEGER_CLASSES = 30  # more distinct integers are drawn as a scale
-_MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20  # classes in a legend, and in each of its columns
+_MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20  # the most classes in a legend, and in one of its columns
 _MISSING_COLOR, _UNLABELLED_COLOR = "0.85", "0.7"
 _FIXED_COLORS = ("0.6", "tab:red")  # of fitted and of new points, when no colour is asked for
 # Lightness, red against green, and yellow against blue: roughly how the eye tells colours apart.
@@ -94,7 +94,7 @@ class Coloring:
 
 
 def _is_a_value_per_point(color: Any) -> bool:
-    """A name, a tuple of red, green and blue, and a table of such rows are colours already."""
+    """Whether ``color`` holds values. A name, an RGB tuple or a table of those is a colour."""
     from matplotlib.colors import is_color_like
 
     if color is None or isinstance(color, str):
@@ -169,7 +169,7 @@ def _slots_by_number(classes: list[int]) -> list[int]:
 
 
 def _with_distinct_colors(colors: Array, n_colors: int) -> Array:
-    """Go on from these, each time with the colour that is least like white, black and the rest."""
+    """Extend the colours. Each new one is the least like white, black and all those before it."""
     levels = np.linspace(0.05, 0.9, 9)
     candidates = np.array(list(itertools.product(levels, repeat=3)))
     seen = candidates @ _OPPONENTS.T

@@ -1,6 +1,7 @@
 """From checked rows and typed options to a fitted map.
 
-`plan` decides, with the numbers in `tuning`. Then one recipe tells the fit from top to bottom:
+`plan` decides the fit, from the sizes in `full_basis` and the numbers in `tuning`. Then one recipe
+carries it out, and can be read from top to bottom:
 
     polished.py     the default: the graph's own eigenvectors, and a map that follows them
     brand.py        Brand's small problem, as in the paper; with polish=True, carried on from there

@@ -1,8 +1,8 @@
-"""Setting a reference's alarm, so that it rings for few of the new cells of a known type.
+"""Calibrating a reference's novelty, so that few new cells of a known type are flagged.
 
 A PCA follows its own cells' noise, so new cells come out nearer to the origin than those do. A
-threshold that suits the reference's own cells would never be reached. So it is set on cells that
-are held out of a PCA, and of the centres, which are both found again without them.
+threshold that suits the reference's own cells would never be reached. So the threshold is set by
+cross-validation: the PCA and the centres are found again without some cells, which are then scored.
 """
 
 from dataclasses import replace
@@ -16,9 +16,13 @@ from .._maps import NEAREST_KERNELS, Alarm, AlarmSettings, KernelMap
 from .._search import group_means
 
 _FLAGGED = 0.016  # the share of the held-out cells that are to lie above the threshold
-_FOLDS = 8  # each is a PCA. Fewer would leave a reference that is too unlike the whole one
-_ENOUGH_HELD_OUT = 2000  # cells, after which no further fold is tried
-_EXACT_GENES = 256  # of more, the exact PCAs of the folds would take most of the fit
+# Each fold costs a PCA. With fewer folds, the cells that remain would be too unlike the whole
+# reference.
+_FOLDS = 8
+_ENOUGH_HELD_OUT = 2000  # once this many cells have been scored, no further fold is tried
+# With more genes than this, a fold's PCA is iterative. Exact ones would take most of the fit's
+# time.
+_EXACT_GENES = 256
 _BLOCK_CELLS = 4096
 
 
@@ -44,7 +48,9 @@ def fit_alarm(
     rng: np.random.Generator,
     run: Runner,
 ) -> AlarmSettings:
-    """From some cells' ``points``, and their ``expression`` as the PCA saw it, if there was one.
+    """Calibrate the alarm on a sample of the reference's cells.
+
+    ``points`` are their components, and ``expression`` is what the PCA read, if there was one.
 
     ``factors`` is the `shrinkage` of the whole reference.
     """
@@ -95,10 +101,11 @@ def _held_out(
 def _with_allowances(
     alarm: Alarm, points: Array, lengths: Array, owners: Array, run: Runner
 ) -> Alarm:
-    """The alarm under which a usual one of these cells would score about 1, had it come as new.
+    """Set the allowances so that a usual one of these cells would score about 1 as a new cell.
 
-    A kernel allows the geometric mean of its own cells' distance and that of the usual cell. Its
-    own alone would hide a strange cell near a sparse type, and the usual one would flag that type.
+    A kernel's allowance is the geometric mean of two distances: that of its own cells, and that of
+    the usual cell. The first alone would hide a strange cell that lies near a sparse type. The
+    second alone would flag the cells of that type.
     """
     as_new = points * alarm.shrinkage
     distances, kernels = _nearest(alarm, as_new, NEAREST_KERNELS + 1, run)

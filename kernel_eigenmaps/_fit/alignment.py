@@ -18,7 +18,7 @@ class OldPicture:
 
     data: Matrix  # the input rows
     places: Array  # (n, d)
-    is_familiar: Array  # (n,) the rows that the old model does not find novel; never none
+    is_familiar: Array  # (n,) the rows that the old model does not find novel; at least one
 
     def drift(self, new_places: Array) -> float:
         """How far the familiar rows have moved, as a share of their old spread."""

@@ -16,7 +16,9 @@ from .options import Fit
 from .steps import graph_meanwhile, kernel_cells
 from .summed import SummedRecipe
 
-_NOVEL_SHARE = 0.1  # ten times what a random sample shows, beyond its outliers
+# A batch is warned of if more than this share of it is novel, apart from outliers. A random sample
+# of the same data has about 1%.
+_NOVEL_SHARE = 0.1
 
 
 def fit_batch(

@@ -14,9 +14,11 @@ from .._core.arrays import TINY, Array, Matrix, squared_norms
 from .._search import group_means
 from .tuning import Blend
 
-_SPREAD_ROWS = 4096  # whose edges tell whether the groups are tight
-_HANGING = 1e-3  # of the median degree: a vertex with less hangs from anywhere, by faint edges
-_NEGLIGIBLE = 0.01  # an error, in the embedding's standard deviations
+_SPREAD_ROWS = 4096  # the edges of about this many rows tell whether the groups are tight
+# A vertex with under this share of the median degree is a loose one. Its faint edges may lead
+# anywhere, so they are left out of that test.
+_HANGING = 1e-3
+_NEGLIGIBLE = 0.01  # an error below this many standard deviations of the embedding counts as none
 
 
 def blended(basis: Basis, blend: Blend) -> Basis:
@@ -37,7 +39,7 @@ def choose_blend(basis: Basis, blends: Sequence[Blend], error: Callable[[Basis],
 
 
 def lies_in_tight_groups(targets: Array, weights: Matrix, share: float) -> bool:
-    """Whether most rows' edges are very short in the embedding, beside a few between groups."""
+    """Whether most edges are very short in the embedding, beside a few long ones between groups."""
     rows = slice(None, None, len(targets) // _SPREAD_ROWS + 1)
     edges, own = weights[rows], targets[rows]
     pulls = edges @ squared_norms(targets) - 2 * np.einsum("ij,ij->i", own, edges @ targets)
@@ -48,7 +50,7 @@ def lies_in_tight_groups(targets: Array, weights: Matrix, share: float) -> bool:
 
 
 def typical_miss(misses: Array) -> float:
-    """The geometric mean of the rows' errors, which a few on the wrong island do not decide."""
+    """The geometric mean of the rows' errors. A few rows in the wrong cluster hardly move it."""
     return float(np.exp(np.log(np.sqrt(np.square(misses).mean(axis=1)) + _NEGLIGIBLE).mean()))
 
 
@@ -58,14 +60,15 @@ class TrialOfMeans:
 
     means: Array  # (K, d + 1), with a last column of 1 for the kernels that have rows
     nearest: NearestCenters  # of the held-out rows
-    wanted: Array  # their coordinates
+    wanted: Array  # the coordinates that the held-out rows should get
 
     @classmethod
     def of(
         cls, basis: Basis, nearest: NearestCenters, held_out: Array, targets: Array
     ) -> "TrialOfMeans":
         owners = nearest.kernels[:, 0].astype(np.intp)
-        owners[held_out] = basis.n_kernels  # a group of their own, which no kernel learns from
+        # The held-out rows form a further group, so that no kernel's mean has seen them.
+        owners[held_out] = basis.n_kernels
         means, counts = group_means(targets, owners, basis.n_kernels + 1)
         return cls(np.column_stack([means, counts > 0])[:-1], nearest[held_out], targets[held_out])
 
@@ -77,7 +80,7 @@ class TrialOfMeans:
         return float(np.linalg.norm(predicted - self.wanted, axis=1).mean())
 
     def typical_error(self, basis: Basis) -> float:
-        """The geometric mean, in which the many rows inside the groups count."""
+        """The geometric mean error. It heeds the many small errors inside tight groups."""
         errors = np.linalg.norm(self._predicted(basis) - self.wanted, axis=1)
         return float(np.exp(np.log(errors + TINY).mean()))
 

@@ -47,7 +47,7 @@ from .steps import (
 )
 from .tiny_groups import without_tiny_groups
 
-_LARGE = 2000  # basis functions, from which on the factor repays BLAS's threads
+_LARGE = 2000  # with more basis functions than this, the Cholesky factor repays BLAS's threads
 
 
 def fit_brand(
@@ -58,7 +58,11 @@ def fit_brand(
     run: Runner,
     given: Matrix | None,
 ) -> Fit[KernelMap]:
-    """On one graph, whose own eigenvectors then judge the map, or take its place as targets."""
+    """Solve Brand's problem on one graph of all the rows.
+
+    The graph's own eigenvectors are then found too. They give the residuals; and if the plan says
+    to polish, the map is fitted to them instead.
+    """
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels = place_kernels(rows, plan, streams.map, run)
         basis = kernels.basis
@@ -141,7 +145,11 @@ class SummedEigenmap:
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:
-        """Without the rows, the scale comes from the summed ZDZᵀ and the sign from the centres."""
+        """Solve the summed problem.
+
+        The rows are no longer at hand. So each coordinate's scale comes from the summed ZDZᵀ, and
+        its sign from the centres' images.
+        """
         basis, options, count = kernels.basis, self.options, self.options.n_components
         with run.stage("solving", large_algebra=basis.size > _LARGE):
             values, coefficients = solve_sums(sums, count, options.solve.variant, basis.constant)

@@ -12,12 +12,15 @@ from .._core.threads import blas, openmp_limit
 from .._maps import Labeler, directions_of, with_constant
 from .._search import group_means
 
-_RESTARTS = 10  # of k-means. Each is another chance to miss a poor local optimum
-TINY_GROUP = 0.1  # of an even share of the rows. A smaller group takes no cluster
+_RESTARTS = 10  # runs of k-means; each is a further chance to escape a poor local optimum
+TINY_GROUP = 0.1  # a group with under this share of an average cluster's rows gets no cluster
 
 
 def follow_components(embedding: Array, components: Array, n_clusters: int) -> Labeler:
-    """The largest get the clusters. A small one lies so far out that k-means would give it one."""
+    """Give a cluster to each of the largest components, where there are more than clusters.
+
+    A small component lies so far out that k-means would waste a cluster on it.
+    """
     means, sizes = group_means(embedding, components, components.max() + 1)
     return Labeler("nearest", means[np.argsort(-sizes, kind="stable")[:n_clusters]])
 
@@ -27,8 +30,9 @@ def by_kmeans(
 ) -> Labeler:
     """In a spectral embedding, k-means runs on unit rows, as Ng, Jordan and Weiss (2001) have it.
 
-    There a cluster lies along a ray, with its core far out. Left so, the cores would take the
-    centres, and the rims of all the clusters would share one.
+    In such an embedding each cluster lies along a ray from the origin, with its core far out.
+    Without the scaling, the cores would take the k-means centres, and the rims of all the clusters
+    would end up sharing one.
     """
     if len(np.unique(embedding[:, 0])) < n_clusters:
         distinct = np.unique(embedding, axis=0)

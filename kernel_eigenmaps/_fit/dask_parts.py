@@ -34,9 +34,11 @@ from .steps import kernel_cells
 from .summed import SummedRecipe
 from .tuning import Tuning
 
-_BLOCK_VALUES = 2**22  # in a block of rows. Smaller ones make more tasks, and larger fill a worker
-_FAN_IN = 4  # sums that one task adds, and so holds at once
-_MOST_PASSES = 8  # over the array, each of which computes its chunks again
+# The most values in a block of rows. Smaller blocks make more tasks, and larger ones fill a
+# worker's memory.
+_BLOCK_VALUES = 2**22
+_FAN_IN = 4  # one task adds the sums of this many parts, and so holds them all at once
+_MOST_PASSES = 8  # each pass over the array computes its chunks again
 
 
 def with_known_rows(X: da.Array) -> da.Array:
@@ -56,7 +58,7 @@ def computed(X: da.Array, run: Runner) -> Array:
 def sampled(
     X: da.Array, tuning: Tuning, rng: np.random.Generator, run: Runner
 ) -> tuple[Array, Array]:
-    """As many random rows as a part holds, and their numbers."""
+    """A random sample of as many rows as a part holds, and those rows' numbers."""
     return _sample(_regular(X, 1, tuning)[0], 1, tuning, int(rng.integers(2**63)), run)
 
 
@@ -100,7 +102,7 @@ def _part_rows(X: da.Array, tuning: Tuning) -> int:
 
 
 def _regular(X: da.Array, n_components: int, tuning: Tuning) -> tuple[da.Array, int]:
-    """X in blocks of whole rows, neither tiny nor huge, and the number of parts."""
+    """X rechunked into blocks of whole rows of a moderate size, and the number of parts."""
     n_rows, n_features = X.shape
     if n_rows <= n_components or not n_features:
         raise ValueError(
@@ -108,7 +110,7 @@ def _regular(X: da.Array, n_components: int, tuning: Tuning) -> tuple[da.Array, 
             f"got shape {X.shape}."
         )
     n_parts = -(-n_rows // _part_rows(X, tuning))
-    if n_rows >= 100 * (n_components + 1):  # less is too little to split
+    if n_rows >= 100 * (n_components + 1):  # fewer rows than this are too few to split
         n_parts = max(n_parts, 2)
     # The chunks' own borders are kept where they can be. Blocks that straddle them would pass
     # between workers, and hold whole chunks in memory while they wait.
@@ -188,10 +190,11 @@ def _split(X: da.Array, n_parts: int, chosen: range, seed: int) -> list[Any]:
 def _split_block(
     block: Array, n_parts: int, first: int, stop: int, seed: int, block_info: Any = None
 ) -> Array:
-    """Shape (stop - first, rounds, features), with rows of NaN where the block cuts a round short.
+    """Deal a block's rows out to the parts from ``first`` to just before ``stop``.
 
-    Each round of consecutive rows gives one to every part, starting from a random part. So a
-    row's part depends on its number alone, and not on the chunks.
+    Each round of consecutive rows gives one row to every part, starting from a random part. So a
+    row's part depends on its number alone, and not on the chunks. The result has shape (parts,
+    rounds, features), with rows of NaN where the block holds only some of a round.
     """
     rounds, seats = np.divmod(np.arange(*block_info[0]["array-location"][0]), n_parts)
     stream = np.random.PCG64(seed).advance(int(rounds[0]))
@@ -214,7 +217,8 @@ def _summed(
         parts = zip(chosen, _split(X, n_parts, chosen, seed), strict=True)
         results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
         sums = [result[0] for result in results]
-        with dask.annotate(priority=1):  # promptly, for they mark progress and hold a part's sums
+        # The notices are computed first, because each keeps its part's sums in memory until then.
+        with dask.annotate(priority=1):
             notices = [result[1] for result in results]
         while len(sums) > 1:  # a fixed tree, so the total does not depend on who computed what
             sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
@@ -243,7 +247,7 @@ def _sum_part(
 
 
 def _total(*terms: Any) -> Any:
-    """Of the sums of some parts. A part without a graph has None."""
+    """Add up the sums of some parts. A part without a graph has None for its sums."""
     present = [term for term in terms if term is not None]
     return reduce(operator.add, present) if present else None
 

@@ -24,7 +24,11 @@ def fit_exact_map(
     run: Runner,
     given: Matrix | None = None,
 ) -> Fit[NystromMap | AffinityMap | None]:
-    """A ``given`` graph has no rule for new rows, and so leaves no map, unless it is X itself."""
+    """Embed the graph, and build the map for new rows.
+
+    A ``given`` graph has no rule for joining new rows to it, so it leaves no map. The exception is
+    metric="affinity", where new rows bring their own edges.
+    """
     graph = graph_of(rows, options, streams.graph, run, given)
     separate = (
         graph.components
@@ -64,7 +68,7 @@ def fit_exact_map(
 
 
 def _kept_vertices(rows: Rows) -> Array | slice:
-    """Those that a new row may be joined to."""
+    """The vertices that a new row may be joined to."""
     if rows.table is not None:  # a new row may store its distance from any one of the copies
         return rows.vertex
     if rows.metric is not None and rows.is_empty.any() and len(rows.is_empty) > 2:

@@ -2,9 +2,9 @@
 
     X ──► kernels ──► blend ──► robust regression on the coordinates ──► G(x)
 
-An embedding such as UMAP's has islands. A soft blend of kernels drops points into the gaps between
-them, unless they settle among the kernels' places. But that, like a sharp blend, makes steps in a
-smooth sheet. So each way is tried on rows held out.
+An embedding such as UMAP's has separate clusters, and a soft blend of kernels drops points into the
+gaps between them. A sharp blend avoids that, and so does settling among the kernels' places. But
+both make steps in a smooth sheet. So each way is tried on held-out rows.
 """
 
 from dataclasses import dataclass, replace
@@ -27,14 +27,14 @@ from .plan import Plan
 from .steps import kernel_map
 from .tuning import Blend, Tuning
 
-_JUDGED_ROWS = 2048  # enough for two digits of a residual
-_STARVED = 0.01  # of one row's weight: a kernel with less has too little to be fitted to
+_JUDGED_ROWS = 2048  # this many rows give a residual to about two digits
+_STARVED = 0.01  # a kernel whose weights over all the rows sum to less than this cannot be fitted
 
 
 def fit_extension(
     rows: Rows, plan: Plan, coordinates: Array, rng: np.random.Generator, run: Runner
 ) -> tuple[KernelMap, Array, Array]:
-    """The map that follows the input rows' ``coordinates``; the vertices' images; residuals."""
+    """Fit a map to the rows' ``coordinates``. Returns it, the vertices' images, and residuals."""
     by_vertex = group_means(coordinates, rows.vertex, len(rows.source))[0]
     middle = by_vertex.mean(axis=0)
     spread = float(np.sqrt(np.square(by_vertex - middle).mean())) or 1.0
@@ -71,7 +71,7 @@ def fit_extension(
 class _Regression:
     """Fitting any blend of the kernels to the targets of some ``vertices``."""
 
-    basis: Basis  # at its automatic width
+    basis: Basis  # with its automatic bandwidth, before any blend is applied
     rows: Rows
     nearest: NearestCenters | None  # of all the vertices; None if every kernel is active
     targets: Array  # of all the vertices
@@ -92,16 +92,18 @@ class _Regression:
 
     @cached_property
     def _places(self) -> Places:
-        """Under the sharpest blend, a kernel's coefficients are the place of its own rows.
+        """The kernels' places, with a reach of one spacing.
 
-        Their reach is one spacing.
+        They are the coefficients of the sharpest blend, under which each kernel takes the place of
+        its own rows.
         """
         places = self._coefficients(blended(self.basis, self.tuning.extension_blends[0]))
         return Places(places, spacing_of(places, self.run))
 
     def _coefficients(self, basis: Basis) -> Array:
         Z, targets = self._features(basis, self.vertices), self.targets[self.vertices]
-        # A slope costs as much as it would at a faint row one bandwidth from the centre.
+        # The ridge is that of a row of small weight that lies about one bandwidth from the centre,
+        # and wants no slope.
         ridge = self.tuning.extension_ridge * self.basis.two_sigma_squared * basis.is_slope
         V = regress_robustly(
             Z, basis.local_dim + 1, targets, ridge, self.run, n_reweightings=self.n_reweightings
@@ -142,7 +144,10 @@ def _tried_blend(
 
 
 def _misses_of_neighbors(rows: Rows, targets: Array, run: Runner) -> Array:
-    """With a kernel on every row none can be held out, and its nearest other stands in for it."""
+    """Estimate the misses where every row has a kernel, so that none can be held out.
+
+    A row that had been held out would land on its nearest other row.
+    """
     vertices = np.arange(len(targets))[:: len(targets) // _JUDGED_ROWS + 1]
     found = query_all(make_index(rows.points, rows.metric, run), rows.points, 2, run, vertices)[1]
     others = np.where(found[:, 0] == vertices, found[:, 1], found[:, 0])

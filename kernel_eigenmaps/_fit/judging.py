@@ -17,19 +17,24 @@ from .._solve import Coefficients, Features
 from .plan import Plan
 from .steps import basis_features
 
-_POOR_COORDINATE = 0.7  # a residual at which half of the variance is lost
-_POOR_MAP = 0.5  # the root mean square of all the residuals
-_POOR_PICTURE = 0.72  # an extension's pooled residual. t-SNE of very noisy rows reaches 0.6
-_CONSTANT = 1e-24  # the variance that rounding gives a constant, beside coordinates of size 1
-_NOISE = 4.0  # over the number of rows that judge it: how much higher chance can make that
-_UNCOVERED = 1e-6  # a total of unnormalised kernels, or a v₁ᵀz, that is as good as zero
-_WAYPOINTS = 8  # training rows by way of which two new ones are joined; more find shorter detours
+_POOR_COORDINATE = 0.7  # at this residual, half of a coordinate's variance is wrong
+_POOR_MAP = 0.5  # a limit on the root mean square of all the coordinates' residuals
+# A limit on an extension's residual, pooled over its coordinates. A sound extension of a t-SNE of
+# very noisy rows reaches 0.6.
+_POOR_PICTURE = 0.72
+_CONSTANT = 1e-24  # a coordinate with a lower variance than this is constant but for rounding
+# Chance can raise the pooled residual by about this number divided by the number of held-out rows.
+_NOISE = 4.0
+_UNCOVERED = 1e-6  # a row is uncovered if its kernels' total, or its divisor v₁ᵀz, is below this
+# A path between two new rows may go through any of this many nearest training rows. More would find
+# shorter paths.
+_WAYPOINTS = 8
 
 
 def warn_if_uncovered(
     basis: Basis, features: Features, coefficients: Coefficients, run: Runner
 ) -> bool:
-    """Returns whether it warned."""
+    """Warn of rows that unnormalised kernels hardly reach. Returns whether there are any."""
     totals = Coefficients.linear(1.0 - basis.is_slope[:, None]).on(features, run)[:, 0]
     n_uncovered = np.sum(np.minimum(totals, coefficients.divisors(features, run)) < _UNCOVERED)
     if n_uncovered:
@@ -60,7 +65,7 @@ def judged_misses(misses: Array, targets: Array, n_kernels: int) -> Array:
     spreads = np.where(spreads > _CONSTANT, spreads, np.inf)
     residuals, varies = np.sqrt(np.minimum(errors / spreads, 1)), np.isfinite(spreads)
     pooled = np.sqrt(errors[varies].sum() / max(spreads[varies].sum(), TINY))
-    # Among few rows, one on the wrong island would be enough to cross a fixed line.
+    # Among few held-out rows, a single one in the wrong cluster would cross a fixed limit.
     if pooled > _POOR_PICTURE + _NOISE / len(misses):
         warn(
             f"The map cannot follow these coordinates: residuals_ reaches {residuals.max():.2f} on "
@@ -87,9 +92,10 @@ def own_graph_distortion(model: KernelMap, X: Matrix, run: Runner) -> float:
 
 
 def _by_way_of_training_rows(X: Array) -> Array:
-    """Distances among new rows, given only those to the training rows: the shortest detours.
+    """Estimate the distances among new rows, given only their distances from the training rows.
 
-    For training rows these are the distances themselves.
+    Each is the shortest path through one training row. If X holds the training rows themselves,
+    that is the true distance.
     """
     n_rows, count = len(X), min(_WAYPOINTS, X.shape[1])
     require_memory(16 * n_rows**2, f"Scoring {n_rows:,} rows of distances", "Score a sample.")

@@ -27,30 +27,32 @@ from .._core.runner import Runner
 from .._search import cheap_visits
 from .plan import Plan
 
-_FEWEST_TO_SHARE = 8  # kernels; of fewer, the other rows could spare none for the outliers
+_FEWEST_TO_SHARE = 8  # with fewer kernels than this, none can be spared for the outliers
 
 
 @dataclass(frozen=True)
 class Kernels:
     basis: Basis
-    novelty_radius: float  # the distance from them, in working units, that counts as novel
-    n_outlier_kernels: int  # the last so many lie on outliers
+    novelty_radius: float  # a row farther than this from the centres is novel; in working units
+    n_outlier_kernels: int  # this many of the last kernels lie on outliers
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The shuffled input rows, by the part that they have in placing the kernels.
+    """The shuffled input rows, divided by their roles in placing the kernels.
 
-    The first of the ``inliers`` seed the centres. The last shape no subspace, and the very last
-    no centre, so they can stand for unseen rows.
+    The first ``inliers`` seed the centres, and more of them then move the centres. The rows at the
+    end of ``inliers`` stand in for rows that the model has not seen. The last ``n_unseen`` are kept
+    out of the search for a principal subspace, and the last ``n_held_out`` are kept out of the
+    centres.
     """
 
     inliers: Array
     outliers: Array
     n_outlier_kernels: int
-    n_shaping: int  # the first so many inliers move the centres
-    n_unseen: int  # the last so many set the novelty radius
-    n_held_out: int  # and the last so many choose the blend
+    n_shaping: int  # this many of the first inliers move the centres
+    n_unseen: int  # this many of the last inliers set the novelty radius
+    n_held_out: int  # this many of the last inliers choose the blend
 
     @property
     def held_out(self) -> Array:
@@ -58,7 +60,7 @@ class Sample:
 
 
 def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner) -> Kernels:
-    """For a fit that goes on to evaluate the basis itself."""
+    """Place the kernels and set their scales, for a fit that evaluates the basis itself."""
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
         basis, counts = place_centers(rows, sample, plan, rng, run)
@@ -68,9 +70,10 @@ def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner)
 def place_and_search(
     rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner, as_cells: bool
 ) -> tuple[Kernels, NearestCenters, Array]:
-    """Also returns every vertex's nearest centres, and the vertices held out of the placing.
+    """As `place_kernels`. Also returns each vertex's nearest centres, and the held-out vertices.
 
-    If the kernels will serve the graph's search ``as_cells``, more of them are found at once.
+    With ``as_cells``, the kernels will also be the cells of the graph's approximate search. That
+    needs more of each vertex's nearest centres, and they are found in the same search.
     """
     count = max(plan.n_active + 1, cheap_visits(plan.n_kernels, len(rows.source)) * as_cells)
     with run.stage("placing kernels"):
@@ -170,7 +173,7 @@ def _centers(
     rng: np.random.Generator,
     run: Runner,
 ) -> Placed:
-    """The first of the ``chosen`` input rows seed the centres, and all of them move them."""
+    """Place ``count`` centres. The first ``chosen`` rows seed them, and all of those move them."""
     X, placement, no_means = rows.data, plan.placement, np.zeros(count, np.intp)
     if plan.basis.centers is not None:
         return Placed(plan.basis.centers[:, plan.space.varying], no_means)

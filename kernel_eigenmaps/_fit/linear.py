@@ -29,7 +29,7 @@ from .options import Fit
 from .steps import graph_of
 from .tuning import Tuning
 
-_RANK_TOLERANCE = 1e-12  # of the largest variance: a direction with less is rounding
+_RANK_TOLERANCE = 1e-12  # a direction with under this share of the largest variance is rounding
 
 
 def fit_linear_map(
@@ -79,7 +79,11 @@ def _linear_features(
     tuning: Tuning,
     rng: np.random.Generator,
 ) -> tuple[Features, Array, Callable[[Array], Array]]:
-    """The rows in coordinates of their own span; the mean removed; and the way back for slopes."""
+    """The features that LPP is solved on: the rows, or their leading principal components.
+
+    Also returns the mean that was subtracted, and a function that takes slopes on those features
+    back to working coordinates.
+    """
     n_rows, mean = len(source), np.zeros(space.n_dims)
     most = max(n_rows // tuning.rows_per_direction, tuning.fewest_directions, 2 * count)
     if space.n_dims >= min(n_rows, tuning.exact_projection_size + 1):

@@ -80,7 +80,8 @@ def fit_polished(
 
         columns = chosen_columns(coefficients, features, options.solve, run)
         coefficients = standardized(coefficients.select(columns), features, graph.degrees, run)[0]
-        # The polish leaves far fewer digits than even float32's, and these are saved at half size.
+        # The polish is far less accurate than float32. So V is rounded to float32's digits, which
+        # halves its size in a saved file.
         coefficients = Coefficients.linear(shortened(coefficients.matrix))
         embedding = coefficients.on(features, run)
         kernels = replace(kernels, basis=basis)
@@ -97,7 +98,7 @@ def fit_polished(
 def _polished(
     graph: Graph, coarse: Matrix, sums: Sums, rows: Rows, options: KernelOptions, run: Runner
 ) -> tuple[int, Array, Array]:
-    """The number of eigenpairs that are wanted; and those, with a few spares."""
+    """The number of eigenpairs wanted, and the eigenvalues and vectors with a few spare ones."""
     problem = eigenproblem_of(graph, rows, options, run)
     start = solve_coarse_problem(coarse, sums, problem, run)
     tolerance, is_bridged = options.tuning.polish_tolerance, bool(graph.notice)
@@ -144,7 +145,7 @@ def _regressed(
 
 
 def _regression_rows(owners: Array, n_kernels: int, tuning: Tuning) -> Array | slice:
-    """Every so many rows, and all those of a kernel that this would leave with few."""
+    """The rows that V is fitted to: an even sample, plus all rows of a kernel that it starves."""
     wanted = tuning.regression_rows_per_kernel
     step = len(owners) // (wanted * n_kernels)
     if step < 2:

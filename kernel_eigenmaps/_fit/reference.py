@@ -10,12 +10,14 @@ from .._core.runner import Runner
 from .._maps import KernelMap
 from .._search import make_index, query_all
 
-_DOUBT = 0.05  # of one vote. With it, a kernel that few cells agree on is the less sure
-_SHARPENING_STEPS = 3  # more gain no accuracy, and begin to follow single cells
+# Each kernel gets this fraction of a vote, spread over all the classes. So a kernel with few cells
+# is less sure of its label.
+_DOUBT = 0.05
+_SHARPENING_STEPS = 3  # more steps gain no accuracy, and begin to follow single cells
 
 
 def with_single_centers(model: KernelMap) -> KernelMap:
-    """The centres are most of a saved reference, and float32 moves them by nothing that shows."""
+    """The map with its centres in float32. They are most of a saved reference's size."""
     centers = model.basis.centers
     centers = replace(centers, stored=centers.stored.astype(np.float32))
     return replace(model, basis=replace(model.basis, centers=centers))
@@ -30,7 +32,8 @@ def label_shares(basis: Basis, points: Array, codes: Array, n_classes: int, run:
     voters = np.flatnonzero(codes >= 0)
     under = basis.matrix(points, voters, run)[:, ~basis.is_slope]
     votes = dense(under.T @ csr_from_rows(np.ones(len(voters)), codes[voters], n_classes))
-    # A kernel with no voter under it leans to its nearest one.
+    # Each kernel also gets a faint vote from its nearest labelled cell, in case no such cell lies
+    # under it.
     index = make_index(basis.centers.locate(points[voters]), None, run)
     nearest = query_all(index, basis.centers.points, 1, run)[1][:, 0]
     votes[np.arange(basis.n_kernels), codes[voters[nearest]]] += _DOUBT

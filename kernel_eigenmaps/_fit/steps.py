@@ -33,7 +33,7 @@ class PendingGraph:
     run: Runner
 
     def __call__(self, cells: Cells | None) -> Graph:
-        """To ask for the graph is a stage of the fit, with its warnings."""
+        """Finish the graph, as a stage of the fit, and give its warnings."""
         with self.run.stage("building graph"):
             return self.finish(cells).announced()
 
@@ -78,8 +78,9 @@ def kernel_cells(
 def eigenproblem_of(graph: Graph, rows: Rows, options: KernelOptions, run: Runner) -> Eigenproblem:
     count = options.solve.n_components
     if options.solve.coordinates == "independent" and count > 1:
-        count = 4 * count + 8  # to choose among
-    # With more components than coordinates can tell apart, the largest are the ones told apart.
+        count = 4 * count + 8  # more are solved for, and the independent ones are chosen later
+    # d coordinates can tell only d + 1 components apart. If there are more, the small ones join the
+    # large.
     components = joined_to_largest(rows.points, rows.metric, graph.components, count + 1, run)
     return Eigenproblem(
         graph.padded_weights, graph.degrees, components, count, options.tuning.steps
@@ -142,7 +143,10 @@ def slope_penalty(
     ridge: float,
     run: Runner,
 ) -> Array:
-    """P: on each kernel's slopes, ``ridge`` times the distortion of one of its rows at slope 1."""
+    """The diagonal of the penalty P, which is zero except on the slopes.
+
+    A slope of 1 costs ``ridge`` times the distortion that it would give one of its kernel's rows.
+    """
     if not basis.local_dim or not ridge:
         return np.zeros(basis.size)
     costs = degrees * (spacing * (rows.space.scale / basis.subspace.space.scale)) ** 2

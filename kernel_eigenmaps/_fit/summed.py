@@ -35,7 +35,7 @@ class SummedRecipe(Protocol):
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:
-        """``sample`` holds some of the rows.
+        """Finish the fit from the summed matrices. ``sample`` holds some of the rows.
 
         A recipe may start from what is ``earlier``: the map of the batches so far, or the picture
         of an old model.

@@ -8,16 +8,17 @@ from .._graph import Graph, in_tiny_groups, with_groups_joined
 from .._solve import Eigenproblem, graph_eigenvectors
 from .tuning import Tuning
 
-_MOST_ROUNDS = 12  # a real network has hundreds of tails, and each round joins some dozens
-_SPARE_VECTORS = 24  # that a round looks through, beyond those wanted
+_MOST_ROUNDS = 12  # a real network has hundreds of tiny groups, and a round joins some dozens
+_SPARE_VECTORS = 24  # each round looks through this many eigenvectors beyond those wanted
 
 
 def without_tiny_groups(
     graph: Graph, vectors: Array | None, count: int, tiny_share: float, tuning: Tuning, run: Runner
 ) -> Graph:
-    """The same graph, unless such a group has one of its ``count`` lowest eigenvectors.
+    """The graph, with any tiny group joined to the rest if it would take a coordinate.
 
-    ``vectors`` are those eigenvectors, if they are known.
+    ``vectors`` are the graph's ``count`` lowest eigenvectors, if they are known already. If no
+    group needs joining, the same graph object is returned.
     """
     if tiny_share * len(graph.degrees) <= 1 or graph.components.max() >= count:
         return graph

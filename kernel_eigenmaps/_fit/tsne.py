@@ -27,9 +27,9 @@ from .plan import Plan, plan_tsne
 from .steps import graph_meanwhile, kernel_cells, kernel_map, with_short_inverse
 from .tuning import Tuning
 
-_DIMENSION_ROWS = 400  # about so many rows measure the data's dimension, to a tenth
-_OLD_ROWS = 2**17  # at most so many rows tell where an old picture has the kernels
-_NEAR, _FAR = 5, 20  # the ranks of the two centres whose distances measure it
+_DIMENSION_ROWS = 400  # about this many rows give the data's dimension to within a tenth
+_OLD_ROWS = 2**17  # at most this many rows are used to find the kernels in an old picture
+_NEAR, _FAR = 5, 20  # the dimension comes from a row's distances to the centres of these ranks
 
 
 def fit_tsne(
@@ -80,7 +80,7 @@ class SummedTSNE:
         rng: np.random.Generator,
         run: Runner,
     ) -> Fit[KernelMap]:
-        """A later batch goes on from the places so far."""
+        """Lay out the kernels: around an old picture, from the last batch's places, or afresh."""
         basis, options, tuning = kernels.basis, self.options, self.options.tuning
         with run.stage("laying out"):
             used = np.flatnonzero(sums.masses)
@@ -108,10 +108,10 @@ class SummedTSNE:
 def _old_places(
     basis: Basis, used: Array, old: OldPicture, sample: Rows, run: Runner
 ) -> tuple[Array, Array]:
-    """Where the old picture has each ``used`` kernel's rows, and whether most are familiar there.
+    """Each ``used`` kernel's place in the old picture, and whether the old model knows its rows.
 
-    That is their median place, for a mean could lie in a gap. A kernel that is nearest to no row
-    borrows from the nearest one that is.
+    The place is the median of its rows' old places, since their mean could lie in a gap. A kernel
+    without rows of its own takes the place of the nearest kernel that has some.
     """
     rows = np.arange(0, len(old.places), len(old.places) // _OLD_ROWS + 1)
     owners = NearestCenters.of(basis, old.data, rows, 1, run).kernels[:, 0]
@@ -124,8 +124,12 @@ def _old_places(
 
 
 def _surface_exaggeration(basis: Basis, sample: Rows, tuning: Tuning, run: Runner) -> float:
-    """In n dimensions, four times as many centres lie within 4^(1/n) times the distance."""
-    if basis.n_kernels <= tuning.schedule.smallest_level:  # so few do not tear
+    """The further exaggeration that data of low dimension needs; 1 for other data.
+
+    The dimension n is measured on the centres: four times as many lie within 4^(1/n) times the
+    distance.
+    """
+    if basis.n_kernels <= tuning.schedule.smallest_level:  # so small a layout does not tear
         return 1.0
     rows = sample.distinct[:: len(sample.distinct) // _DIMENSION_ROWS + 1]
     squared = NearestCenters.of(basis, sample.data, rows, _FAR, run).squared.clip(TINY, 1 / TINY)

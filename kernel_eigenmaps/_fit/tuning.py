@@ -11,56 +11,69 @@ from .._solve import Schedule, StepLimits
 
 
 class Blend(NamedTuple):
-    """How the kernels act together, as one of several to choose from."""
+    """One way for the kernels to act together. A fit tries several on held-out rows."""
 
     n_active: int
-    widening: float  # a factor on their automatic 2σ²
-    margin: float = 1.0  # it is taken if its error is within this factor of the best
-    reach: float | None = None  # of the settling, in spacings of the places; None for no settling
+    widening: float  # the factor on the kernels' automatic 2σ²
+    margin: float = 1.0  # the blend is good enough if its error is within this factor of the best
+    reach: float | None = None  # the settling's reach, in spacings of the places; None for none
 
 
 @dataclass(frozen=True)
 class Tuning:
     # The number of kernels. More follow the graph more closely, in a larger and slower model.
     most_kernels: int = 4096
-    rows_per_kernel: int = 2  # where the kernels have no slopes
+    rows_per_kernel: int = 2  # for kernels without slopes
     rows_per_sloped_kernel: int = 10
-    rows_per_polished_kernel: int = 4  # means need only follow eigenvectors, and not find them
-    small_data_kernels: int = 720  # up to so many cost little, so few rows keep one for every two
-    kernels_per_coordinate: int = 64  # later eigenvectors vary faster
-    most_dense_functions: int = 1024  # with all kernels active, the sums cost N J²
+    # A polished fit needs fewer kernels, for they only follow eigenvectors that are already known.
+    rows_per_polished_kernel: int = 4
+    # This many kernels are cheap. So on small data, a polished fit does not cut their number below
+    # this, and keeps up to one kernel for every two rows.
+    small_data_kernels: int = 720
+    kernels_per_coordinate: int = 64  # later eigenvectors vary faster, and need more kernels
+    # If every kernel is active, summing the small problem costs N J². So J is kept small.
+    most_dense_functions: int = 1024
     rows_per_dense_function: int = 4
-    solid_kernels: int = 1024  # a solid has no thin parts that need more, and is slow to factor
-    solid_dimension: float = 2.4  # from which on the rows are a solid, and not a surface
+    # Rows that fill a solid get at most this many kernels. A solid has no thin parts to resolve,
+    # and its small problem is slow to factor.
+    solid_kernels: int = 1024
+    solid_dimension: float = 2.4  # rows whose local dimension is above this count as a solid
 
-    # Up to so many features the kernels have slopes. Among more, further kernels do more.
+    # Kernels get slopes if the data has at most this many features. With more features, further
+    # kernels lower the error more than slopes of the same total size do.
     few_features: int = 3
 
-    # Active kernels. More average noise away; fewer map faster, and keep tight groups apart.
+    # The number of kernels that are active at a point. More average noise away. Fewer map faster,
+    # and keep tight groups apart.
     active_with_few_features: int = 4
     active_with_slopes: int = 8
     most_active: int = 32
-    many_rows: int = 16_384  # beyond, each kernel averages many rows itself, and fewer do:
+    # With more rows than this, each centre is itself a mean of many rows, and has little noise.
+    # Fewer active kernels then suffice, in a polished fit and in Brand's.
+    many_rows: int = 16_384
     active_polished_on_many_rows: int = 20
     active_solved_on_many_rows: int = 16
 
-    # The polished fit's blends, in order of preference. Five map fastest, so they may be worse.
-    # A held-out row has pulled its neighbours towards itself, as an unseen row will not have.
-    # That flatters narrow blends, so the widest comes next. The regression undoes blur, and so
-    # bears wider kernels than the small problem does.
+    # The polished fit's blends, in order of preference. A blend of five kernels is the quickest
+    # to evaluate, so it is chosen even if its error is up to 8% above the best. The widest blend
+    # comes next, because the trial flatters narrow ones: a held-out row was still in the graph, and
+    # has pulled its neighbours towards itself. All are widened by a quarter, since the regression
+    # can undo the blur of wide kernels.
     polished_blends: tuple[Blend, ...] = (
         Blend(5, 1.25, 1.08),
         Blend(32, 1.25, 1.05),
         Blend(20, 1.25, 1.05),
         Blend(12, 1.25, 1.05),
     )
-    # Rows lie in tight groups if the median edge is under this share of the root mean square.
+    # The rows lie in tight groups if, in the embedding, the median row's edges are shorter than
+    # this share of the root mean square of all the edges.
     tight_share: float = 1 / 3
-    # A sparse tail can look so too, so the narrow blend must do about as well as a usual one.
+    # Tight groups get the first, narrow blend. Data with a sparse tail passes that test too, so the
+    # narrow blend is taken only if it does about as well as the second, usual one.
     tight_blends: tuple[Blend, ...] = (Blend(8, 0.2, 1.03), Blend(20, 1.0))
 
-    # An extension's blends, from sharp to soft. A row that lands beside its true place is mostly
-    # among its own kind, and one in a gap is not. So the sharper is preferred.
+    # An extension's blends, from sharp to soft. The sharper is preferred. Its misses mostly land
+    # within the right cluster, while those of a soft blend land in the gaps between clusters.
     extension_blends: tuple[Blend, ...] = (
         Blend(6, 0.025, 1.1),
         Blend(8, 0.064, 1.1),
@@ -68,59 +81,70 @@ class Tuning:
         Blend(16, 0.4, 1.1),
         Blend(20, 1.0, 1.1),
     )
-    # Where the kernels have no slopes, these are preferred: the rows settle among their places.
+    # Kernels without slopes try these blends first. Under them a row settles among the places.
     settling_blends: tuple[Blend, ...] = (Blend(12, 0.3, 1.15, 0.7), Blend(8, 0.06, 1.15, 0.4))
-    extension_ridge: float = 0.003  # more keeps slopes from running off, and flattens true ones
-    extension_reweightings: int = 4  # each is a regression, and keeps more rows out of the gaps
+    # The penalty on an extension's slopes. A larger one tames wild slopes, and flattens true ones.
+    extension_ridge: float = 0.003
+    # Each reweighting costs a regression, and keeps more rows out of the gaps between clusters.
+    extension_reweightings: int = 4
 
-    # t-SNE. Its detail ends at the kernels, so it has up to half as many again as an eigenmap.
+    # A t-SNE picture has no detail finer than its kernels, so it gets more than an eigenmap does.
     rows_per_picture_kernel: int = 3
-    small_picture_kernels: int = 1024  # up to so many are cheap, so two rows in three get one
-    tiny_picture_kernels: int = 64  # and up to so many, every row gets one
-    picture_active: int = 12  # more average noise away, and keep fewer true neighbours
-    picture_coarse_active: int = 3  # kernels that share a row in the affinities
-    # The reach of the settling, in spacings of the places, is this factor times the square root of
-    # the rows for each kernel. A short reach keeps more neighbours. But where a kernel has many
-    # rows, it would show them as a clump. Past the longest, rows begin to fill the gaps.
+    # Small data gets two kernels for every three rows, until there are this many.
+    small_picture_kernels: int = 1024
+    tiny_picture_kernels: int = 64  # data with at most this many rows gets a kernel on each
+    # More active kernels average noise away in a picture, but a row keeps fewer true neighbours.
+    picture_active: int = 12
+    picture_coarse_active: int = 3  # each row is shared among this many kernels in the affinities
+    # The settling's reach, in spacings of the places, is this factor times the square root of the
+    # number of rows per kernel. A short reach keeps more neighbours, but it draws the many rows of
+    # one kernel as a clump. With a reach beyond the longest, rows begin to fill the gaps.
     picture_reach: float = 0.5
     longest_picture_reach: float = 4.0
-    # Kernels on a surface have too few neighbours to hold together against t-SNE's repulsion. So
-    # their attraction is exaggerated: fully up to the first dimension, and not from the second on.
+    # Kernels on a surface have too few neighbours to hold together against t-SNE's repulsion, so
+    # their attraction is multiplied by this. The factor applies fully if the data's dimension is at
+    # most the first of `surface_dimensions`, and fades to 1 at the second.
     surface_exaggeration: float = 4.0
     surface_dimensions: tuple[float, float] = (2.4, 2.7)
     schedule: Schedule = field(default_factory=Schedule)
 
-    # Wide centres are confined to a principal subspace: a smaller model, with a little more error.
+    # If the centres would hold more than `most_center_values` numbers, they are confined to this
+    # many principal directions. That gives a smaller model, with a little more error.
     subspace_dims: int = 128
     most_center_values: int = 2**19
 
-    # Samples of the rows. More are steadier, and cost time.
-    lloyd_rows_per_kernel: int = 32
-    scale_rows: int = 8192  # that set the bandwidth and the novelty radius
-    held_out_rows: int = 2048  # that choose the blend; at most a tenth
-    blend_rows_per_kernel: int = 8  # that an extension's trial blends are fitted to
-    regression_rows_per_kernel: int = 60
+    # The sizes of samples of the rows. A larger sample gives a steadier answer, and costs time.
+    lloyd_rows_per_kernel: int = 32  # for the k-means steps that move the centres
+    scale_rows: int = 8192  # for setting the bandwidth and the novelty radius
+    held_out_rows: int = 2048  # for choosing the blend; never more than a tenth of the rows
+    blend_rows_per_kernel: int = 8  # for fitting each blend that an extension tries
+    regression_rows_per_kernel: int = 60  # for fitting V to the polished eigenvectors
 
-    # With fewer kernels or rows, Brand's full problem is as quick as the polished fit's.
+    # With fewer kernels or rows than these, Brand's full problem is as quick as the polished fit.
     fewest_polished_kernels: int = 64
     fewest_polished_rows: int = 500
-    coarse_active: int = 3  # in the polish's first guess. More take longer to sum, and save no step
-
-    # The eigenvectors' relative error. Each step that lowers it is a few passes over the graph.
-    polish_tolerance: float = 0.08  # as near as one sample's graph is to another's, with room left
+    # The active kernels in the coarse problem that starts the polish. More would take longer to
+    # sum, and would save no step of the polish.
+    coarse_active: int = 3
+    # The polish stops at this relative error of the eigenvectors. The eigenvectors of two samples
+    # of the same data differ by more. Each further step would cost a few passes over the graph.
+    polish_tolerance: float = 0.08
     tight_tolerance: float = 1e-3  # for polish=True: far below what any basis can reproduce
     steps: StepLimits = field(default_factory=StepLimits)
 
-    # A Dask array. Up to the first two it is fitted whole, and so with a polish.
+    # A Dask array within both of these sizes is fitted in memory, and so with a polish.
     whole_rows: int = 2**17
     whole_values: int = 2**26
-    part_rows: int = 2**17  # larger parts have truer graphs, and need larger workers
+    # A larger array is split into parts. Larger parts have truer graphs, but need larger workers.
+    part_rows: int = 2**17
     part_values: int = 2**25
-    cluster_memory_share: float = 0.25  # for the rows of one pass. Less means more passes
+    # The rows of one pass may fill this share of the workers' memory. Less means more passes.
+    cluster_memory_share: float = 0.25
 
-    # A linear projection is exact up to so many features, at a cost of their cube.
+    # LPP is exact for up to this many features, at a cost that grows with their cube. Wider data
+    # is first reduced to at most `projection_dims` principal directions.
     exact_projection_size: int = 2048
-    projection_dims: int = 256  # the principal directions within which a larger one is sought
-    # With fewer rows for each direction it follows their noise, and misplaces new rows.
+    projection_dims: int = 256
+    # With fewer rows than this for each direction, LPP follows their noise, and misplaces new rows.
     rows_per_direction: int = 5
     fewest_directions: int = 50

@@ -16,8 +16,8 @@ from .._core.metric import Metric
 from .._core.runner import Runner
 from .._search import make_index, query_all
 
-_PROBES = 4  # per component
-_LARGEST_PROBES = 1000  # the largest component is the likeliest neighbour of the others
+_PROBES = 4  # each small component is represented by this many of its vertices
+_LARGEST_PROBES = 1000  # the largest gets more, since it is the likeliest neighbour of the others
 
 
 def find_bridges(

@@ -17,8 +17,9 @@ from .graph import Graph, GraphOptions
 from .hanging import nearest_to_groups, scattered_neighbors, with_hanging
 from .weights import WeightRule
 
-_NEGLIGIBLE = 2.0**-52  # of the largest weight: lost in any sum, so no connection at all
-_WEAKEST_BRIDGE = 1e-3  # of the median weight
+# An edge under this share of the largest weight is lost in any sum, and so connects nothing.
+_NEGLIGIBLE = 2.0**-52
+_WEAKEST_BRIDGE = 1e-3  # a bridge weighs at least this share of the median edge
 
 
 def build_graph(
@@ -29,7 +30,11 @@ def build_graph(
     given: Matrix | None = None,
     cells: Cells | None = None,
 ) -> Graph:
-    """An approximate search goes by the vertices' ``cells``, or else places its own."""
+    """Build W from the rows, or from ``given`` weights.
+
+    An approximate search uses the vertices' ``cells`` if there are any, and otherwise places its
+    own.
+    """
     points, metric, is_empty = rows.points, rows.metric, rows.is_empty
     if given is not None:
         return _connected(points, metric, given_edges(rows, given), options, run)
@@ -44,7 +49,7 @@ def build_graph(
     graph = _connected(index.points, metric, edges, options, run)
     if metric is None:
         neighbors = scattered_neighbors(graph, is_empty.sum(), options.n_neighbors)
-    else:  # the few values that it has still say something
+    else:  # a mostly missing row still has a few values to find its neighbours by
         k = min(options.n_neighbors, index.points.shape[0])
         neighbors = query_all(index, points[is_empty], k, run)[1]
     graph = with_hanging(graph, is_empty, neighbors, options.self_weight)
@@ -62,7 +67,7 @@ def may_use_cells(rows: Rows, options: GraphOptions) -> bool:
 def _connected(
     points: Matrix, metric: Metric | None, edges: Edges, options: GraphOptions, run: Runner
 ) -> Graph:
-    """Deal with the components as ``on_disconnected`` says, once any loose ones are set aside."""
+    """Set any loose vertices aside, and treat the other components as ``on_disconnected`` says."""
     weights, diagonal, spacing, rule, caution = edges
     largest = _scale_to_one(weights)
     edges = edges._replace(diagonal=diagonal / largest)
@@ -100,8 +105,9 @@ def _components_of(weights: Matrix) -> Array:
 def _are_loose(weights: Matrix, components: Array, ceiling: float, options: GraphOptions) -> Array:
     """The vertices of groups that are too small to be worth the coordinate that they would take.
 
-    Those are the tiny components of a clustering. They are also the few rows that share next to
-    nothing with the rest, and so have not found their neighbours.
+    In a clustering, those are the tiny components. They are also the few rows that share next to
+    nothing with the rest, and so have found too few neighbours. If most vertices would be loose,
+    none is.
     """
     is_loose = np.bincount(components)[components] < options.tiny_share * len(components)
     n_edges, k = np.diff(weights.indptr), options.n_neighbors
@@ -122,7 +128,7 @@ def _finished(
     options: GraphOptions,
     run: Runner,
 ) -> Graph:
-    """Bridged and normalised. The weights have been divided by their ``largest``."""
+    """The graph, bridged and normalised. Its weights were already divided by the ``largest``."""
     weights, diagonal, spacing, rule, caution = edges
     unbridged_components, notice = components, ""
     if components.any() and options.on_disconnected == "bridge":

@@ -27,7 +27,9 @@ from .groups import with_gaps_cut
 from .ties import without_arbitrary_ties
 from .weights import WeightRule, typical_length
 
-_FADED = 0.2  # a heat weight. If nine rows in ten have less at their last neighbour, it has faded
+# Heat weights have faded within the neighbours if, for nine rows in ten, the edge to the last
+# neighbour weighs less than this.
+_FADED = 0.2
 _ALWAYS_EXACT = SearchCosts(exact_work=np.inf)
 
 
@@ -41,7 +43,7 @@ class Edges(NamedTuple):
 
 def given_edges(rows: Rows, given: Matrix) -> Edges:
     diagonal, points = given.diagonal(), rows.points
-    weights = given  # the fit's own copy
+    weights = given  # this is the fit's own copy, so it may be changed
     if diagonal.any():
         weights.data[weights.indices == entry_rows(weights)] = 0
         weights.eliminate_zeros()

@@ -23,8 +23,8 @@ class GraphOptions:
     metric: MetricName
     neighbor_search: str
     on_disconnected: str
-    tiny_share: float = 0.0  # of the rows: a smaller group takes no coordinate
-    most_gaps: int = 0  # that may be cut to set small groups apart; see `with_gaps_cut`
+    tiny_share: float = 0.0  # a group with a smaller share of the rows takes no coordinate
+    most_gaps: int = 0  # how many gaps may be cut to set small groups apart; see `with_gaps_cut`
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Graph:
     rule: WeightRule | None  # None for a given graph
     unbridged_components: Array  # (n,) the component of each vertex, before any bridging
     notice: str  # the warning that is due if components were bridged, else empty
-    unit: float  # the weight of a given graph that became 1; 1 for any other
+    unit: float  # a given graph's weights were divided by this; 1 for any other graph
     caution: str = ""  # any further warning that is due
 
     def announced(self) -> "Graph":
@@ -62,7 +62,10 @@ class Graph:
 
 
 def density_caution(options: GraphOptions, n_rows: int, has_faded: bool) -> str:
-    """``has_faded`` says that the heat weights are small by each row's last neighbour."""
+    """The warning that is due if ``density_alpha`` cannot work on this graph; else empty.
+
+    ``has_faded`` says that the heat weights are small by each row's last neighbour.
+    """
     is_cut_off = options.radius is None and options.n_neighbors < n_rows - 1 and not has_faded
     if not (options.density_alpha and is_cut_off):
         return ""

@@ -1,7 +1,8 @@
 """Small groups of vertices, and whether they should take one of a clustering's few coordinates.
 
-A tail of a few nodes has a low eigenvalue, though it is too small to be a cluster. A true cluster
-with fewer rows than ``n_neighbors`` has a high one, for its rows must choose neighbours outside it.
+A group of a few vertices that hangs from the rest has a low eigenvalue, though it is too small to
+be a cluster. Conversely, a true cluster with fewer rows than ``n_neighbors`` has a high one,
+because its rows must choose some neighbours outside it.
 """
 
 from dataclasses import replace
@@ -13,10 +14,14 @@ from scipy.sparse import csgraph
 from .._core.arrays import Array, Matrix, entry_rows, with_narrow_indices
 from .graph import Graph
 
-_CLEAR_GAP = 1.5  # times the longest link within any cluster
-_CLEAR_GAP_OF_ONE = 3.0  # the same for a single row, since ordinary outliers reach the first
-_PEAK_SHARE = 0.25  # of an eigenvector's largest entry: vertices with more are where it lies
-_LOCAL_SHARE = 0.5  # of its squared length. If a tiny group holds more, it is that group's own
+_CLEAR_GAP = 1.5  # a gap is clear if it is this many times the longest link within any cluster
+# A single row needs a wider gap, since ordinary outliers reach the usual one.
+_CLEAR_GAP_OF_ONE = 3.0
+# An eigenvector's peak is the set of vertices at which it exceeds this share of its largest entry.
+_PEAK_SHARE = 0.25
+# An eigenvector belongs to a tiny group if its peak is tiny, and holds over this share of its
+# squared length.
+_LOCAL_SHARE = 0.5
 
 
 def with_gaps_cut(lengths: Matrix, most_gaps: int, fewest: float, n_neighbors: int) -> Matrix:

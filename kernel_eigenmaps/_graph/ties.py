@@ -14,15 +14,21 @@ from .._search import Index, make_index, query_all
 _LENGTH_ROUNDING = (
     1e-6  # lengths that differ by this share are equal but for the rounding of float32
 )
-_PROBES = 256  # rows that tell whether a length is the greatest possible; each is one distance
-_HUB = 2  # times n_neighbors: a row that more others choose by a tie is a hub
-_MORE_SHARDS = 4  # in each round. More save rounds, and leave more of the first rows chosen
+_PROBES = 256  # this many rows tell whether a length is the greatest that the metric gives
+_HUB = 2  # a row is a hub if over this many times n_neighbors rows choose it by a tie
+# Each round of redrawing has this many times the shards of the last. A larger factor saves rounds,
+# but leaves more ties with the first rows.
+_MORE_SHARDS = 4
 
 
 def without_arbitrary_ties(
     chosen: Matrix, index: Index, metric: Metric | None, run: Runner
 ) -> tuple[Matrix, float]:
-    """Each row's edge lengths, without those at the ceiling or those to hubs; and that ceiling."""
+    """Each row's edge lengths, after its ties are mended; and the ceiling.
+
+    The ceiling is the distance between rows that share nothing. Edges of that length are dropped,
+    and tied edges to hubs are drawn again.
+    """
     n_rows = chosen.shape[0]
     k = chosen.nnz // n_rows
     if (metric is not None and not metric.knows_all_pairs) or not 0 < k < n_rows - 1:
@@ -38,9 +44,9 @@ def without_arbitrary_ties(
 
 
 def _ceiling(lengths: Array, points: Matrix, metric: Metric | None) -> float:
-    """Just under the distance of rows that share nothing, if any row has such a neighbour.
+    """A length just under the distance of rows that share nothing; infinite if no edge has it.
 
-    The row with the longest edge is then just as far from most of the others.
+    It shows in the row with the longest edge, which is then exactly as far from most other rows.
     """
     row, n_rows = lengths[:, -1].argmax(), len(lengths)
     low, high = lengths[row, -1] * (1 - _LENGTH_ROUNDING), lengths[row, -1] * (1 + _LENGTH_ROUNDING)

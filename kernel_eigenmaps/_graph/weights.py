@@ -7,7 +7,9 @@ import numpy as np
 from .._core.arrays import Array, typical_mean_square
 from .._search import TINY_LENGTH
 
-_FLOOR_SHARE = 0.1  # of the typical length. Less lets near copies outweigh everything
+# No edge counts as shorter than this share of the typical length. With a lower floor, near copies
+# would outweigh all the other edges.
+_FLOOR_SHARE = 0.1
 
 
 def typical_length(lengths: Array) -> float:
@@ -19,7 +21,7 @@ def typical_length(lengths: Array) -> float:
 
 
 def _median(values: Array) -> float:
-    """As NumPy's, which takes five times as long, for it partitions at several places."""
+    """The median. NumPy's own takes five times as long, for it partitions at several places."""
     upper = len(values) // 2
     values = np.partition(values, upper)
     return float(values[upper] + values[: (len(values) + 1) // 2].max()) / 2

@@ -11,12 +11,14 @@ from scipy import sparse
 from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks
 from .rows import is_dask, read_matrix
 
-_BLOCK_VALUES = 2**21  # were a block dense. Fewer save memory, and more save calls
-_SAMPLE_VALUES = 2**25  # of the cells that a PCA of ours is found from; more hardly turn it
+_BLOCK_VALUES = 2**21  # the values in a block if it were dense; fewer save memory, more save calls
+_SAMPLE_VALUES = 2**25  # our own PCA is found from this many values; more would hardly change it
 _LARGEST_LOGARITHM = 60.0  # a larger value is no logarithm, and would overflow
-_FIRST_CELLS = 64  # are enough to tell whether all have one total
-_FEWEST_TOTALS = 8  # of fewer cells, the totals could agree by chance
-_SAME_TOTAL = 0.02  # the totals may differ so much, for rare genes are often dropped afterwards
+_FIRST_CELLS = 64  # this many cells tell whether all the cells have one total
+_FEWEST_TOTALS = 8  # the totals of fewer cells than this could agree by chance
+# Totals that differ by under this share count as one. Rare genes are often dropped after the cells
+# are normalised.
+_SAME_TOTAL = 0.02
 
 
 def require_anndata(given: Any, name: str) -> None:
@@ -27,7 +29,7 @@ def require_anndata(given: Any, name: str) -> None:
 
 
 def blocks_of(X: Any, genes: Array | None = None) -> Iterator[tuple[slice, Matrix]]:
-    """Some cells at a time, as arrays in memory, and in these columns alone."""
+    """Yield blocks of cells as arrays in memory, with only these ``genes``."""
     if is_dask(X):  # each of its chunks is computed once
         bounds = np.cumsum([0, *X.chunks[0]]).tolist()
         for start, stop in pairwise(dict.fromkeys(bounds)):
@@ -92,7 +94,7 @@ def refuse_repeated(names: Any, needed: Array, whose: str) -> None:
 
 @dataclass
 class Summary:
-    """What the cells that it has been shown are like, gene by gene."""
+    """Running statistics of blocks of cells, for each gene and for all the values."""
 
     sums: Array
     squares: Array

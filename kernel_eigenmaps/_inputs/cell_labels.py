@@ -12,7 +12,7 @@ from .labels import in_order, read_classes
 class ReadLabel(NamedTuple):
     classes: list[Any]  # numbers, or else text
     codes: Array  # each cell's place among them; negative if it has none
-    dtype: str | None  # of the classes, if that text stands for dates, periods or intervals
+    dtype: str | None  # the classes' own type, if their text stands for dates, periods or intervals
     is_ordered: bool
 
 

@@ -13,12 +13,18 @@ from .._core.runner import Runner
 from .._maps import GeneProjection
 from .cell_blocks import Summary, blocks_of, common_total, first_cells, refuse_repeated, totals_of
 
-_FEWEST_GENES = 0.5  # the share that must be present. The others only pull cells to the middle
-_FAR_LARGER = 4  # times the reference's largest value: more than a deeper cell would give
-_OTHER_TOTAL = 1.4  # a factor between totals. A smaller one changes hardly any label
-_TOTALS_PER_BLOCK = 64  # about so many cells tell the query's usual total
-_SURELY_SEEN = 20  # cells. A gene that is expected in so many cannot be absent by chance
-_PADDED = 0.08  # the share of such genes that must be absent, for a few truly are in any sample
+# A query needs this share of the reference's genes. Missing genes take the mean, and so pull every
+# cell towards the middle.
+_FEWEST_GENES = 0.5
+# Values over this many times the reference's largest are warned of. Deeper sequencing alone would
+# not give them.
+_FAR_LARGER = 4
+_OTHER_TOTAL = 1.4  # totals that differ by a smaller factor than this change hardly any label
+_TOTALS_PER_BLOCK = 64  # about this many cells of each block tell the query's usual total
+_SURELY_SEEN = 20  # a gene that is expected in this many cells cannot be absent by chance
+# Padding is warned of if over this share of such genes is absent. A few are truly absent from any
+# sample.
+_PADDED = 0.08
 
 
 class ProjectedQuery(NamedTuple):
@@ -37,7 +43,7 @@ def projected_query(
     may_read_raw: bool,
     run: Runner,
 ) -> ProjectedQuery:
-    """The cells in the reference's components, from the first of its matrices that is in form."""
+    """Project the cells, from the first of the query's matrices that has the reference's form."""
     sources = [("X", query.X, query.var_names)]
     if projection.layer is not None and projection.layer in query.layers:
         layer = f"layers[{projection.layer!r}]", query.layers[projection.layer], query.var_names

@@ -26,13 +26,13 @@ from .cell_blocks import (
 from .cell_scaling import UnusableError, has_shifted_zeros, scaling_of, unscaled
 from .rows import is_dask, read_finite
 
-_ROUNDING = 1e-3  # of a typical cell's length: what float32 can leave of a projection
-_RANDOMIZED = 0.25  # and what a randomised solver can, in directions that it has not found
+_ROUNDING = 1e-3  # float32 can leave an error of this share of a typical cell's length
+_RANDOMIZED = 0.25  # a randomised PCA can miss this share, in directions that it has not found
 _LARGEST_LOGARITHM = 30.0  # values beyond are taken not to be logarithms
 # Components of our own are made as scanpy's tutorials make them.
 _OWN_GENES, _OWN_COMPONENTS, _OWN_CLIP = 2000, 50, 10.0
 _MEAN_BINS = 20  # a gene is variable if it varies more than those of a similar mean
-_FORM_VALUES = 2**22  # of a sample, which are enough to tell what form it is in
+_FORM_VALUES = 2**22  # this many values of a sample are enough to tell what form it is in
 
 
 class ReadReference(NamedTuple):
@@ -40,7 +40,7 @@ class ReadReference(NamedTuple):
     projection: GeneProjection
     components: Array  # (cells, P) as the projection gives them
     sample: Array  # every `sample_step`-th cell, as the PCA saw it
-    key: str | None  # of the components in obsm; None if they are our own
+    key: str | None  # the components' key in obsm; None if we made them ourselves
 
 
 def read_reference(reference: Any, rng: np.random.Generator) -> ReadReference:
@@ -130,7 +130,10 @@ def _first_cells_unscaled(X: Any, reference: Any, scaling: GeneScaling) -> Matri
 
 
 def _require_same(found: Array, stored: Array, key: str, name: str) -> None:
-    """A randomised solver's scores miss a part of the true ones, at right angles to themselves."""
+    """Refuse stored components that the loadings do not reproduce.
+
+    A randomised solver's scores may differ, but only at right angles to themselves.
+    """
     misses, centered = found - stored, stored - stored.mean(axis=0)
     length = np.sqrt(squared_norms(centered).mean())
     if squared_norms(misses).max() <= (_ROUNDING * length) ** 2:
@@ -242,7 +245,11 @@ def _projection(
     whole: Matrix,
     layer: str | None,
 ) -> GeneProjection:
-    """``before`` and ``sample`` are of the used genes before scaling; ``whole`` has all genes."""
+    """The projection, with a description of the reference's values.
+
+    ``before`` and ``sample`` cover the used genes, before scaling. ``whole`` has a few cells in all
+    their genes.
+    """
     totals = None
     if not (before.has_negatives or before.is_integer) and 0 < before.largest < _LARGEST_LOGARITHM:
         sample = _few_of(sample)

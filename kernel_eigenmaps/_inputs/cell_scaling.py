@@ -13,8 +13,8 @@ from .._core.arrays import Array, dense, shortened
 from .._maps import GeneScaling
 from .cell_blocks import Summary, blocks_of
 
-_ROUNDING = 1e-4  # relative: what float32 leaves of a value that is scaled and then unscaled
-_CLEARLY = 4  # times: how much better one explanation of the values must be than the next
+_ROUNDING = 1e-4  # the relative error of a float32 value that is scaled and then unscaled
+_CLEARLY = 4  # one explanation of the values must fit this many times better than the next
 
 
 class UnusableError(ValueError):
@@ -62,7 +62,7 @@ def has_shifted_zeros(sample: Array) -> bool:
 
 
 def _told_by_counts(sample: Array, means: Array, deviations: Array) -> str | None:
-    """Two marks of counts survive in any choice of cells.
+    """What scaling did, judged by two marks of counts that survive in any choice of cells.
 
     Most genes are zero in some cell. And a count of 1 has one value in all the genes of a cell.
     """
@@ -86,9 +86,10 @@ def _share_tied(sample: Array) -> float:
 
 
 def _told_by_moments(summary: Summary, sample: Array, means: Array, deviations: Array) -> str:
-    """By the genes' means and deviations now, which each thing that may have been done predicts."""
+    """What scaling did, judged by the means and deviations that each possibility predicts."""
     peaks = sample.max(axis=0)
-    if np.mean(peaks == peaks.max()) > 0.25 and len(peaks) > 8:  # a low clip, which spoils them
+    # Clipping at a low value has spoiled the moments, so only the sign can tell.
+    if np.mean(peaks == peaks.max()) > 0.25 and len(peaks) > 8:
         return "centred" if summary.has_negatives else "not centred"
     ones = np.ones(len(means))
     expected = {"nothing": (means, deviations), "not centred": (means / deviations, ones)}
@@ -112,8 +113,9 @@ def _clipped_at(X: Any, means: Array, deviations: Array, is_centered: bool) -> f
     is_round = np.float32(round(largest, 2)) == np.float32(largest)
     if not is_round and len(genes) == 1:
         return np.inf
-    # Clipping leaves a deviation under 1. And a gene that just one cell expresses, even a cell of
-    # a larger atlas, has its variance over its mean there.
+    # A gene's peak was not clipped if its deviation is still exactly 1. Nor was it if only one cell
+    # expresses the gene, even among a larger atlas: that cell's value is then the gene's variance
+    # over its mean.
     has_unit_deviation = np.abs(Summary.of(X, genes).deviations - 1) < _ROUNDING / 10
     mean, deviation = means[genes], deviations[genes]
     value = largest * deviation + mean * is_centered

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_SYMMETRY_ROWS = 200  # of a table, which tell how nearly symmetric it is
+_SYMMETRY_ROWS = 200  # this many rows of a table tell how nearly symmetric it is
 
 
 def label_texts(labels: Sequence[Any]) -> list[str]:
@@ -21,7 +21,10 @@ def label_texts(labels: Sequence[Any]) -> list[str]:
 
 
 def require_same_columns(given: list[str], fitted: list[str]) -> None:
-    """For as many `label_texts` on each side. Those from 0 up may only be a frame's default."""
+    """Refuse columns that differ from the fit's. Both lists are `label_texts` of one length.
+
+    The labels 0, 1, 2 and so on may be only a frame's default, so they match any others.
+    """
     if given == fitted:
         return
     if sorted(given) != sorted(fitted):

@@ -76,7 +76,7 @@ def _is_fitted(embedder: Any) -> bool:
 
 
 def _frozen_picture(frozen: FrozenEstimator, X: Any) -> Any:
-    """Its own coordinates for as many rows as it was fitted on, and its transform for others."""
+    """A frozen embedder's ``embedding_``, if X has as many rows; otherwise its transform of X."""
     last = steps_of(frozen)[-1]
     picture = getattr(last, "embedding_", None)
     if picture is not None and (len(picture) == X.shape[0] or not hasattr(frozen, "transform")):

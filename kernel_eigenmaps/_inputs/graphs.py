@@ -21,8 +21,10 @@ from .columns import in_row_order
 from .mistakes import warn_if_distances
 from .rows import refuse_condensed, refuse_holders
 
-_ROUNDING = 1e-5  # of the largest weight: so much asymmetry, or a weight so negative, is harmless
-# At the peak of a fit on a dense graph: one that is X itself, and one that goes with features.
+# Asymmetry, or a negative weight, under this share of the largest weight is rounding.
+_ROUNDING = 1e-5
+# The bytes that an entry of a dense graph takes at the peak of a fit: if the graph is X itself, and
+# if it is given beside the features.
 _BYTES_PER_AFFINITY, _BYTES_PER_WEIGHT = 21, 60
 
 

@@ -12,11 +12,12 @@ from .._core.metric import BOOLEAN_NAMES, Metric
 from .columns import in_row_order
 from .rows import column_names, read_matrix, refuse_condensed
 
-# A table may be wrong by this share of its largest entry; or of 1, if it is 1 minus a cosine.
+# An entry of a table may be off by this share of the largest entry. If the entries are 1 minus a
+# cosine, they may be off by this share of 1.
 _ROUNDING = 1e-5
-_MOST_ROUNDING = 0.01  # of the largest entry, however small that is
-_SAMPLE_ROWS = 200  # that a table is judged by
-_FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
+_MOST_ROUNDING = 0.01  # but never by more than this share of the largest entry
+_SAMPLE_ROWS = 200  # a table is judged by this many of its rows
+_FEWEST_ROWS = 10  # in a square table of fewer rows, any pattern may be chance
 
 
 def read_under(X: Any, metric: Metric, is_query: bool = False) -> Matrix:

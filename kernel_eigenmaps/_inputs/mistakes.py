@@ -10,9 +10,9 @@ from .._core.errors import warn
 from .._core.metric import MANHATTAN_NAMES, Metric
 from .._search import TreeIndex
 
-_FEWEST_ROWS = 10  # in a smaller square, any pattern may be chance
-_SAMPLE_ROWS = 200  # that a table is judged by
-_SAMPLE_PAIRS = 2000  # of entries that are compared; more tell a fainter pattern
+_FEWEST_ROWS = 10  # in a square table of fewer rows, any pattern may be chance
+_SAMPLE_ROWS = 200  # a table is judged by this many of its rows
+_SAMPLE_PAIRS = 2000  # this many pairs of entries are compared; more would tell a fainter pattern
 _UNSCALED_NAMES = (
     *MANHATTAN_NAMES,
     "euclidean",
@@ -22,9 +22,11 @@ _UNSCALED_NAMES = (
     "minkowski",
     "nan_euclidean",
 )
-_SEVERAL_COLUMNS = 4  # fewer may be coordinates in space
-_NEARLY_ALL = 0.97  # of the variance. Less would warn of ordinary tables
-_ALIKE = 0.5  # the correlation of neighbouring channels
+_SEVERAL_COLUMNS = 4  # fewer columns than this may be coordinates in space, which need no scaling
+# One or two columns decide the distances if they hold this share of the variance. A lower share
+# would warn of ordinary tables.
+_NEARLY_ALL = 0.97
+_ALIKE = 0.5  # neighbouring channels of a spectrum correlate at least this much
 _TO_SIMILARITIES = "1 / d, or exp(-d**2 / t), for each distance d that is an edge"
 
 
@@ -42,7 +44,7 @@ def warn_if_y_is_a_graph(
 
 
 def warn_if_pairwise(X: Matrix) -> None:
-    """A table of pairs repeats X[i, j] at X[j, i] far more often than chance has it."""
+    """Warn if X looks like a table of pairs: X[i, j] equals X[j, i] far too often for chance."""
     size = X.shape[0]
     if size != X.shape[1] or size < _FEWEST_ROWS:
         return
@@ -67,7 +69,7 @@ def warn_if_pairwise(X: Matrix) -> None:
 
 
 def warn_if_distances(weights: Matrix, name: str, points: Matrix | None) -> None:
-    """Judge the weights by the distances between the ``points``, or else by their own shape."""
+    """Warn if the weights look like distances, judged by the ``points`` or by their own shape."""
     share = None if points is None else _share_rising_with_length(weights, points)
     rising = share is not None and share > 0.7
     falling = share is not None and share < 0.4
@@ -125,7 +127,7 @@ def _share_rising_with_length(weights: Matrix, points: Matrix) -> float | None:
 
 
 def _is_a_table_of_distances(weights: Matrix) -> bool:
-    """Once centred, distances have a few large negative eigenvalues, and similarities positive."""
+    """Whether the centred table's large eigenvalues are negative, as those of distances are."""
     size = weights.shape[0]
     if size < _FEWEST_ROWS or weights.nnz < 0.9 * size * (size - 1):
         return False

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 
 def steps_of(estimator: Any, thaw: bool = True) -> list[Any]:
-    """All the steps of a pipeline in order, at any depth; anything else is its own.
+    """All the steps of a pipeline in order, at any depth. Any other estimator is one step.
 
     With ``thaw``, a frozen estimator stands for the one within it.
     """
@@ -21,7 +21,7 @@ def steps_of(estimator: Any, thaw: bool = True) -> list[Any]:
 
 
 def graph_keywords(eigenmap: Any, graph: Any) -> dict[str, Any]:
-    """The keywords by which a fit hands ``graph`` to the last step, which is made to ask for it."""
+    """The keywords that hand ``graph`` to the last step. That step is set to request it."""
     if isinstance(eigenmap, FrozenEstimator):
         raise ValueError("A frozen eigenmap is not fitted again, so graph would have no effect.")
     is_routed = get_config()["enable_metadata_routing"]

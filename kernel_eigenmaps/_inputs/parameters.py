@@ -158,7 +158,7 @@ def graph_options(
 
 
 def read_metric(name: MetricName, params: dict[str, Any] | None) -> Metric:
-    """With the keywords of scikit-learn's that mean the same as others of ours."""
+    """The metric, with scikit-learn's spellings of its keywords translated to ours."""
     name, params = plain(name), dict(params or {})
     if name == "euclidean" and "squared" in params:
         name = "sqeuclidean" if params.pop("squared") else name

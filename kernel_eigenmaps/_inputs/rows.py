@@ -13,7 +13,7 @@ from .._core.finite import require_finite
 
 
 class NotDataError(TypeError, ValueError):
-    """Callers may catch either base."""
+    """X is not data at all. Callers may catch either base class."""
 
 
 def is_dask(X: Any) -> bool:
@@ -63,7 +63,7 @@ def refuse_holders(X: Any, name: str) -> None:
 
 
 def refuse_condensed(X: Any, name: str) -> None:
-    """For a table of pairs."""
+    """Refuse a table of pairs in SciPy's condensed form, as ``pdist`` gives it."""
     is_list_of_numbers = isinstance(X, list | tuple) and len(X) and np.isscalar(X[0])
     if getattr(X, "ndim", None) == 1 or is_list_of_numbers:
         raise ValueError(
@@ -154,7 +154,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _refuse_text(X: Array, name: str) -> Array:
-    """NumPy would read the text "1" and a date as numbers."""
+    """Refuse text and dates, which NumPy would read as numbers if it could."""
     if X.dtype.kind in "OSUmM" and X.ndim == 2:
         for (row, column), value in np.ndenumerate(X):
             is_text = isinstance(value, str | bytes) and not (
@@ -171,7 +171,7 @@ def _refuse_text(X: Array, name: str) -> Array:
 
 
 def _parses(text: str | bytes) -> bool:
-    """One string in a list turns its numbers into strings too, and they are not the cause."""
+    """Whether the text is a number. One string in a list turns the list's numbers into text too."""
     try:
         float(text)
     except ValueError:

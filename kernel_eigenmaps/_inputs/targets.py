@@ -9,7 +9,7 @@ from .._core.arrays import Array, dense
 from .._core.space import FAR
 from .rows import column_names, is_dask, read_finite
 
-_SAMPLE_VALUES = 1000  # whose types tell labels from coordinates
+_SAMPLE_VALUES = 1000  # the types of this many values tell labels from coordinates
 _NOT_LABELS = (
     "y must hold the coordinates of each row, such as t-SNE or UMAP gave. To have them made, pass "
     "an embedder; to predict classes, put a classifier after the extension."

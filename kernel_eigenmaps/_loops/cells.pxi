@@ -4,8 +4,10 @@
 # tile in registers, and only a distance below a visitor's kth best touches its list.
 
 cdef enum:
-    VISITORS = 6  # whose sums, with one row of a tile, fill the sixteen vector registers
-    PACKED_FLOATS = 65536  # of members, which stay in a core's own cache while the visitors pass
+    # The sums of six visitors, with one row of a tile, fill the sixteen vector registers.
+    VISITORS = 6
+    # This many floats of members stay in a core's cache while the visitors pass.
+    PACKED_FLOATS = 65536
 
 
 cdef struct Lists:

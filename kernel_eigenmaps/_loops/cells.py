@@ -12,7 +12,7 @@ import numpy as np
 from .array_types import Array
 from .nearest import merge_nearest
 
-_BLOCK_VALUES = 2**20  # that are held at a time
+_BLOCK_VALUES = 2**20  # at most this many values are held at a time
 
 
 def visit_cells(
@@ -56,7 +56,8 @@ def visit_neighbors(
 ) -> None:
     """Offer each point the ``neighbors`` of its ``neighbors``, which hold a row for every point.
 
-    Those are left out that are on its list, or whose cell, in ``homes``, it has visited.
+    A candidate is skipped if it is on the point's list already, or if the point has visited its
+    cell. ``homes`` gives each point's cell.
     """
     k, size = found.shape[1], _BLOCK_VALUES // max(neighbors.shape[1] ** 2, n_cells) + 1
     for start in range(0, len(found), size):

@@ -2,7 +2,7 @@
 
 @cython.final
 cdef class Chain:
-    cdef object arrays  # which `space` points into
+    cdef object arrays  # keeps alive the arrays that `space` points into
     cdef Space space
     cdef const double[:, ::1] directions
     cdef Tree tree

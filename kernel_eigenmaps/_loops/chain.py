@@ -12,7 +12,7 @@ from .tree import Tree
 
 @dataclass(frozen=True)
 class Chain:
-    """For kernels that sum to one, and have either no slopes or one for each coordinate."""
+    """Maps one row, for normalised kernels that have either no slopes or one for each feature."""
 
     space: tuple[Array, Array, float, bool, float]  # as `working_rows` takes it
     directions: Array | None
@@ -25,7 +25,7 @@ class Chain:
     reach: float  # if it is not zero, the coefficients are places, and the row settles among them
 
     def image(self, row: Array) -> Array | None:
-        """Of a (1, D) array of float32 or float64, in its dtype; None unless it is finite."""
+        """The image of a (1, D) float array, in its dtype. None if the row is not finite."""
         if not np.isfinite(row).all():
             return None
         point = working_rows(row, *self.space)

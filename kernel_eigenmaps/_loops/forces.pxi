@@ -4,7 +4,7 @@
 
 cdef enum:
     MOST_DIMS = 3
-    TILE_POINTS = 1024  # whose places, masses and forces fit in the fastest cache together
+    TILE_POINTS = 1024  # the places, masses and forces of this many points fit in the fastest cache
 
 
 cdef inline void pull_rows(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .array_types import Array
 
-_BLOCK_PAIRS = 2**16  # that are held at a time, and stay in cache
+_BLOCK_PAIRS = 2**16  # this many pairs are held at a time, and stay in cache
 
 
 def attraction(indptr: Array, indices: Array, values: Array, places: Array, first: int) -> Array:

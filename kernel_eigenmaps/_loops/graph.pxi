@@ -98,38 +98,38 @@ cdef struct Csr:
     const double* values
 
 
-cdef struct Tally:  # sums over a few of many places
-    double* sums  # two for each place
+cdef struct Tally:  # sums in a few of many slots
+    double* sums  # two for each slot
     unsigned char* is_used  # padded to whole words
-    int32_t* listed  # the places that are used, with a spare slot
+    int32_t* listed  # the slots that are used, and room for one more
     Py_ssize_t count
 
 
-cdef inline void enlist(Tally* tally, int32_t place) noexcept nogil:
-    """As it is used, where the places are too many for `list_used` to look through."""
-    tally.listed[tally.count] = place
-    tally.count += not tally.is_used[place]
-    tally.is_used[place] = True
+cdef inline void enlist(Tally* tally, int32_t slot) noexcept nogil:
+    """List a slot as it is first used. This is for when `list_used` would scan too many."""
+    tally.listed[tally.count] = slot
+    tally.count += not tally.is_used[slot]
+    tally.is_used[slot] = True
 
 
-cdef inline void list_used(Tally* tally, Py_ssize_t n_places) noexcept nogil:
-    cdef Py_ssize_t first, place
+cdef inline void list_used(Tally* tally, Py_ssize_t n_slots) noexcept nogil:
+    cdef Py_ssize_t first, slot
     cdef uint64_t word
-    for first in range(0, n_places, 8):
+    for first in range(0, n_slots, 8):
         memcpy(&word, tally.is_used + first, 8)
-        for place in range(first, first + 8 if word else first):
-            tally.listed[tally.count] = place
-            tally.count += tally.is_used[place]
+        for slot in range(first, first + 8 if word else first):
+            tally.listed[tally.count] = slot
+            tally.count += tally.is_used[slot]
 
 
-cdef inline void take_from(Tally* tally, Py_ssize_t place, double* pair) noexcept nogil:
-    pair[0], pair[1] = tally.sums[2 * place], tally.sums[2 * place + 1]
-    tally.sums[2 * place] = tally.sums[2 * place + 1] = tally.is_used[place] = 0
+cdef inline void take_from(Tally* tally, Py_ssize_t slot, double* pair) noexcept nogil:
+    pair[0], pair[1] = tally.sums[2 * slot], tally.sums[2 * slot + 1]
+    tally.sums[2 * slot] = tally.sums[2 * slot + 1] = tally.is_used[slot] = 0
 
 
 @cython.final
 cdef class SmallMatrices:
-    cdef object arrays  # which the pointers below lead into
+    cdef object arrays  # keeps alive the arrays that the pointers below lead into
     cdef Csr by_row, by_function, graph
     cdef Py_ssize_t n_rows, n_functions
 

@@ -1,6 +1,8 @@
 # From a row to z(x): its working coordinates, its kernels' weights, and their local coordinates.
 
-cdef double CLOSE = 0.1  # of 2σ². Kernels that are all closer lose digits in a difference
+# If the active kernels' squared distances all differ by under this share of 2σ², subtracting their
+# Gaussians would lose digits.
+cdef double CLOSE = 0.1
 cdef double VANISHING_TOTAL = 1e-290  # a total of weights that is as good as zero
 
 
@@ -93,7 +95,7 @@ cdef inline double weigh_row(
     const double* height,
     double* weights,
 ) noexcept nogil:
-    """Returns the cutoff's g. Without a height the weights sum to one."""
+    """Weigh one row's kernels, and return the cutoff's g. With no height they sum to one."""
     cdef double nearest = INFINITY, total = 0, cutoff
     cdef Py_ssize_t j
     # Every g is taken over that of the nearest kernel, so that none underflows far away.

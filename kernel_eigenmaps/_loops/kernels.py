@@ -33,8 +33,8 @@ def working_sparse_rows(
 ) -> tuple[Array, Array, Array]:
     """(X - origin) / scale within ±far, from the three arrays of a sorted CSR matrix to another's.
 
-    ``positions`` holds each column's new number, or -1 to drop it. ``moved`` lists those whose origin
-    is not zero.
+    ``positions`` holds each column's new number, or -1 to drop it. ``moved`` lists the columns
+    whose origin is not zero.
     """
     X = sparse.csr_array((values, indices, indptr), (len(indptr) - 1, len(positions)))
     with np.errstate(over="ignore", under="ignore"):

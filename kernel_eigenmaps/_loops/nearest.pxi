@@ -24,7 +24,7 @@ cdef inline double squared_distance(
 cdef inline double reduced_distance(
     Norm norm, const double* query, const floating* point, Py_ssize_t n_dims
 ) noexcept nogil:
-    """What ranks as the distance does: its square if it is Euclidean, and else itself."""
+    """A cheaper number that ranks as the distance does: its square if Euclidean, or else itself."""
     cdef double total = 0
     cdef Py_ssize_t d
     if norm == EUCLIDEAN:
@@ -61,7 +61,7 @@ def measure(
 cdef inline void insert(
     floating score, int32_t label, floating* scores, int32_t* labels, Py_ssize_t k
 ) noexcept nogil:
-    """Into a list that is sorted by score and then by label, unless it would come last."""
+    """Insert into a list that is sorted by score and then by label, unless it would come last."""
     cdef Py_ssize_t slot = k
     while slot and (
         score < scores[slot - 1] or (score == scores[slot - 1] and label < labels[slot - 1])

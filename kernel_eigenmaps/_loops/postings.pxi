@@ -5,10 +5,13 @@
 # among the nearest, but for rounding, are then measured in float64.
 
 cdef enum:
-    FREQUENT = 10  # a column is dense if one point in so many has it
-    STRIP = 4 * LANES  # points whose sums stay in registers while the dense columns are added
+    FREQUENT = 10  # a column is kept dense if at least one point in this many has it
+    # The sums of this many points stay in registers while the dense columns are added.
+    STRIP = 4 * LANES
 
-cdef double CANCELLED = 1e-3  # of the norms. A shorter squared distance is found by subtraction
+# A squared distance under this share of the norms has lost its digits in the product, and is found
+# again by subtraction.
+cdef double CANCELLED = 1e-3
 
 
 cdef struct SparseRow:
@@ -43,11 +46,11 @@ cdef double by_subtraction(SparseRow one, SparseRow other) noexcept nogil:
 cdef struct Workspace:
     # The working memory of one query.
     double* spread  # the query, dense
-    float* scores  # for each point, the least that its squared distance can be, less the query's
+    float* scores  # for each point, a lower bound on its squared distance, less the query's norm
     int32_t* candidates
     int32_t* slots  # the query's dense columns
     float* factors  # and -2 times its values there
-    float* bounds  # the k least of the most that the scores can be
+    float* bounds  # the k smallest upper bounds on the scores
 
 
 @cython.final
@@ -172,7 +175,7 @@ cdef class Postings:
     cdef Py_ssize_t shortlist(
         self, SparseRow query, float rounding, Workspace* work, Py_ssize_t k
     ) noexcept nogil:
-        """List the points whose least score is not above the kth of the greatest."""
+        """List the points whose lower bound is not above the kth smallest upper bound."""
         cdef float slack = 2 * rounding * query.norm + 1e-30, greatest
         cdef Py_ssize_t i, group, point, n_kept = 0, n_passed = 0
         cdef unsigned passed

@@ -6,7 +6,9 @@ from scipy import sparse
 from .array_types import Array
 from .nearest import nearest_in_tables
 
-_CANCELLED = 1e-3  # of the norms. A shorter squared distance is found by subtraction
+# A squared distance under this share of the norms has lost its digits in the product, and is found
+# again by subtraction.
+_CANCELLED = 1e-3
 
 
 class Postings:

@@ -1,7 +1,8 @@
 # Products with a sparse matrix in CSR form. `indptr` may be a slice of the whole matrix's.
 
 cdef enum:
-    CACHED_BYTES = 1048576  # of vectors. Among more, a product asks for them two rows ahead
+    # If the vectors take more bytes than this, they are fetched two rows ahead.
+    CACHED_BYTES = 1048576
 
 
 cdef int require_rows(

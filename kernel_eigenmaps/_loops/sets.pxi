@@ -21,7 +21,7 @@ cdef class Sets:
     cdef double[::1] sizes  # in that order
     cdef double[::1] smallest  # of each tile's sizes
     cdef Py_ssize_t[::1] starts  # of each tile's masks. Mask 0 is empty, and belongs to none
-    cdef int32_t[::1] members  # that each mask stands for
+    cdef int32_t[::1] members  # the member that each mask stands for
     cdef uint64_t[:, ::1] masks
 
     def __cinit__(

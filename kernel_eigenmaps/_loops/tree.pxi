@@ -8,8 +8,8 @@
 
 cdef enum:
     BOX_AXES = 12  # the leading coordinates, which alone are split and boxed
-    SPREAD_ROWS = 32  # that are sampled to choose a node's axis
-    TOP_LEVELS = 3  # of nodes that are split one by one, before whole branches go to threads
+    SPREAD_ROWS = 32  # this many rows are sampled to choose a node's axis
+    TOP_LEVELS = 3  # this many levels are split node by node, before whole branches go to threads
     BLOCK_ROWS = 4096
 
 

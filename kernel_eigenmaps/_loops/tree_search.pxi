@@ -5,8 +5,8 @@
 # at the end are measured in float64.
 
 cdef enum:
-    STAGE = 16  # coordinates of a leaf that are summed before a query may give it up; as LANES
-    MOST_COUNTED = 160  # points that are ranked by comparing all pairs. More are quicker to sort
+    STAGE = 16  # a query may give up a leaf after each so many coordinates; equal to LANES
+    MOST_COUNTED = 160  # up to this many points are ranked by comparing all pairs; more are sorted
 
 cdef double FLOAT_EPSILON = 2.0**-24
 cdef double LONGEST = 1e18  # a length, above which its square could overflow float32
@@ -33,8 +33,8 @@ cdef struct Walk:
     float bounds[LANES]  # a point that is screened as farther is not among the k nearest
     float boxed[BOX_AXES * LANES]  # the queries' leading coordinates, a lane each
     Py_ssize_t k
-    Py_ssize_t room  # for the points that a query keeps
-    float rounding  # the share by which it can lengthen a distance
+    Py_ssize_t room  # how many points a query can keep
+    float rounding  # the share by which rounding can lengthen a distance
     double* measured  # scratch, each of `room` values
     double* rows
     Candidate* candidates
@@ -53,7 +53,7 @@ cdef class Search:
     cdef Py_ssize_t n_queries
     cdef bint by_position
     cdef float* turned
-    cdef uint64_t* order  # in which the queries walk
+    cdef uint64_t* order  # the order in which the queries walk the tree
 
     def __cinit__(self, Tree tree not None, Py_ssize_t n_queries, Py_ssize_t k, bint by_position):
         require(0 < k <= tree.n_points, "from one neighbour up to as many as there are points")
@@ -207,7 +207,8 @@ cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fres
     cdef unsigned others = on_right
     if 2 * count_lanes(on_right) > count_lanes(active):
         near, far, others = far, near, active & ~on_right
-    # Most go to their nearer side first. A fresh query must, or it would keep all that it met.
+    # Most queries go to their nearer side first. A fresh query must, or it would keep every point
+    # that it met.
     others &= fresh
     visit(tree, walk, near, active & ~others, fresh & ~others)
     visit(tree, walk, far, active, others)
@@ -292,7 +293,7 @@ cdef void measure_kept(Tree tree, Walk* walk, Py_ssize_t lane) noexcept nogil:
             measured[i] = reduced_distance(norm, exact, &tree.single_points[position, 0], n_dims)
         else:
             measured[i] = reduced_distance(norm, exact, &tree.double_points[position, 0], n_dims)
-    for i in range(walk.k):  # only NaN leaves any of them so
+    for i in range(walk.k):  # a slot stays unfilled only if a distance is NaN
         walk.nearest_reduced[i], walk.nearest_positions[i] = NAN, 0
     if count <= MOST_COUNTED:
         rank_by_counting(walk, query.positions, count)

@@ -10,11 +10,11 @@ from .._core.lazy import cached_property
 from .._search import TreeIndex
 from .nystrom import extended
 
-_SAME = 1e-9  # in a signature, as far as rounding alone can move it
+_SAME = 1e-9  # signatures that differ by less than this differ only by rounding
 
 
 def signatures_of(X: Matrix) -> Array:
-    """Three numbers for each row, by which to know it again without keeping it."""
+    """A fingerprint of three numbers for each row, to recognise the row without keeping it."""
     angles = np.square(np.arange(1.0, X.shape[1] + 1))  # no two sums of these sines are equal
     probes = np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(angles))])
     blocks = row_blocks(X.shape[0], X.shape[0] if sparse.issparse(X) else 2**20 // X.shape[1])
@@ -25,14 +25,18 @@ def signatures_of(X: Matrix) -> Array:
 
 @dataclass(frozen=True)
 class AffinityMap:
-    """A training row gets its own coordinates, which its diagonal entry would otherwise move."""
+    """Maps a row of similarities by Nyström's formula.
+
+    A training row is recognised by its signature, and gets its fitted coordinates. The formula
+    would move it a little, because the row includes its similarity to itself.
+    """
 
     signatures: Array  # (n, 3) of the training rows
     coordinates: Array  # (n, d)
     density: Array  # (n,) each vertex's factor from the density correction
     components: Array  # (n,) the separately embedded component that each vertex belongs to
     eigenvalues: Array  # (components, d)
-    turn: Array | None = None  # (d, d) orthogonal, applied last: towards an older picture
+    turn: Array | None = None  # (d, d) the rotation or reflection for ``align_to``
 
     @property
     def block_rows(self) -> int:

@@ -10,22 +10,26 @@ from .._core.metric import Metric
 from .._core.space import Space
 from .._search import Index, make_index
 
-NEAREST_KERNELS = 15  # whose mean distance is steadier than that of the nearest alone
-# How much a cell's squared distance from the components counts. It holds the markers of an unknown
-# type, but far more noise, and the noise grows as a cell is sequenced less deeply.
+# A cell is measured by its mean distance from this many centres, which is steadier than its
+# distance from the nearest one.
+NEAREST_KERNELS = 15
+# The weight of a cell's height: its squared distance from the space of the principal components.
+# The height holds the marker genes of an unknown type. But it holds far more noise, and that noise
+# grows when a cell is sequenced less deeply.
 _HEIGHT_WEIGHT = 0.1
-# A component that shrinks much holds mostly noise, and a cell's coordinate is damped by this power
-# of its shrinkage. Less finds more strange cells, but flags many of the reference's own.
+# A component that shrinks much for new cells holds mostly noise. So a cell's coordinate is
+# multiplied by this power of the shrinkage. A lower power finds more strange cells, but also flags
+# many of the reference's own.
 _DAMPING = 0.5
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """A cell's mean distance from its nearest centres, over what those centres allow."""
+    """A cell's novelty: its mean distance from its nearest centres, over their mean allowance."""
 
     centers: Array  # (K, P)
     shrinkage: Array  # (P,) how much shorter each component is for a new cell
-    allowances: Array  # (K,) larger where the reference's own cells are sparse
+    allowances: Array  # (K,) each centre's usual distance; larger where the reference is sparse
     cosine: bool
 
     def __call__(self, points: Array, heights: Array) -> Array:
@@ -40,7 +44,7 @@ class Alarm:
         return np.sqrt(squared) * self._space.scale, kernels
 
     def with_heights(self, distances: Array, heights: Array) -> Array:
-        """Angles have no unit that a height could be added in."""
+        """The distances with the heights added. Cosine distances are angles, and stay as is."""
         return distances if self.cosine else np.sqrt(distances**2 + _HEIGHT_WEIGHT * heights)
 
     @cached_property

@@ -23,14 +23,17 @@ class KernelMap:
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
     graph_options: GraphOptions | None  # None unless it is an eigenmap
-    sums: Sums | Affinities | None = None  # what partial_fit goes on from
-    n_outlier_kernels: int = 0  # the last so many kernels lie on outliers, which stay novel
+    sums: Sums | Affinities | None = None  # the small matrices so far, kept for partial_fit
+    n_outlier_kernels: int = 0  # the last kernels lie on outliers, and novelty ignores them
 
     def __call__(self, X: Matrix) -> Array:
         return self.coefficients(self.basis.evaluate(X))
 
     def image_of_one(self, row: Matrix) -> Array | None:
-        """Without threads or BLAS, and in the row's own float type; None if it cannot be so."""
+        """The image of a single row, by one compiled call and in the row's own float type.
+
+        Returns None if this map or this row needs the general path.
+        """
         if self._chain is None or type(row) is not np.ndarray:
             return None
         if row.dtype not in _FLOATS or not (row.flags.c_contiguous and row.flags.aligned):
@@ -65,7 +68,7 @@ class KernelMap:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """For copies, and for Dask's workers: a compiled object cannot be pickled."""
+        """Leave out the compiled chain, which cannot be copied or sent to Dask's workers."""
         return {name: value for name, value in vars(self).items() if name != "_chain"}
 
     def novelty(self, X: Matrix) -> Array:

@@ -10,9 +10,12 @@ from .._core.space import Space
 from .._graph import WeightRule
 from .._search import Index, SavedTies, make_index, neighbor_lengths, radius_lengths
 
-_CLIPPED_FROM = 0.3  # from here on, a coordinate is kept within its fitted range
-_LEAST_GAIN = 0.5  # of the divisor 1 - μ. Less follows the formula, and magnifies noise
-_NOISY_NEIGHBORS = 32  # a mean of more is steadier, and may be magnified further in proportion
+_CLIPPED_FROM = 0.3  # a coordinate with an eigenvalue above this is clipped to its fitted range
+# The divisor 1 - μ is never taken below this. A lower floor is truer to Nyström's formula, but
+# magnifies noise.
+_LEAST_GAIN = 0.5
+# A mean over more neighbours than this has less noise, so its floor is lowered in proportion.
+_NOISY_NEIGHBORS = 32
 
 
 def extended(
@@ -46,8 +49,8 @@ class NystromMap:
     rule: WeightRule
     n_neighbors: int
     radius: float | None  # in working units
-    has_older_ties: bool = False  # it was fitted by a release that broke ties in other ways
-    turn: Array | None = None  # (d, d) orthogonal, applied last: towards an older picture
+    has_older_ties: bool = False  # true for older files, whose search broke ties differently
+    turn: Array | None = None  # (d, d) the rotation or reflection for ``align_to``
 
     @cached_property
     def index(self) -> Index:
@@ -82,7 +85,8 @@ class NystromMap:
         values = self.eigenvalues[self.components[nearest]]
         images, reached = extended(edges, self.coordinates, values, self._range)
 
-        # The formula jumps at a training row, so within the floor it blends into that row.
+        # Nyström's formula jumps at a training row. So a query that is nearer to one than the
+        # weight rule's floor is blended into that row's own coordinates.
         share = (np.minimum(gaps, self.rule.floor) / self.rule.floor * reached)[:, None]
         images = share * images + (1 - share) * self.coordinates[nearest]
         # A row that has no distances, or shares nothing with any other, is left at the origin.
@@ -91,7 +95,7 @@ class NystromMap:
         return images if self.turn is None else images @ self.turn
 
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        """The zero row under "cosine" is the neighbour of a zero query, and of no other."""
+        """The k nearest training rows. Under "cosine", only a zero query may get the zero row."""
         if not self._has_zero_row:
             return self._ranking.query(queries, k)
         squared, neighbors = self._ranking.query(queries, k + 1)

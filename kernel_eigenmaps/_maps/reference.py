@@ -39,9 +39,9 @@ class CellTotals:
     """What the reference's cells sum to once the logarithm is undone."""
 
     shares: Array  # (G,) each gene's share of that sum
-    least: float  # nearly every cell's sum over these genes lies between these two
+    least: float  # nearly every cell's sum over these genes lies between `least` and `most`
     most: float
-    of_all_genes: float | None  # that every cell was normalised to, if that can be told
+    of_all_genes: float | None  # the total that the cells were normalised to, if it is known
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,14 @@ class GeneProjection:
 
     scaling: GeneScaling
     components: Array  # (G, P)
-    offset: Array  # (P,) that the PCA's centring takes off
-    means: Array  # (G,) of the normalised expression, which stand in for a missing gene
-    # What that expression was like, by which to tell a query that is in another form:
+    offset: Array  # (P,) what the PCA's centring subtracts from the components
+    means: Array  # (G,) each gene's mean before scaling, which stands in if a query lacks the gene
+    # The next fields describe the reference's values, so that a query in another form is noticed.
     largest: float
     has_negatives: bool
     is_integer: bool
     has_unit_variance: bool
-    layer: str | None  # that the PCA read, if not X
+    layer: str | None  # the layer that the PCA read; None if it read X
     totals: CellTotals | None  # None unless the values are logarithms
 
     def on(self, genes: Array, middle: Array) -> Callable[[Matrix], tuple[Array, Array]]:
@@ -88,7 +88,7 @@ class GeneProjection:
 class LabelShares:
     name: str  # of the column in obs
     classes: list[Any]
-    shares: Array  # (K, classes) each kernel's, which sum to one
+    shares: Array  # (K, classes) each kernel's share of each class; a row sums to one
     dtype: str | None  # pandas' name for the classes' type, if they are not numbers or text
     is_ordered: bool
 
@@ -105,14 +105,14 @@ class AlarmSettings:
 @dataclass(frozen=True)
 class Reference:
     projection: GeneProjection | None  # None if the cells bring their components
-    components_key: str | None  # in obsm, where they are read or written; None for our own
-    kernel_map: KernelMap  # of the leading components
-    key: str  # of its images in obsm
+    components_key: str | None  # the components' key in obsm; None if we made them ourselves
+    kernel_map: KernelMap  # it takes the leading components as its input
+    key: str  # the key in obsm that the images are written to
     labels: list[LabelShares]
-    alarm: AlarmSettings | None  # None in a file before format 4, which has the map's own novelty
+    alarm: AlarmSettings | None  # None for files before format 4, which use the map's own novelty
 
     def annotations(self, components: Array, squared_lengths: Array) -> list[Array]:
-        """Of a block of cells: images, novelty, and for each label a class and its share.
+        """For a block of cells: the images, the novelty, and each label's class and confidence.
 
         ``squared_lengths`` are the cells' squared distances from the `middle`.
         """

@@ -106,7 +106,10 @@ def output_container(estimator: Any) -> str:
 
 
 def _check_all_parameters(estimator: Any) -> None:
-    """Each on its own, and never against the fitted state: ``set_params`` may follow ``fit``."""
+    """Check each parameter on its own.
+
+    None is checked against the fitted state, because ``set_params`` may follow ``fit``.
+    """
     parameters = estimator.get_params(deep=False)
     check_parameters(parameters, estimator._rules)
     for nested in (*parameters.values(), getattr(estimator, "eigenmap_", None)):
@@ -160,7 +163,7 @@ def _attach(node: Any, arrays: dict[str, Any]) -> Any:
 
 
 def _without_embedder(node: dict[str, Any]) -> dict[str, Any]:
-    """An extension's map does not need its embedder, whose library may be missing where it runs."""
+    """An extension's state without its embedder, whose library may be missing where it is used."""
     if "format_version" not in node or node.get("estimator") != "KernelExtension":
         return node
     return node | {"parameters": node["parameters"] | {"embedder": None}}

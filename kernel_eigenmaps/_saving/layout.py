@@ -73,7 +73,7 @@ def _check_space(space: Space, sizes: Sizes, path: str) -> None:
 
 
 def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
-    """Points have ``width`` numbers each, unless the space's metric has a form of its own."""
+    """Check stored points. Each has ``width`` numbers, or is the number of a training row."""
     metric, kind = space.metric, points.dtype.kind
     expect(points.shape[0], path, "are missing")
     if metric is not None and metric.is_pairwise:
@@ -81,7 +81,7 @@ def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
         expect(fits and 0 <= points.min() <= points.max() < width, path, "are not training rows")
         return
     expect(points.shape[1] == width, path, f"do not have {width} columns")
-    if metric is not None and callable(metric.name):  # which may take anything
+    if metric is not None and callable(metric.name):  # a function may take points of any type
         return
     expect(kind == "f" or (kind == "b" and metric is not None), path, "are not of their type")
     values = points.data if sparse.issparse(points) else points

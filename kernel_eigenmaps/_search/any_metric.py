@@ -15,12 +15,14 @@ from .._loops import loops
 
 # A tree needs the triangle inequality, which a function or a name such as "dice" need not keep.
 _TREE_NAMES = (*MANHATTAN_NAMES, "chebyshev", "haversine", "l2", "minkowski")
-_TREE_FEATURES, _TREE_POINTS = 10, 500  # beyond the first or below the second, no gain
-_BLOCK_DISTANCES = 2**19  # in a table. Fewer save memory, and more save calls
+# A tree gains nothing with more features than the first number, or fewer points than the second.
+_TREE_FEATURES, _TREE_POINTS = 10, 500
+# The size of a block of distances; smaller saves memory, larger saves calls.
+_BLOCK_DISTANCES = 2**19
 
 
 class _Turn:
-    """The input checks of scikit-learn's trees swap the process's warning filters."""
+    """One thread at a time may use scikit-learn's trees, for they swap the warning filters."""
 
     lock = threading.Lock()
 
@@ -34,7 +36,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class MetricIndex:
-    """Where a sparse table knows fewer than k distances, the rest are infinite."""
+    """A search under any metric. Distances that a sparse table does not store are infinite."""
 
     def __init__(self, points: Matrix, metric: Metric) -> None:
         self.points, self.metric = points, metric

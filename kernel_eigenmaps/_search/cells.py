@@ -16,26 +16,44 @@ from .._loops import loops
 from .index import Index, make_index, query_all
 from .lloyd import regional_lloyd
 
-_TRIAL_POINTS = 256  # that are searched exactly. They tell the recall to about half a percent
-# Shares of the true neighbours. The cells are to find the first, and the passes over the
-# neighbours' neighbours to raise it to the second. Below the third the graph is given up.
+# This many points are searched exactly. They tell the recall, which is the share of the true
+# neighbours that are found, to about half a percent.
+_TRIAL_POINTS = 256
+# Three levels of recall. Visiting the cells should reach the first, and the passes over the
+# neighbours' neighbours should raise it to the second. A search that ends below the third is given
+# up for an exact one.
 _RECALL_OF_CELLS, _RECALL, _LEAST_RECALL = 0.9, 0.985, 0.95
-_LEAST_GAIN = 0.02  # in recall. After a pass that gains less, there is no further one
-_MOST_PASSES = 3  # a further one finds next to nothing
-_FEWEST_VISITS = 4  # cells that every point visits, for the trial may miss a small hard group
-_KEPT_VISITS = 64  # for each point. Any more are ranked again for a group of points at a time
-# While that takes few members for each point, the cells go on to a higher share. The edges that
-# are missed lie between groups more often than others do, and can reorder close eigenvalues.
+_LEAST_GAIN = 0.02  # a pass that adds less than this to the recall is the last one
+_MOST_PASSES = 3  # a further pass would find next to nothing
+# Every point visits at least this many cells, because the trial may miss a small group that is hard
+# to search.
+_FEWEST_VISITS = 4
+# This many nearest cells are stored for each point. If more are needed, they are searched for
+# again, for one group of points at a time.
+_KEPT_VISITS = 64
+# The cells aim for this higher recall, as long as a point is compared with no more than this many
+# members. Missed edges lie between groups more often than other edges do, and so can swap
+# eigenvectors whose eigenvalues are close.
 _CHEAP_MEMBERS, _CHEAP_RECALL = 800, 0.995
-_NOISY_VISITS = 32  # data that needs more is so noisy that neighbours' neighbours add little
-_VISIT_COST = 64  # of ranking a cell and going there, counted in members that are compared
-_NEAR_COPIES = 0.01  # of the usual neighbour's distance. Any neighbours that near are good ones
-_CELLS_PER_ROOT = 4  # times the root of the number of points: ranking and visiting then cost alike
-_POINTS_PER_CENTER, _LLOYD_STEPS = 20, 3  # that place the centres, where there are no kernels
-_CROWDED, _LEAST_CROWD = 16, 2048  # times the mean size of a cell, and points: see `_pieces_of`
+# Data that needs more visits than this is so noisy that the neighbours' neighbours add little. The
+# cells must then reach the least recall on their own.
+_NOISY_VISITS = 32
+_VISIT_COST = 64  # ranking and visiting a cell costs as much as comparing this many members
+# A trial point is left out if its neighbours are within this share of the usual distance. Among
+# such near copies, any are as good as the true neighbours.
+_NEAR_COPIES = 0.01
+# The number of cells is this factor times the square root of the number of points. Ranking the
+# cells then costs about as much as visiting them.
+_CELLS_PER_ROOT = 4
+_POINTS_PER_CENTER, _LLOYD_STEPS = 20, 3  # for placing the cells' centres, if there are no kernels
+# A cell is crowded if it has over this many times the mean number of points, and over this least
+# number. See `_pieces_of`.
+_CROWDED, _LEAST_CROWD = 16, 2048
 _SCRAMBLE = 2654435761  # Knuth's multiplier, whose multiples look random
-_GROUP_POINTS = 2**16  # that visit together. Each group packs the members of its cells again
-_GROUP_VISITS = 2**22  # that are held for a group
+# The points visit their cells in groups of at most this many. Smaller groups are slower, because
+# each group packs its cells' members again.
+_GROUP_POINTS = 2**16
+_GROUP_VISITS = 2**22  # a limit on the visits that one group holds in memory
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,7 @@ class Cells:
 
     count: int
     known: Array  # (n, m) nearest first; m may be 0
-    search: Callable[[Array, int], Array]  # so many nearest cells of the points with these numbers
+    search: Callable[[Array, int], Array]  # from points' numbers and m, to their m nearest cells
 
     @classmethod
     def placed_among(cls, points: Array, rng: np.random.Generator, run: Runner) -> "Cells":
@@ -61,7 +79,7 @@ class Cells:
 
 
 def cheap_visits(n_cells: int, n_points: int) -> int:
-    """So many of each point's nearest cells are worth knowing beforehand."""
+    """How many cells a point can visit cheaply. So many are worth finding beforehand."""
     return min(_CHEAP_MEMBERS * n_cells // n_points, _KEPT_VISITS, n_cells)
 
 
@@ -114,7 +132,8 @@ class _Trial:
     def visits_needed(self, cells: Cells, most_share: float) -> int | None:
         """How many cells each point must visit; None if those hold over that share of the points.
 
-        One number serves all. To go by the distances of a point's cells costs more visits.
+        All the points visit equally many. Choosing the number by each point's distances from its
+        cells would take more visits for the same recall.
         """
         homes = cells.nearest(self.neighbors.ravel(), 1).reshape(self.neighbors.shape)
         affordable = cheap_visits(cells.count, len(cells.known))
@@ -213,7 +232,11 @@ class _Search:
         return squared, found
 
     def _visited(self, cells: Array, group: slice) -> Array:
-        """A visitor draws its piece of a crowded cell anew, or the pieces would not be joined."""
+        """The piece of each cell that each point visits.
+
+        The draw differs from that of the point's home. Otherwise no edge would join the pieces of a
+        crowded cell.
+        """
         draws = np.arange(group.start, group.stop)[:, None] * _SCRAMBLE >> 16
         return self._piece(cells, draws)
 
@@ -227,8 +250,13 @@ class _Search:
 def _pieces_of(nearest: Array, n_cells: int) -> tuple[Array, Array]:
     """For each cell, the number of its first piece, and how many it has. Most cells are one piece.
 
-    A crowd of near copies can fall into one cell, whose pairs would then take nearly all the time.
-    Such a cell is dealt into pieces, any of which has neighbours about as near as the true ones.
+    A crowd of near copies can fall into one cell, and comparing its pairs would take nearly all the
+    time. Such a cell is dealt into pieces. Any one piece offers neighbours that are about as near
+    as the true ones.
+
+    Cells that lie close together get close numbers, so that their visitors are still in cache. To
+    that end each cell has a leader, the lowest-numbered cell near it. The cells are sorted by their
+    leaders, and by their leaders' leaders.
 
     Cells that lie close together get close numbers, so that they find their visitors in cache. For
     that, each follows the first of the cells around it, which follows the first around itself.

@@ -18,10 +18,14 @@ from .._core.runner import Runner
 from .index import query_all, suits_tree
 from .tree import TreeIndex
 
-_REGION_CENTERS, _MOST_REGIONS = 256, 16  # smaller regions are quicker, with more borders
-_ROWS_PER_STEP = 7  # for each centre. One with fewer rows than this is settled by its first step
-_TREE_CENTERS = 1024  # among fewer, a product is as quick as a tree
-_TILE_SCORES = 2**18  # that stay in cache
+# Centres are moved within regions of about this many, in at most so many regions. Smaller regions
+# are quicker, but have more borders that no centre can cross.
+_REGION_CENTERS, _MOST_REGIONS = 256, 16
+# One step is taken for each so many rows per centre. Centres with fewer rows hardly move after
+# their first step.
+_ROWS_PER_STEP = 7
+_TREE_CENTERS = 1024  # among fewer centres than this, a matrix product is as quick as a tree
+_TILE_SCORES = 2**18  # a tile of this many scores stays in cache
 
 
 def lloyd(points: Matrix, n_centers: int, n_steps: int, run: Runner) -> tuple[Array, Array]:

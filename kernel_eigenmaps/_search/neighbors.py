@@ -26,22 +26,22 @@ from .reduced import ReducedIndex
 from .tree import TreeIndex
 
 TINY_LENGTH = 1e-150  # stands for zero, which a sparse array would read as no edge
-_BYTES_PER_EDGE = 64  # at the peak of building and solving
-_PROBES = 128  # rows whose edges within a radius tell the number of all
+_BYTES_PER_EDGE = 64  # the memory that an edge takes at the peak of building and solving
+_PROBES = 128  # the edges of this many rows estimate the size of a radius graph
 
 
 @dataclass(frozen=True)
 class SearchCosts:
     """What the searches cost for one row, counted in the multiplications of a matrix product."""
 
-    tree: float = 4  # of each coordinate that a tree compares
+    tree: float = 4  # the cost of each coordinate that a tree compares
     cached_values: int = 2**22  # a tree of more values waits for memory, and costs twice as much
-    pair: float = 16  # of ranking a pair
-    shortlist: float = 400_000  # of keeping a row's list of the nearest so far
-    member: float = 2  # of comparing a member of a cell, over that of a pair in a product
-    members_per_root: float = 4  # that a row usually visits, over the root of the number of rows
-    exact_rows: int = 6000  # up to so many, the search is exact whatever it costs
-    exact_work: float = 6.5e10  # and so it is up to this cost for all the rows
+    pair: float = 16  # the cost of ranking one pair, after their product
+    shortlist: float = 400_000  # the cost of keeping a row's list of the nearest so far
+    member: float = 2  # comparing a cell's member costs this many times a pair in a product
+    members_per_root: float = 4  # a row visits about this times √n members of cells
+    exact_rows: int = 6000  # with at most this many rows, the search is always exact
+    exact_work: float = 6.5e10  # it is also exact if all the rows together cost at most this
 
     def by_products(self, index: Index) -> float:
         n_points, n_dims = index.points.shape
@@ -131,7 +131,11 @@ def _is_euclidean_and_dense(index: Index) -> bool:
 
 
 def _without_self(squared: Array, indices: Array, block: slice) -> tuple[Array, Array]:
-    """Each point leads its own list, unless a near-copy does, or a sparse table leaves it out."""
+    """The lists without the point itself.
+
+    A point usually comes first in its own list. But a near copy may come before it, and a sparse
+    table may leave it out. In that last case the farthest neighbour is dropped.
+    """
     own = np.arange(block.start, block.stop)
     rows = np.flatnonzero(indices[:, 0] != own)
     if len(rows):
@@ -150,7 +154,7 @@ def neighbor_lengths(squared: Array, indices: Array, n_points: int) -> Matrix:
 
 
 def _edges(lengths: Array, indices: Array, n_points: int) -> Matrix:
-    """Without any places that the search could not fill."""
+    """The lists as a CSR array, without any slots that the search could not fill."""
     edges = csr_from_rows(lengths, indices, n_points)
     if np.isinf(lengths[:, -1]).any():
         edges = edges.copy()

@@ -12,7 +12,7 @@ from .index import Index, make_index
 from .reduced import ReducedIndex
 from .tree import TreeIndex
 
-_REORDER_ABOVE = 2048  # rows; fewer stay in cache in any order
+_REORDER_ABOVE = 2048  # this many rows stay in cache in any order
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from .._core.runner import Runner
 from .._loops import loops
 from .tree import TreeIndex
 
-SPARE = 3  # candidates beyond k, in case rounding has misordered the last few
+SPARE = 3  # this many candidates beyond k are kept, in case rounding has misordered the last few
 _BLOCK_ROWS = 512  # the products of two such blocks stay in cache
 
 
@@ -61,7 +61,7 @@ class Shortlists(NamedTuple):
         return lists
 
     def compare(self, queries: Block, targets: Block, both_ways: bool = False) -> None:
-        """The queries' labels name their lists. With ``both_ways``, so do the targets'."""
+        """Offer the targets to the queries' lists; with ``both_ways``, also the other way round."""
         products = np.ascontiguousarray(queries.values @ targets.values)
         labels, norms = (queries.labels, targets.labels), (queries.norms, targets.norms)
         loops.keep_nearest(products, *labels, *norms, self.squared, self.found, both_ways)

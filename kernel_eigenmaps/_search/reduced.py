@@ -30,7 +30,7 @@ from .tree import TREE_FEATURES, TreeIndex, suits_norm
 _NORMS = dict.fromkeys(MANHATTAN_NAMES, 1.0) | {"chebyshev": np.inf}
 _EUCLIDEAN_NAMES = ("l2", "sqeuclidean", "seuclidean", "mahalanobis", "correlation", "haversine")
 _OWN_KEYWORDS = {"minkowski": {"p"}, "seuclidean": {"V"}, "mahalanobis": {"VI"}}
-_SCALE_ROWS = 63  # that set the origin and the scale, which need not be exact
+_SCALE_ROWS = 63  # the origin and the scale need not be exact, so this many rows set them
 
 
 def norm_of(points: Matrix, metric: Metric) -> float | None:
@@ -54,7 +54,7 @@ def _stays_sparse(points: Matrix, metric: Metric) -> bool:
 
 
 class ReducedIndex(MetricIndex):
-    """A search by the norm ``p`` among the rows in that form, which is ``inner``."""
+    """Puts the rows in that other form, where the index ``inner`` searches by the norm ``p``."""
 
     inner: TreeIndex | ProductIndex | PostingsIndex
 

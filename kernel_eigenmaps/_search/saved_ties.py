@@ -1,8 +1,9 @@
 """Breaking ties as saved models expect.
 
-A map's output can depend on which of several equally near points are taken. Mostly that is the
-first ones. But models were also saved with searches that choose otherwise: the trees of SciPy and
-scikit-learn, and formulas whose own rounding decides. So for rows with a tie, those are asked.
+A map's output can depend on which of several equally near points are taken. Our searches take the
+first ones. But some models were saved with searches that choose otherwise: the trees of SciPy and
+scikit-learn, and formulas whose own rounding decides. So a query that has a tie is answered again
+by the search that its model was saved with.
 """
 
 from collections.abc import Callable
@@ -30,13 +31,16 @@ from .products import SPARE
 from .reduced import ReducedIndex
 from .tree import is_thin
 
-_REVERSIBLE_RATIO = 1 + 1e-9  # a ratio of squared distances that another formula could reverse
+# Squared distances within this ratio count as tied, since another formula's rounding could reverse
+# their order.
+_REVERSIBLE_RATIO = 1 + 1e-9
 
 
 class SavedTies:
-    """The search ``index`` with those ties.
+    """Wraps the search ``index``, and settles its ties as the saved models did.
 
-    A kernel that ties with the cutoff has no weight, so to kernels it matters only if ``all_tie``.
+    With ``all_tie``, only queries whose k nearest all tie are answered again. That is enough for
+    kernels, because a kernel that ties with the cutoff has no weight unless they all do.
     """
 
     def __init__(self, index: Index, all_tie: bool = False) -> None:

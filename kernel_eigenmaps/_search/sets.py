@@ -36,7 +36,11 @@ def _pattern(X: Matrix) -> tuple[Array, Array]:
 
 
 def _tiled(sizes: Array) -> Array:
-    """The sets by size, with whole tiles shuffled. Else each would be nearer than the last."""
+    """An order of the sets: sorted by size within each tile, with the tiles shuffled.
+
+    If the tiles were sorted too, each would be nearer to a query than the last, and none could be
+    skipped.
+    """
     order = np.argsort(sizes, kind="stable").astype(np.int32)
     n_whole = len(order) // _TILE_SETS * _TILE_SETS
     tiles = np.random.default_rng(0).permutation(order[:n_whole].reshape(-1, _TILE_SETS))

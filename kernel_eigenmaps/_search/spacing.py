@@ -7,8 +7,8 @@ from .._core.runner import Runner
 from .index import make_index, query_all
 
 _NEIGHBOR = 8  # the rank of the neighbour whose distance is measured
-_MEASURED = 256  # about so many of the points are measured
-_LEAST = 1e-3  # of their spread. It applies where most of them coincide
+_MEASURED = 256  # about this many of the points are measured
+_LEAST = 1e-3  # the spacing is at least this share of the spread, even if most points coincide
 
 
 def spacing_of(points: Matrix, run: Runner) -> float:

@@ -12,18 +12,24 @@ from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .._loops import loops, twins
 
-# With more, turning the rows costs as much as comparing them all. SciPy's tree fails far sooner.
+# The most features for which a tree is used. With more, rotating a query costs as much as comparing
+# it with all the points. SciPy's tree, which runs if nothing is compiled, stops paying far sooner.
 _SCIPY_FEATURES = 10
 TREE_FEATURES = _SCIPY_FEATURES if loops is twins else 256
-_UNTURNED = 3  # features, among which a tree does as well on any axes
-_AXES_ROWS = 1024  # that find the axes. Poor axes cost time, and never a neighbour
-# As many as the compiled loop takes, and the rows that find them.
+_UNTURNED = 3  # with at most this many features, rotating the points does not help the tree
+_AXES_ROWS = 1024  # this many rows give the axes; poor axes cost time, but never a neighbour
+# The number of summaries that the compiled loop takes, and the number of rows from which they are
+# chosen.
 _SUMMARIES, _SUMMARY_ROWS = 16, 128
-_REACH = 2.0**40  # of the screened points: short distances and long ones both fit in float32
-_BLUR = 2.0**-19  # float32 cannot rank distances below this share of that from the origin
-_MOST_BLURRED = 2048  # points
-_FEWEST_PROBES, _MOST_PROBES, _POINTS_PER_PROBE = 8, 32, 2048  # a probe is a group of 16 queries
-_THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5  # saved ties depend on these
+# The points are scaled to this extent before they are screened. Then both the short distances and
+# the long ones fit in float32.
+_REACH = 2.0**40
+_BLUR = 2.0**-19  # float32 cannot rank distances below this share of the distance from the origin
+_MOST_BLURRED = 2048  # if more points than this are so blurred, the tree screens in float64
+# A tree's cost is estimated by a few probes, each of 16 neighbouring queries.
+_FEWEST_PROBES, _MOST_PROBES, _POINTS_PER_PROBE = 8, 32, 2048
+# The limits of `is_thin`. They must not change, because saved models break their ties by them.
+_THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
 
 
 class TreeIndex:
@@ -108,7 +114,7 @@ def suits_norm(n_features: int) -> bool:
 
 
 def _principal_axes(points: Array, origin: Array) -> Array | None:
-    """By falling variance; None where it would not pay to turn to them."""
+    """The principal axes, by falling variance. None if rotating to them would not pay."""
     # To turn a query costs as much as to compare it with as many points as it has features.
     if not _UNTURNED < points.shape[1] <= min(TREE_FEATURES, len(points) // 4):
         return None
@@ -119,10 +125,11 @@ def _principal_axes(points: Array, origin: Array) -> Array | None:
 
 
 def _summaries(points: Array, origin: Array, p: float) -> Array | None:
-    """One for each group of columns that rise and fall together, the most varied first.
+    """Axes whose few coordinates bound the Manhattan or Chebyshev distance from below.
 
-    Their sum, with signs, changes by no more than the Manhattan distance within the group. Any
-    one of them changes by no more than the Chebyshev distance.
+    Under Manhattan, each axis sums a group of columns that rise and fall together, with their
+    signs. That sum changes by no more than the distance within the group. Under Chebyshev, each
+    axis is a single column. The axes that vary most come first.
     """
     if points.shape[1] <= _SUMMARIES:
         return None
@@ -162,7 +169,7 @@ def is_thin(points: Matrix) -> bool:
 
 
 def local_dimension(points: Array, k: int) -> float:
-    """In n dimensions, 4k neighbours reach 4^(1/n) times as far as k do."""
+    """Estimate the points' dimension n: 4k neighbours reach 4^(1/n) times as far as k do."""
     squared = TreeIndex(points).query(points[::4], 4 * k + 1)[0].clip(1e-200)
     growth = np.log(squared[:, 4 * k] / squared[:, k]).mean()
     return float(2 * np.log(4) / max(growth, 1e-9))

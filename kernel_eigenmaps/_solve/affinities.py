@@ -17,7 +17,7 @@ _NEGLIGIBLE = 0.003
 
 @dataclass(frozen=True)
 class Affinities:
-    """Like `Sums`, those of separate graphs add."""
+    """A graph, as t-SNE among the kernels sees it. The affinities of separate graphs add up."""
 
     couplings: Matrix  # ZWZᵀ without its diagonal: P, before it is scaled to sum to one
     masses: Array  # Z1, the number of rows that each kernel stands for
@@ -55,7 +55,7 @@ class Affinities:
 
 
 def _off_diagonal(matrix: Matrix) -> Matrix:
-    """Without any entry that rounding has made negative, too."""
+    """The matrix without its diagonal, and without any entry that rounding has made negative."""
     matrix = with_narrow_indices(sparse.csr_array(matrix))
     matrix.sum_duplicates()
     return _kept(matrix, (matrix.indices != entry_rows(matrix)) & (matrix.data > 0))

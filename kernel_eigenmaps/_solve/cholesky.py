@@ -13,9 +13,9 @@ from .._core.arrays import TINY, Array, Matrix, dense
 Solver: TypeAlias = Callable[[Array], Array]
 
 TOLERANCE = 1e-10  # on a unit diagonal, a smaller pivot marks a dependent row
-_SPARSE_ABOVE = 1000  # functions; a smaller dense factor is quicker in any case
-_SPARSE_DENSITY = 0.04  # a fuller matrix fills its factor in
-_SHEET_ENTRIES = 28  # in a row. Kernels on a sheet have fewer neighbours than this
+_SPARSE_ABOVE = 1000  # for a smaller matrix than this, a dense factor is always quicker
+_SPARSE_DENSITY = 0.04  # a matrix that is fuller than this has a nearly dense factor
+_SHEET_ENTRIES = 28  # kernels on a two-dimensional sheet give fewer entries a row than this
 
 
 def unit_scales(matrix: Matrix) -> Array:
@@ -47,7 +47,7 @@ def pivoted_cholesky(matrix: Array) -> tuple[Array, Array]:
 
 
 def factors_cheaply(matrix: Matrix) -> bool:
-    """Whether it has so few entries a row that it stands for a sheet, whose factor is sparse."""
+    """Whether the matrix is as sparse as that of kernels on a sheet. Its factor is then sparse."""
     return bool(
         sparse.issparse(matrix)
         and matrix.nnz < min(_SHEET_ENTRIES, matrix.shape[0] / 10) * matrix.shape[0]

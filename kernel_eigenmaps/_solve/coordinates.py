@@ -6,12 +6,15 @@ from .._core.arrays import TINY, Array, csr_from_rows
 from .._search import make_index
 from .iteration import SHIFT
 
+# Eigenvalues within this ratio may change places in another sample of the same data.
 _CLOSE_EIGENVALUES = (
     1.05  # eigenvalues this close may change places in another sample of the same data
 )
-_INDEPENDENCE_ROWS = 2000  # that judge a column; each is a search
-_INDEPENDENCE_NEIGHBORS = 10  # fewer predict with more noise, and more with more blur
-_INDEPENDENT_SHARE = 0.5  # of a column's variance that the columns before it leave unexplained
+_INDEPENDENCE_ROWS = 2000  # a column is judged on this many rows, each of which costs a search
+_INDEPENDENCE_NEIGHBORS = 10  # fewer neighbours predict with more noise, and more with more blur
+# A column is independent if the columns already taken leave over this share of its variance
+# unexplained.
+_INDEPENDENT_SHARE = 0.5
 
 
 def signs(Y: Array) -> Array:
@@ -31,10 +34,11 @@ def output_factors(Y: Array, degrees: Array) -> Array:
 def residual_products(
     Y: Array, values: Array, vectors: Array, count: int, degrees: Array, components: Array
 ) -> Array:
-    """The inner products of what the unit columns have outside the graph's lowest eigenvectors.
+    """The inner products of the columns' residuals, after each column is scaled to unit length.
 
-    Those are the constants on each component, the first ``count`` of the D-orthonormal
-    ``vectors``, and any later one whose eigenvalue ties with the last of them.
+    A residual is the part of a column that lies outside the graph's lowest eigenvectors. Those are
+    the constants on each component, the first ``count`` of the D-orthonormal ``vectors``, and any
+    later one whose eigenvalue is close to the last of them.
     """
     members = csr_from_rows(degrees, components, components.max() + 1).T
     means = (members @ Y) / members.sum(axis=1)[:, None]
@@ -48,7 +52,8 @@ def residual_products(
     )
     lengths = np.sqrt(np.maximum(total.diagonal(), TINY))
     products = (total - along.T @ along) / lengths / lengths[:, None]
-    products[np.diag_indices(len(products))] += total.diagonal() < TINY  # a zero explains nothing
+    # A column of zeros gets a residual of 1.
+    products[np.diag_indices(len(products))] += total.diagonal() < TINY
     return np.asarray(products)
 
 

@@ -19,21 +19,25 @@ from .cholesky import Solver, cholesky_solver, plus_diagonal
 from .iteration import MAX_STEPS, SHIFT, block_size, lowest_eigenpairs, warn_unless_converged
 from .multigrid import multigrid_solver, two_level_cycle
 
-_DENSE_UP_TO = 500  # rows, for which LAPACK is as quick as an iteration
-_SINGLE_EIGENVALUE = 5e-8  # a lower one is lost in the rounding of float32
-_FILTER_DEGREE, _FILTER_FROM = 8, 0.15  # passes over the graph, and the least eigenvalue damped
-# Together these damp the Laplacian's spectrum from 0.3 to 1.7, and amplify none up to its end at 2.
+_DENSE_UP_TO = 500  # for at most this many rows, LAPACK is as quick as an iteration
+_SINGLE_EIGENVALUE = 5e-8  # a lower eigenvalue than this is lost in the rounding of float32
+# The filter on the first guess takes this many passes over the graph, and damps no eigenvalue below
+# the second number.
+_FILTER_DEGREE, _FILTER_FROM = 8, 0.15
+# The sizes of the two smoothing steps. Together they damp the Laplacian's spectrum from 0.3 to 1.7,
+# and amplify no part of it up to its end at 2.
 _CHEBYSHEV_STEPS = (0.67, 1.92)
-_FACTOR_OPERATIONS = 1e12  # about a minute; a dearer factor is not tried
-_BYTES_PER_EDGE = 64  # that building a multigrid takes
-_FULL_SHARE = 8 / _BYTES_PER_EDGE  # of all pairs, from which on a dense factor is the smaller
+_FACTOR_OPERATIONS = 1e12  # about a minute's work; a Cholesky factor that needs more is not tried
+_BYTES_PER_EDGE = 64  # the memory that building a multigrid takes for each edge
+# If over this share of all pairs are edges, a dense factor takes less memory than a multigrid.
+_FULL_SHARE = 8 / _BYTES_PER_EDGE
 
-Laplacians: TypeAlias = Callable[[Any], Threaded]  # the graph's, in the dtype that is asked for
+Laplacians: TypeAlias = Callable[[Any], Threaded]  # gives the graph's Laplacian in any dtype
 
 
 @dataclass(frozen=True)
 class StepLimits:
-    """How long each preconditioner is tried. The later ones are surer, and dearer to build."""
+    """The steps for which each preconditioner is tried. Later ones are surer, but cost more."""
 
     coarse: int = 20
     multigrid: int = 80
@@ -46,7 +50,7 @@ class Eigenproblem:
 
     weights: Matrix
     degrees: Array
-    components: Array  # of each vertex; c components give c - 1 zeros by construction
+    components: Array  # each vertex's component; c of them give c - 1 zero eigenvalues
     count: int
     limits: StepLimits
 
@@ -56,7 +60,7 @@ class CoarseSpace:
     """A small problem that is already factored, to serve the solver in place of a multigrid."""
 
     features: Threaded  # D^(1/2) Z by rows
-    solve: Solver  # with Z(D - W)Zᵀ
+    solve: Solver  # solves a system whose matrix is Z(D - W)Zᵀ
     values: Array  # its lowest eigenvalues after the constant's
     modes: Array  # their eigenvectors, which are the first guess
 
@@ -89,7 +93,8 @@ def graph_eigenvectors(
         n_columns = min(block_size(n_wanted), size - 1 - n_zeros)
         require_solver_memory(size, n_wanted, weights.nnz)
         if size <= max(_DENSE_UP_TO, 5 * n_columns):
-            # The null vectors are parked above the spectrum, which ends at 2.
+            # Adding 4 to the null vectors' eigenvalues moves them above the spectrum, which ends at
+            # 2.
             parked = np.eye(size) - weights.toarray() / roots / roots[:, None] + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
         elif _is_nearly_full(weights):
@@ -132,7 +137,7 @@ def _is_nearly_full(weights: Matrix) -> bool:
 
 
 def _smoothed_guess(laplacian: Threaded, coarse: CoarseSpace, n_zeros: int) -> Array:
-    """The small problem's answer, through a Chebyshev filter that damps all that lies above it.
+    """The first guess: the small problem's answer, with higher modes damped by a Chebyshev filter.
 
     That does as much as a step of the iteration would, for a third of its cost.
     """
@@ -204,8 +209,8 @@ def _coarse_attempt(
     laplacian: Laplacians, self_shares: Array, coarse: CoarseSpace, limits: StepLimits
 ) -> _Attempt:
     """``self_shares`` holds the share of each vertex's degree that is its self-edge."""
-    # float32 halves the traffic to memory. It always does for an approximate inverse, and
-    # for the vectors themselves unless the eigenvalues would be lost in its rounding.
+    # float32 halves the traffic to memory. It is accurate enough for the preconditioner. It is also
+    # enough for the vectors themselves, unless the eigenvalues would be lost in its rounding.
     dtype = fast_dtype(len(self_shares)) if self_shares.max() < 0.99 else np.float64
     diagonal = np.maximum(1 - self_shares, SHIFT) if self_shares.any() else 1
     steps = [step / diagonal for step in _CHEBYSHEV_STEPS]
@@ -232,7 +237,8 @@ def _general_attempts(
     shifted = plus_diagonal(double.tocsr(), np.full(len(roots), SHIFT)).tocsr()
     solve = multigrid_solver(shifted, roots, run)
     yield _Attempt(double, solve, limits.multigrid)
-    # Multigrid misses many weakly linked clumps; such graphs tend to factor cheaply.
+    # Multigrid converges slowly on a graph of many weakly linked clumps. Such graphs tend to have a
+    # cheap Cholesky factor.
     if _factor_cost(shifted) < _FACTOR_OPERATIONS:
         solve = cholesky_solver(shifted)
     yield _Attempt(double, solve, limits.factor)

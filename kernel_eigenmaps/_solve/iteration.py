@@ -17,31 +17,37 @@ from .._core.runner import Runner
 from .._core.threaded import combination, inner_products
 
 SHIFT = 1e-9  # makes a Laplacian definite; eigenvalues below it all count as zero
-MAX_STEPS = 300  # after which the solver gives up, and warns
-_SINGLE_PASS_FROM = 5e-3  # a tolerance at which one orthogonalisation is enough
-_CANCELLED = 100  # unless so many times more was taken out than is left
-_NOTICEABLE = 0.1  # an error that is warned of, however rough the tolerance
-_WIDE_GAP = 0.2  # between eigenvalues, relative. A narrower one asks for a smaller error
-# A first guess can overrate a small group's eigenvalue several times. Where the last wanted one has
-# a close rival, a block of this many columns is kept, so that such a vector can still come down.
+MAX_STEPS = 300  # after this many steps the solver gives up, and warns
+# New directions are orthogonalised only once if the tolerance is at least this, unless that pass
+# removed over `_CANCELLED` times as much as it left.
+_SINGLE_PASS_FROM = 5e-3
+_CANCELLED = 100
+_NOTICEABLE = 0.1  # a final error above this is warned of, however rough the tolerance is
+# A relative gap between eigenvalues that is narrower than this asks for a smaller error, since the
+# two vectors mix more easily.
+_WIDE_GAP = 0.2
+# A first guess can overrate a small group's eigenvalue several times, and so push its vector out of
+# the block. So if the next eigenvalue is close to the last one wanted, the block keeps this many
+# columns, among which such a vector can still come down.
 WIDE_BLOCK = 16
 _FALL_PER_ERROR = 2.0  # a spare eigenvalue may yet fall by this multiple of its vector's error
-_USUAL_RATE, _SLOWEST_RATE = 0.4, 0.85  # the share of the error that a step leaves
+_USUAL_RATE, _SLOWEST_RATE = 0.4, 0.85  # the share of the error that is left after one step
 
 
 class Eigenpairs(NamedTuple):
     values: Array
     vectors: Array
-    error: float  # of the worst wanted vector before the last step, relative, in the energy norm
+    # The worst wanted vector's relative error in the energy norm, before the last step.
+    error: float
 
 
 def block_size(n_wanted: int) -> int:
-    """Spare columns keep a close next eigenvalue from slowing the last wanted one."""
+    """The columns to iterate on. The spare ones keep a close next eigenvalue from slowing it."""
     return whole_lanes(n_wanted + max(2, min(n_wanted // 2, 4), n_wanted // 4))
 
 
 def whole_lanes(n_columns: int) -> int:
-    """Columns cost nothing up to the width of the processor's vectors."""
+    """Round up to the width of the processor's vectors, since those columns cost nothing."""
     step = 4 if n_columns <= 4 else 8
     return -(-n_columns // step) * step
 

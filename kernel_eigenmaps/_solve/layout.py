@@ -23,18 +23,21 @@ from .affinities import Affinities
 from .cholesky import rescaled
 from .merging import merged_groups
 
-_MERGED_AT_ONCE = 4  # kernels, on average. Each level then costs a sixteenth of the next
+# About this many kernels merge into one, so that each level costs a sixteenth of the next.
+_MERGED_AT_ONCE = 4
 _SMOOTHING = 0.8  # the share of the way that `_smoothed` moves a kernel
-_LANDMARKS = 64  # kernels from which the first picture's paths start. They are in random order
-_UNREACHED = 1.2  # the distance between separate components, over the longest path within one
+# The first picture comes from shortest paths to this many of the first kernels, which are in random
+# order.
+_LANDMARKS = 64
+_UNREACHED = 1.2  # separate components count as this many times the longest path apart
 _START_SIZE = 1.0  # the spread of the first picture. A larger one tears or twists as it relaxes
 _JITTER = 0.01  # separates places that start as one, which no force could do
-_MOMENTUM = 0.8  # t-SNE's usual value, as are the three numbers of the gains
+_MOMENTUM = 0.8  # this and the three numbers of the gains below are t-SNE's usual values
 _GAIN_RISE, _GAIN_FALL, _LEAST_GAIN = 0.2, 0.8, 0.05
-_LONGEST_MOVE = 5.0  # along a coordinate in one step, so that no kernel is flung out
+_LONGEST_MOVE = 5.0  # the most that a coordinate moves in one step, so that no kernel is flung out
 _LEAST_SPREAD, _SPREAD_STEPS = 0.03, 4  # see `_kept_open`, which runs once in so many steps
 _NATURAL_SIZES = 1.0, 64.0  # the spread of a finished layout lies between these
-_SIZE_HALVINGS = 7  # of that range, which find it to a few percent
+_SIZE_HALVINGS = 7  # this many bisections of that range find the spread to a few percent
 _BLOCK_PAIRS, _MOST_BLOCKS = 2**20, 8  # a block with fewer pairs does not repay waking a thread
 
 
@@ -42,15 +45,15 @@ _BLOCK_PAIRS, _MOST_BLOCKS = 2**20, 8  # a block with fewer pairs does not repay
 class Schedule:
     """How long the layout runs. More steps lower the divergence, and hardly change the picture."""
 
-    smallest_level: int = 200  # kernels; up to so many are not merged any further
-    merged_steps: int = 100  # on each level but the last
-    last_steps: int = 80  # on the kernels themselves, where a step costs most
+    smallest_level: int = 200  # a level with at most this many kernels is not merged any further
+    merged_steps: int = 100  # steps on each merged level
+    last_steps: int = 80  # steps on the kernels themselves, where a step costs most
     # Each level between the smallest and the last starts with this exaggeration, which then fades.
     # It draws together the parts of a cluster that started apart.
     early_exaggeration: float = 4.0
     # A refit that keeps an old picture. A stronger spring moves the old rows less, and leaves new
     # kinds of rows less room.
-    aligned_steps: int = 150  # after the early exaggeration has faded
+    aligned_steps: int = 150  # steps after the early exaggeration has faded
     spring: float = 0.001  # as a share of a kernel's attraction to close neighbours
 
 
@@ -62,7 +65,7 @@ def lay_out(
     rng: np.random.Generator,
     run: Runner,
 ) -> Array:
-    """The places (K, d), from nothing. Every kernel must have some mass."""
+    """Lay out the kernels afresh, and return their places (K, d). Each must have some mass."""
     levels, groups = [affinities], []
     while len(levels[-1]) > schedule.smallest_level:
         size = max(len(levels[-1]) // _MERGED_AT_ONCE, schedule.smallest_level // 2)
@@ -150,7 +153,7 @@ def kl_divergence(affinities: Affinities, places: Array, run: Runner) -> float:
 
 
 class _Forces:
-    """On places that are given by coordinates, (d, K), in float32."""
+    """t-SNE's two forces. They take the places transposed, of shape (d, K), in float32."""
 
     def __init__(self, affinities: Affinities, run: Runner) -> None:
         size, self._run = len(affinities), run
@@ -177,7 +180,7 @@ class _Forces:
 
 
 class _Springs(NamedTuple):
-    anchors: Array  # (K, d) the places that they pull towards
+    anchors: Array  # (K, d) the places that the springs pull towards
     strengths: Array  # (K,) as shares of each kernel's attraction to close neighbours
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .._core.arrays import Array, Matrix, csr_from_rows, entry_rows, reduce_rows
 
-_STRONG = 0.1  # a coupling is strong from this share of the function's strongest one
+_STRONG = 0.1  # a coupling is strong if it has this share of the function's strongest coupling
 
 
 def merged_groups(couplings: Matrix, size: int) -> Array:
@@ -22,7 +22,8 @@ def merged_groups(couplings: Matrix, size: int) -> Array:
     rows, columns = rows[strong], couplings.indices[strong]
     owners = np.arange(n_functions)
     settled = owners < size
-    for _ in range(3):  # one that is coupled to none of them follows one that is
+    # In later rounds, a function may join by way of another that has joined already.
+    for _ in range(3):
         offers = np.flatnonzero(settled[columns] & ~settled[rows])
         best = np.full(n_functions, -1)
         np.maximum.at(best, rows[offers], offers)

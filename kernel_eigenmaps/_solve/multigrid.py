@@ -11,9 +11,11 @@ from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .cholesky import Solver, cholesky_solver, unit_scales
 
-_COARSEST = 800  # vertices, which are factored. More make a dearer and better cycle
-_STRONG = 0.1  # of the strongest edge at a vertex
-_MAX_ROUNDS = 20  # of choosing roots; any vertex that is left stands alone
+# A level with at most this many vertices is factored. A larger one gives a better cycle, at a
+# higher cost.
+_COARSEST = 800
+_STRONG = 0.1  # an edge is strong if it has this share of the strongest edge at one of its ends
+_MAX_ROUNDS = 20  # after this many rounds of choosing roots, any vertex that is left stands alone
 
 
 def multigrid_solver(matrix: Matrix, smooth: Array, run: Runner) -> Solver:

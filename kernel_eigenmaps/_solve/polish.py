@@ -13,10 +13,16 @@ from .merging import merged_groups, merged_matrix
 from .small import coarse_modes
 from .sums import Sums
 
-_MOST_EXTRA = 14  # eigenvectors sought beyond the wanted; more find small groups, and cost time
-_FAINT = 1e-4  # of the smaller degree at its ends: an edge that no kernel could show
-_ROWS_PER_FUNCTION = 10  # of the coarse problem. A larger factor saves steps of the polish
-_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800  # but it costs the cube of its size
+# The coarse problem seeks up to this many eigenvectors beyond those wanted. More would find more
+# small groups, and cost time.
+_MOST_EXTRA = 14
+# An edge is faint if it has under this share of the degree at both of its ends. No kernel could
+# show such an edge.
+_FAINT = 1e-4
+# The coarse problem has one function for this many rows, within the two bounds below. A larger
+# problem saves steps of the polish, but its factor costs the cube of its size.
+_ROWS_PER_FUNCTION = 10
+_FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800
 
 
 def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runner) -> CoarseSpace:
@@ -53,8 +59,9 @@ def polish(
     """
     if not is_bridged and not _has_faint_edges(problem.weights, problem.degrees):
         return graph_eigenvectors(problem, run, tolerance=tolerance, start=coarse, with_spares=True)
-    # A few rows that hang by a thread have a low eigenvector, which no kernel need show.
-    # The multigrid follows the edges themselves, and its random spares find such a vector.
+    # A few rows that hang from the rest by faint edges have a low eigenvector, which the kernels
+    # may miss. The multigrid follows the edges themselves, and its random spare columns find such a
+    # vector.
     start = coarse.features @ coarse.modes[:, : problem.count] / np.sqrt(problem.degrees)[:, None]
     return graph_eigenvectors(problem, run, tolerance=tolerance / 4, start=start, with_spares=True)
 

@@ -10,8 +10,8 @@ from .cholesky import cholesky_solver, plus_diagonal
 from .coefficients import Coefficients
 from .sums import Features, Sums
 
-_STEPS = 3  # more would only fit the noise of single rows
-_BLOCK_ROWS = 2**13  # whose entries stay in cache
+_STEPS = 3  # steps of conjugate gradients; more would only fit the noise of single rows
+_BLOCK_ROWS = 2**13  # the entries of this many rows stay in cache
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
 
@@ -54,7 +54,8 @@ def regress_robustly(
 ) -> Array:
     """As `regress`, but near the least sum of distances, for targets of unit variance.
 
-    A kernel whose rows lie on two islands then takes the place of the larger, not one between.
+    A kernel whose rows lie in two clusters then takes the place of the larger group, and not one
+    between them.
     """
     V = regress(Z, block, targets, np.ones(len(targets)), ridge, run)
     for _ in range(n_reweightings):

@@ -18,10 +18,11 @@ from .cholesky import (
 from .iteration import SHIFT, block_size, lowest_eigenpairs, warn_unless_converged, whitener
 from .sums import Sums
 
-_DENSE_UP_TO = 600  # functions, for which LAPACK is as quick as an iteration
-_ITERATION_TOLERANCE = 1e-6  # so that the answer is the direct one for any purpose
-_INVERSE_STEPS = 10  # at most, for a first guess that the polish will correct
-_SETTLED = 0.95  # the last wanted eigenvalue, over that of the step before
+_DENSE_UP_TO = 600  # for at most this many functions, LAPACK is as quick as an iteration
+_ITERATION_TOLERANCE = 1e-6  # so tight that the answer equals the direct one for any purpose
+_INVERSE_STEPS = 10  # the most steps for a first guess, which the polish will correct anyway
+# The guess has settled once a step leaves the last wanted eigenvalue above this share.
+_SETTLED = 0.95
 _ROUNDING = 1e-6  # an eigenvalue this near to 1 belongs to the ridge
 
 
@@ -47,8 +48,9 @@ def lowest_modes(
         stiffness, mass = dense(stiffness), dense(mass)
         values, vectors = _direct(stiffness, mass, excluded, count)
         if sums.ridge.any() and values.max(initial=0) > 1 - _ROUNDING:
-            # Slopes that no row feels have μ = 1, and only rounding as their image. In a tiny
-            # graph they come before true modes, whose μ reaches 2.
+            # A slope that changes no row's image is held only by the ridge, and has μ = 1. In a
+            # tiny graph such false modes come before true ones, whose μ reaches 2. So they are left
+            # out.
             values, vectors = _direct(stiffness, mass, excluded, len(scales))
             felt = np.flatnonzero((sums.ridge * scales**2) @ vectors**2 < 1 - _ROUNDING)[:count]
             values, vectors = values[felt], vectors[:, felt]
@@ -77,7 +79,8 @@ def _direct(stiffness: Array, mass: Array, excluded: Array, count: int) -> tuple
 
     reduced = whiten(whiten(stiffness[np.ix_(kept, kept)]).T)
     if excluded.shape[1]:
-        # Project the excluded vector out, and park it above the spectrum, which ends at 2.
+        # Project the excluded vector out, and give it the eigenvalue 4. That is above the spectrum,
+        # which ends at 2.
         direction = whiten((mass @ excluded)[kept])
         direction /= np.linalg.norm(direction)
         reduced -= direction @ (direction.T @ reduced)
@@ -89,7 +92,8 @@ def _direct(stiffness: Array, mass: Array, excluded: Array, count: int) -> tuple
 
 def _padded_solver(stiffness: Matrix, sizes: Array) -> Solver:
     """Factor a singular left side, made definite in proportion to the functions' ``sizes``."""
-    # At least the mean's share, so that a kernel that hardly touches a row is damped, not raised.
+    # Each function is padded at least as much as an average one. So a kernel that hardly touches
+    # any row is damped, and not magnified.
     padding = TOLERANCE * np.maximum(sizes, sizes.mean()) + SHIFT * sizes
     return cholesky_solver(plus_diagonal(stiffness, padding))
 

@@ -14,10 +14,11 @@ from .._core.runner import Runner
 from .._core.threaded import Threaded
 from .._loops import loops
 
-_DENSE_BLOCK_VALUES = 2**19  # in a block of Z. More suit BLAS, and take memory in each thread
-_SPARSE_BLOCK_ROWS = 8192  # that are evaluated at a time, and stay in cache
-_SPARSE_BLOCKS = 8  # at least, so that threads have a share each
-_SPARSE_BLOCK_VALUES = 2**21  # room for a block of the small matrices, were they full
+# The values in a block of a dense Z. Larger blocks suit BLAS, but take more memory in each thread.
+_DENSE_BLOCK_VALUES = 2**19
+_SPARSE_BLOCK_ROWS = 8192  # a sparse Z is evaluated this many rows at a time, which stay in cache
+_SPARSE_BLOCKS = 8  # the sums are cut into at least this many blocks, for threads to share
+_SPARSE_BLOCK_VALUES = 2**21  # the most values in a block of the small matrices, if they were full
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Features:
     rows: Callable[[Any], Matrix]
     shape: tuple[int, int]
     stored: Matrix | None = None
-    is_sparse: bool = False  # whether the rows that it computes are
+    is_sparse: bool = False  # whether the computed rows are sparse
 
     @classmethod
     def of(cls, Z: Matrix) -> "Features":

@@ -10,8 +10,10 @@ from onnx import ModelProto
 
 from ..._core.arrays import Array, dense
 
-_STEP_TOLERANCE = 1e-3  # of a row's largest output: far more than float32 rounds it by
-_STEP_FLOOR = 1e-5  # an absolute difference that is rounding, where the output is about zero
+# A step may differ from Python by this share of a row's largest output. That is far more than the
+# rounding of float32.
+_STEP_TOLERANCE = 1e-3
+_STEP_FLOOR = 1e-5  # it may also differ by this much absolutely, where the output is about zero
 
 
 class DoesNotRunError(ValueError):
@@ -43,7 +45,10 @@ def transformed(step: Any, rows: Array) -> Array:
 
 
 def probes_of(step: Any, width: int) -> tuple[Array, Array]:
-    """Rows that converters tend to get wrong, as far as the step takes them; and its outputs."""
+    """Probe rows that converters tend to get wrong, and the step's outputs for them in Python.
+
+    Rows that the step refuses are left out.
+    """
     rng = np.random.default_rng(0)
     usual, counts = rng.normal(size=(4, width)), rng.poisson(3, size=(2, width))
     gaps = np.where(np.eye(4, width, dtype=bool) | np.eye(4, width, width - 2, bool), np.nan, usual)

@@ -1,4 +1,4 @@
-"""Telling when float32 cannot hold the differences between rows that a step goes by."""
+"""Warning when float32 would round away the differences between rows that matter to a step."""
 
 from typing import Any
 
@@ -10,14 +10,15 @@ from ..._core.arrays import Array
 from ..._core.errors import warn
 from ..._maps import KernelMap, LinearMap
 
-_HALF_STEP = 2.0**-24  # of a number: the most that float32 rounds it by
-_HARMLESS = 0.02  # of a column's spread, or of the kernels' spacing
+_HALF_STEP = 2.0**-24  # float32 rounds a number by at most this share of it
+# Rounding is harmless below this share of a column's spread, or the kernels' spacing.
+_HARMLESS = 0.02
 
 
 def warn_if_too_coarse(step: Any, name: str, rounding_step: str) -> None:
-    """``step`` is one of our maps, or an estimator of scikit-learn's.
+    """Warn if float32 is too coarse for ``step``: one of our maps, or a scikit-learn estimator.
 
-    Its values are rounded by the graph's input, unless a ``rounding_step`` is named.
+    The rounding happens at the graph's input, or else in the ``rounding_step`` that is named.
     """
     errors = np.abs(_relative_sizes(step)) * _HALF_STEP
     remedy = "Pass dtype=numpy.float64 to to_onnx, or subtract"
@@ -37,7 +38,7 @@ def _relative_sizes(step: Any) -> Array:
         space = step.basis.subspace.space
         return np.asarray(space.origin[space.varying] / (space.scale * step.novelty_radius))
     if isinstance(step, LinearMap):
-        return step.intercept  # which undoes the offsets, in coordinates of size 1
+        return step.intercept  # the intercept undoes the offsets, in coordinates of size 1
     if isinstance(step, StandardScaler) and step.var_ is not None:
         return np.asarray(step.mean_ / np.where(step.var_ > 0, step.scale_, np.inf))
     if isinstance(step, PCA):

@@ -27,7 +27,7 @@ def width_of(model: Any) -> int:
 
 
 def changes_nothing(step: Any) -> bool:
-    """`steps_of` leaves a pipeline whole only if all its steps are "passthrough"."""
+    """Whether a step is the identity. `steps_of` returns a pipeline only if that does nothing."""
     return isinstance(step, Pipeline) or (type(step) is FunctionTransformer and step.func is None)
 
 

@@ -16,9 +16,10 @@ from onnx import (
 
 from ..._core.arrays import Array
 
-OPSET, IR_VERSION = 18, 8  # the newest that are needed, so that older runtimes can read them
+# The oldest versions that suffice, so that older runtimes can read the file.
+OPSET, IR_VERSION = 18, 8
 _PREFIX = "kernel_eigenmaps"  # so that no name clashes with those of a graph that is joined on
-_WORTH_NARROWING = 256  # values
+_WORTH_NARROWING = 256  # a table with fewer values is not worth storing in a narrower type
 
 
 class ForeignStep(NamedTuple):
@@ -49,7 +50,8 @@ class OnnxGraph:
         """Apply another graph of one input, and return its first output."""
         other = copy.deepcopy(model.graph)
         _add_prefix(other, f"{self.prefix}_{len(self.nodes)}_")
-        # A copy. ONNX Runtime would drop an Identity, and leave any branch that reads it dangling.
+        # "Max" of one input copies it. ONNX Runtime would drop an "Identity", and leave dangling
+        # any branch that reads it.
         self.add("Max", rows, output=other.input[0].name)
         self.nodes += other.node
         self.constants += other.initializer
@@ -110,7 +112,10 @@ class OnnxGraph:
 
 
 def _add_prefix(graph: GraphProto, prefix: str) -> None:
-    """At any depth. onnx's own function misses what a branch reads from the graph around it."""
+    """Prefix every name, at any depth.
+
+    onnx's own function misses the names that a branch reads from the graph around it.
+    """
     for named in (*graph.input, *graph.output, *graph.initializer, *graph.value_info, *graph.node):
         named.name = named.name and prefix + named.name
     for node in graph.node:

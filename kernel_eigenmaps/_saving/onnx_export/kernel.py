@@ -15,7 +15,7 @@ from .search import to_all_kernels, to_nearest_kernels
 
 
 def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = "") -> str:
-    """With a name for the ``novelty``, that is computed too, as a column."""
+    """Write the map, and return its output. A ``novelty`` name gets that column too."""
     basis, coefficients = model.basis, model.coefficients
     working = _working_coordinates(graph, rows, basis.subspace.space)
     points = _in_subspace(graph, working, basis)
@@ -45,7 +45,7 @@ def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = 
 
 
 def _working_coordinates(graph: OnnxGraph, rows: str, space: Space) -> str:
-    """On all the columns, constant ones too."""
+    """The working coordinates, on all the columns, including the constant ones."""
     rows = graph.unit_rows(rows) if space.cosine else rows
     centered = graph.add("Sub", rows, graph.table(space.origin))
     return graph.add("Clip", graph.add("Mul", centered, 1 / space.scale), -FAR, FAR)
@@ -76,8 +76,8 @@ def _weights(graph: OnnxGraph, squared: str, working: str, basis: Basis) -> str:
         weights = graph.columns(graph.add("Mul", graph.add("Tanh", gaps), sums), 0, m)
     if not basis.normalize:
         return weights
-    # If all tie with the cutoff, they weigh equally. To add so little would not do: ONNX Runtime's
-    # optimiser takes that for zero, and deletes it.
+    # If all the kernels tie with the cutoff, this floor makes them weigh equally. Adding 1e-300
+    # would not do, because ONNX Runtime's optimiser takes it for zero and deletes it.
     weights = graph.add("Max", weights, 1e-300)
     return graph.add("Div", weights, graph.add("ReduceSum", weights, [1]))
 
@@ -85,7 +85,7 @@ def _weights(graph: OnnxGraph, squared: str, working: str, basis: Basis) -> str:
 def _distances_from_kernels(
     graph: OnnxGraph, squared: str, working: str, points: str, model: KernelMap
 ) -> str:
-    """From the nearest that is not on outliers, in all the working coordinates: (n, 1)."""
+    """Each row's distance from its nearest centre that is not on an outlier, of shape (n, 1)."""
     basis, subspace = model.basis, model.basis.subspace
     if model.n_outlier_kernels:
         inliers = replace(basis, centers=model.usual_centers)

@@ -23,9 +23,9 @@ from .foreign import width_of
 from .graph import OnnxGraph, float64_output
 from .steps import write_model
 
-_TOLERANCE = 0.01  # of the coordinates' root mean square: a difference that would show
-_CHECKED_AT_ONCE = 4096  # rows, for the graph takes up to 35 kB for each
-_LARGE_FILE = 2e7  # bytes: a long wait on a page, and many times any model of ours
+_TOLERANCE = 0.01  # a difference above this share of the coordinates' size would show in a picture
+_CHECKED_AT_ONCE = 4096  # rows are checked in batches, since the graph takes up to 35 kB for each
+_LARGE_FILE = 2e7  # a file of more bytes is a long wait on a web page, and is warned of
 
 
 def onnx_model(model: Any, dtype: type, novelty: bool, check: Any) -> ModelProto:

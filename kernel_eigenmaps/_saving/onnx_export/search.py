@@ -8,22 +8,26 @@ from ..._core.runner import Runner
 from ..._search import query_all
 from .graph import OnnxGraph
 
-_SPARE = 3  # kernels beyond those needed, in case rounding has misordered the last few
+_SPARE = 3  # this many more kernels are listed, in case rounding has misordered the last few
 _TRUSTED = 2000  # a squared distance this many rounding errors long is ranked reliably
-_MOST_LISTED_VALUES = 2048  # in a row's shortlist. A product saves them, and slows one row
-_ACCURATE = 1e6  # rounding errors in 2σ², which leaves the weights about the digits of float32
-_MOST_DENSE_VALUES = 2**27  # 1 GB in float64, and ONNX allows a file of 2
+# The most values in one row's shortlist of centres. Beyond this, a float64 product is used instead:
+# it saves that memory, but is slower for a single row.
+_MOST_LISTED_VALUES = 2048
+# If 2σ² is this many times a product's rounding error, the weights keep about the digits of
+# float32.
+_ACCURATE = 1e6
+_MOST_DENSE_VALUES = 2**27  # this is 1 GB in float64, and ONNX allows a file of 2 GB
 
 
 def to_all_kernels(graph: OnnxGraph, points: str, basis: Basis) -> str:
-    """Shape (n, K)."""
+    """The squared distances to every kernel, of shape (n, K)."""
     if basis.subspace.n_dims <= FEW_COLUMNS:
         return _by_subtraction(graph, points, graph.table(basis.centers.points))
     return _plus_lengths(graph, _exact_scores(graph, points, basis), points)
 
 
 def to_nearest_kernels(graph: OnnxGraph, points: str, basis: Basis, count: int) -> tuple[str, str]:
-    """The squared distances to so many nearest, ascending, and their numbers; each (n, count).
+    """The squared distances to the ``count`` nearest kernels, ascending, and their numbers.
 
     Among few features, a quick product makes a shortlist, which is then measured by subtraction.
     Among many, that would hold ``count`` copies of the batch, so a float64 product does it all.
@@ -50,7 +54,10 @@ def _is_accurate(basis: Basis) -> bool:
 
 
 def _type_that_ranks(basis: Basis, count: int) -> type | None:
-    """A product's rounding grows with the distance from the origin. It must not hide neighbours."""
+    """The narrowest float type in which a product still ranks the neighbours; None if none does.
+
+    A product's rounding grows with the distance from the origin.
+    """
     count = min(count + _SPARE, basis.n_kernels)
     reach = query_all(basis.centers.index, basis.centers.points, count, Runner())[0][:, -1]
     for dtype in (np.float32, np.float64):

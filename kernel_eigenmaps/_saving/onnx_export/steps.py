@@ -90,7 +90,7 @@ class _Writer:
         return output
 
     def _side_by_side(self, rows: str, columns: ColumnTransformer) -> str:
-        """skl2onnx would want an input for each column that is chosen by name."""
+        """Write a ColumnTransformer. skl2onnx would want a separate input for each named column."""
         branches = [
             (name, branch, self.graph.add("Gather", rows, positions, axis=1))
             for name, branch, chosen in columns.transformers_
@@ -118,7 +118,7 @@ def _positions(chosen: Any, columns: ColumnTransformer) -> Array:
     """The columns that a branch takes: by names, positions, a mask or a slice."""
     everyone = np.arange(columns.n_features_in_)
     names = list(getattr(columns, "feature_names_in_", []))
-    if isinstance(chosen, slice):  # one of names includes its end
+    if isinstance(chosen, slice):  # a slice of names includes its end
         start = names.index(chosen.start) if isinstance(chosen.start, str) else chosen.start
         stop = names.index(chosen.stop) + 1 if isinstance(chosen.stop, str) else chosen.stop
         return everyone[start : stop : chosen.step]
@@ -127,7 +127,7 @@ def _positions(chosen: Any, columns: ColumnTransformer) -> Array:
 
 
 def _fitted_state(step: Any) -> Any:
-    """Of one of our estimators, if a graph can do what it does."""
+    """The fitted state of one of our estimators. Raises if no graph can do what it does."""
     kind = type(step).__name__
     if not is_of_this_library(step):
         raise TypeError(
@@ -161,7 +161,7 @@ def _linear_images(graph: OnnxGraph, rows: str, model: LinearMap) -> str:
 
 
 def _labels(graph: OnnxGraph, images: str, labeler: Labeler) -> str:
-    """Shape (n, 1); see `Labeler` for the rules."""
+    """The label of each image, of shape (n, 1). See `Labeler` for the rules."""
     points = images if labeler.rule == "nearest" else graph.with_ones(images, first=True)
     if labeler.rule == "axis":
         products = graph.add("MatMul", points, graph.table(labeler.prototypes.T))
