@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from kernel_eigenmaps import KernelEigenmap
+from kernel_eigenmaps import KernelEigenmap, KernelExtension
+from kernel_eigenmaps._fit import extension, kernels
+from kernel_eigenmaps._fit.blend import TrialOfMeans
 from tests import gallery
 
 NOISY = np.random.default_rng(0).normal(size=(3000, 30)) * np.linspace(2, 1, 30) ** 2
@@ -22,3 +24,51 @@ def test_what_the_user_sets_is_not_chosen():
     assert n_active(KernelEigenmap(n_active=17, random_state=0).fit(NOISY), NOISY) == 17
     model = KernelEigenmap(bandwidth=0.7, random_state=0).fit(gallery.clumps())
     assert model.bandwidth_ == pytest.approx(0.7)
+
+
+def spy_on(monkeypatch, owner, name):
+    """The list to which each call of this function adds its arguments and its result."""
+    calls, original = [], getattr(owner, name)
+
+    def spy(*arguments, **keywords):
+        calls.append((arguments, original(*arguments, **keywords)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(owner, name, spy)
+    return calls
+
+
+def test_the_trial_predicts_the_held_out_rows_from_the_others_alone(monkeypatch):
+    calls = spy_on(monkeypatch, TrialOfMeans, "of")
+    KernelEigenmap(random_state=0).fit(NOISY)
+    (((basis, nearest, held_out, targets), trial),) = calls
+    assert len(held_out) == len(NOISY) // 10
+    np.testing.assert_array_equal(trial.wanted, targets[held_out])
+
+    others = np.setdiff1d(np.arange(len(targets)), held_out)
+    for kernel in range(basis.n_kernels):
+        own = others[nearest.kernels[others, 0] == kernel]
+        expected = [*targets[own].mean(axis=0), 1] if len(own) else [0, 0, 0]
+        np.testing.assert_allclose(trial.means[kernel], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("model", [KernelEigenmap(random_state=0), KernelExtension(random_state=0)])
+def test_the_held_out_rows_move_no_centre(model, monkeypatch):
+    samples = (
+        spy_on(monkeypatch, kernels, "split_rows"),
+        spy_on(monkeypatch, extension, "split_rows"),
+    )
+    placings = spy_on(monkeypatch, kernels, "refined_centers")
+    model.fit(NOISY, NOISY[:, :2])
+    ((_, sample),) = samples[0] + samples[1]
+    (((_, shaping, *_), _),) = placings
+    assert len(sample.held_out) == len(NOISY) // 10
+    assert not set(shaping) & set(sample.held_out)
+
+
+def test_an_extension_cannot_predict_held_out_rows_of_pure_noise():
+    """Had its trial seen them, it would explain much of them, with two rows for each kernel."""
+    noise = np.random.default_rng(1).normal(size=(len(NOISY), 2))
+    with pytest.warns(UserWarning, match="cannot follow these coordinates"):
+        model = KernelExtension(random_state=0).fit(NOISY, noise)
+    assert model.residuals_.min() > 0.95

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import neighbor_graph
+from kernel_eigenmaps._search import PostingsIndex, ProductIndex, TreeIndex
 from tests import gallery, reference
 
 OPTIONS = [
@@ -21,9 +22,32 @@ OPTIONS = [
 ]
 
 
+SHAPES = {
+    "narrow": gallery.roll(300),
+    "middling": gallery.sheet(300),
+    "wide": gallery.sheet(300, 300),
+}
+
+
+@pytest.mark.parametrize(
+    ("shape", "form", "search"),
+    [
+        ("narrow", np.asarray, TreeIndex),
+        ("wide", np.asarray, ProductIndex),
+        ("wide", sparse.csr_array, PostingsIndex),
+    ],
+)
+def test_the_shapes_below_reach_every_euclidean_search(shape, form, search, monkeypatch):
+    method = "query" if search is PostingsIndex else "query_own"
+    calls, original = [], getattr(search, method)
+    monkeypatch.setattr(search, method, lambda *given: calls.append(1) or original(*given))
+    neighbor_graph(form(SHAPES[shape]))
+    assert calls
+
+
 @pytest.mark.filterwarnings("ignore:density_alpha=")
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-@pytest.mark.parametrize("X", [gallery.roll(300), gallery.sheet(300)], ids=["tree", "brute"])
+@pytest.mark.parametrize("X", SHAPES.values(), ids=SHAPES)
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_the_graph_matches_its_definition(form, X, options):
     W = neighbor_graph(form(X), **options)

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
 from kernel_eigenmaps._core.threaded import Threaded
-from kernel_eigenmaps._solve import StepLimits, regress
+from kernel_eigenmaps._solve import StepLimits, exact, regress
 from kernel_eigenmaps._solve.iteration import lowest_eigenpairs
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
@@ -27,14 +27,24 @@ PROBLEMS = {
 @pytest.mark.parametrize("d", [2, 10])
 def test_the_default_reaches_the_graphs_eigenpairs(name, d):
     X = PROBLEMS[name]
-    model, exact = KernelEigenmap(d, random_state=0).fit(X), LaplacianEigenmap(d).fit(X)
-    assert_allclose(model.eigenvalues_, exact.eigenvalues_, rtol=5e-3)
+    model, refit = KernelEigenmap(d, random_state=0).fit(X), LaplacianEigenmap(d).fit(X)
+    assert_allclose(model.eigenvalues_, refit.eigenvalues_, rtol=5e-3)
     assert_allclose(model.transform(X), model.embedding_, atol=1e-3 if name == "float32" else 1e-9)
     Z = model.basis(X).astype(float)
     gram = (Z.T @ Z).toarray() + 1e-9 * np.eye(Z.shape[1])
-    best = Z @ np.linalg.solve(gram, Z.T @ exact.embedding_)
-    least = embedding_error(best, exact.embedding_)
-    assert embedding_error(model.embedding_, exact.embedding_) < 1.2 * least + 0.015
+    best = Z @ np.linalg.solve(gram, Z.T @ refit.embedding_)
+    least = embedding_error(best, refit.embedding_)
+    assert embedding_error(model.embedding_, refit.embedding_) < 1.2 * least + 0.015
+
+
+@pytest.mark.parametrize("name", ["slopes", "merged kernels"])
+def test_the_coarse_problem_alone_preconditions_the_polish(name, tuning, monkeypatch):
+    """Smoothing alone would need hundreds of steps for this tolerance, and gets twenty."""
+    X = PROBLEMS[name]
+    expected = LaplacianEigenmap().fit(X).eigenvalues_
+    tuning(polish_tolerance=1e-3)
+    monkeypatch.setattr(exact, "multigrid_solver", lambda *_: pytest.fail("it needed multigrid"))
+    assert_allclose(KernelEigenmap(random_state=0).fit(X).eigenvalues_, expected, rtol=1e-4)
 
 
 def test_multigrid_takes_over_when_the_kernels_do_not_suit_the_graph(tuning):
