@@ -66,9 +66,12 @@ def test_the_held_out_rows_move_no_centre(model, monkeypatch):
     assert not set(shaping) & set(sample.held_out)
 
 
-def test_an_extension_cannot_predict_held_out_rows_of_pure_noise():
-    """Had its trial seen them, it would explain much of them, with two rows for each kernel."""
-    noise = np.random.default_rng(1).normal(size=(len(NOISY), 2))
-    with pytest.warns(UserWarning, match="cannot follow these coordinates"):
-        model = KernelExtension(random_state=0).fit(NOISY, noise)
-    assert model.residuals_.min() > 0.95
+def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(monkeypatch):
+    trials = spy_on(monkeypatch, extension, "_tried_blend")
+    fits = spy_on(monkeypatch, extension._Regression, "fit")
+    KernelExtension(random_state=0).fit(NOISY, NOISY[:, :2])
+    (((_, held_out, *_), _),) = trials
+    *tried, last = (regression.vertices for (regression, _), _ in fits)
+    assert len(tried) > 1
+    assert not set(held_out) & set(np.concatenate(tried))
+    assert len(last) == len(NOISY)

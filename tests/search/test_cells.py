@@ -49,6 +49,15 @@ def test_cells_find_nearly_every_neighbor_and_measure_it_exactly():
     assert (np.diff(np.sort(found)) > 0).all()
 
 
+def test_the_neighbors_of_neighbors_find_what_the_cells_have_missed(monkeypatch):
+    monkeypatch.setattr(cells_module, "_CHEAP_MEMBERS", 0)  # as among very many rows
+    monkeypatch.setattr(cells_module, "_LEAST_RECALL", 0)
+    X = gallery.sheet(9000, 40, noise=0.3)
+    with_passes = are_found(X, search(X)[1]).mean()
+    monkeypatch.setattr(cells_module, "_MOST_PASSES", 0)
+    assert 1 - with_passes < (1 - are_found(X, search(X)[1]).mean()) / 2
+
+
 def test_cells_stand_back_on_data_without_structure():
     X = np.random.default_rng(0).normal(size=(3000, 100))
     assert search(X, most_compared=600) is None
