@@ -75,9 +75,14 @@ def run(settings: Settings) -> Report:
     if unknown:
         raise MissingDataError(f"--only takes {', '.join([*loaders, *CONTENDERS])}; got {unknown}.")
     chosen = [data for data in loaders if data in settings.only] or list(loaders)
-    results = {data: _contests(data, loaders[data](), settings) for data in chosen}
+    results: Results = {}
+    costs: list[Row] = []
+    for data in chosen:
+        problem = loaders[data]()
+        results[data] = _contests(data, problem, settings)
+        costs += _costs(data, problem, results[data])
     tables = {data: list(rows.values()) for data, rows in results.items()}
-    return Report({"ratios": _ratios(results)} | tables, _figure(results))
+    return Report({"ratios": _ratios(results), "costs": costs} | tables, _figure(results))
 
 
 def _plan(data: str, settings: Settings) -> list[tuple[str, int]]:
@@ -155,6 +160,14 @@ def _judged(name: str, problem: Problem, folder: Path, least: dict[tuple[bool, i
         if problem.labels is not None:
             row["15-NN accuracy"] = problem.accuracy(embedding, images)
     return row
+
+
+def _costs(data: str, problem: Problem, rows: dict[tuple[str, int], Row]) -> list[Row]:
+    """What the default costs at its fewest coordinates; nothing if it was not run."""
+    shape = "{:,} × {:,}".format(*problem.train.shape)
+    shown = "d", FIT, "peak (MB)", "saved (MB)", "one row (ms)", ERROR
+    ours = [row for (name, _), row in rows.items() if name == "ours" and FIT in row]
+    return [{"data": data, "fitted": shape, **{c: row.get(c) for c in shown}} for row in ours[:1]]
 
 
 def _ratios(results: Results) -> list[Row]:

@@ -56,6 +56,9 @@ def test_benchmark(run):
     assert rows[4]["held-out error"] == pytest.approx(rows[5]["held-out error"], abs=0.01)
     assert all("note" not in row and row["distortion ratio"] > 0.9999 for row in rows)
     assert rows[0]["held-out error"] < 0.2
+    assert [(row["fitted"], row["fit (s)"]) for row in tables["costs"]] == [
+        ("1,437 × 64", rows[0]["fit (s)"])
+    ]
 
 
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
