@@ -1,7 +1,7 @@
 """The layout of format 4.
 
-Saved files depend on every field's name here: see docs/saving.md. A keyword of `record` gives the
-name that the code has for a field.
+Saved files depend on every field's name here: see docs/development.md. A keyword of `record` gives
+the name that the code has for a field.
 
 Sizes: D features, V of them varying; p dimensions of the subspace; K kernels with r slopes;
 J basis functions; d coordinates; N training rows, n of them distinct; P components; C clusters;
