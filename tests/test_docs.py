@@ -95,6 +95,8 @@ def test_a_public_name_is_listed_and_has_its_parameters_and_an_example(module, n
     member = getattr(module, name)
     assert f"`{name}`" in TEXTS["api.md"]
     if callable(member):
+        source = Path(inspect.getsourcefile(member)).as_posix().rpartition("/kernel_eigenmaps/")[2]
+        assert f"[`{name}`](../kernel_eigenmaps/{source})" in TEXTS["api.md"]
         described = documented_parameters(member)
         assert ">>>" in member.__doc__
         assert sorted(described) == sorted(inspect.signature(member).parameters)

@@ -30,6 +30,7 @@ html_title = project
 html_extra_path = ["index.html"]
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_js_files = ["tables.js"]
 
 _DOCSTRINGS = """
 ## Estimators and functions in full
@@ -64,13 +65,24 @@ def _contents(readme: str) -> str:
     return "".join(lists)
 
 
+def _linked_to_docstrings(api: str) -> str:
+    """As a plain file, the page links each name to its source. Here it links to the docstring."""
+
+    def link(found: re.Match[str]) -> str:
+        name, path = found.groups()
+        module = "" if path.startswith("_") else f"{path}."
+        return f"[`{name}`](#kernel_eigenmaps.{module}{name})"
+
+    return re.sub(r"\[`(\w+)`\]\(\.\./kernel_eigenmaps/(.+?)\.py\)", link, api)
+
+
 def _complete(app: Any, page: str, source: list[str]) -> None:
     """Add what only Sphinx can show, so that the pages stay plain Markdown."""
     if page == root_doc:
         source[0] += _contents(source[0])
     if page == "docs/api":
         modules = (_MODULE.format(name=name) for name in ("metrics", "plot", "datasets"))
-        source[0] += _DOCSTRINGS + "".join(modules)
+        source[0] = _linked_to_docstrings(source[0]) + _DOCSTRINGS + "".join(modules)
 
 
 def setup(app: Any) -> None:

@@ -1,0 +1,9 @@
+// Mark each table that is wider than its column, so that the style sheet can say that it scrolls.
+addEventListener("DOMContentLoaded", () => {
+  const observer = new ResizeObserver((changes) => {
+    for (const { target } of changes) {
+      target.classList.toggle("scrolls", target.scrollWidth > target.clientWidth + 1);
+    }
+  });
+  document.querySelectorAll(".table-wrapper").forEach((wrapper) => observer.observe(wrapper));
+});
