@@ -59,9 +59,10 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         The most k-means steps that spread the random centres out. With 0 they stay on the rows
         that were drawn, as in the paper.
         Values above 1 often change nothing. The default fit takes one step for every 7 rows per
-        kernel, and at most 5. With four or more features, that is a single step up to about 29,000
-        rows. Sparse data always gets one. Under other metrics than "euclidean" and "cosine", any
-        value above 0 draws rows that lie far apart. Given ``centers`` are never moved.
+        kernel, and at most 5. With four or more features, that is a single step for 500 to 30,000
+        rows. Wide data that is mostly zero, such as text, always gets one. Under other metrics than
+        "euclidean" and "cosine", any value above 0 draws rows that lie far apart. Given ``centers``
+        are never moved.
     bandwidth : float or "auto", default="auto"
         The kernels' σ. "auto" follows the spacing of the centres.
     local_dim : int or "auto", default="auto"

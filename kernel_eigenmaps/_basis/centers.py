@@ -72,7 +72,7 @@ class Centers(ABC):
         return self.index.query(points, count)
 
     def squared_distances(self, points: Matrix) -> Array:
-        """From each located point to every centre, (n, K)."""
+        """The squared distance from each located point to every centre, (n, K)."""
         if self.subspace.n_dims <= FEW_COLUMNS:
             return np.asarray(cdist(points, self.points, "sqeuclidean"))
         return squared_distances(points, self.points)

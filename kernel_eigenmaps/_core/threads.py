@@ -70,7 +70,7 @@ class _BlasLimit:
             turn.release()
 
     def reset_after_fork(self) -> None:
-        """In a forked child, the call that held the turn will never end to restore the counts."""
+        """Restore the counts in a forked child, where the call that lowered them never ends."""
         if self._callers_sizes is not None:
             pools = [pool for pool in _pools("blas").lib_controllers if pool.num_threads]
             for pool, size in zip(pools, self._callers_sizes, strict=True):

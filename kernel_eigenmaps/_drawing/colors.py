@@ -13,7 +13,7 @@ from .._inputs.labels import MISSING, Column, has_unlabelled_mark, in_order
 _MOST_INTEGER_CLASSES = 30  # more distinct integers are drawn as a scale
 _MOST_IN_LEGEND, _LEGEND_ROWS = 100, 20  # the most classes in a legend, and in one of its columns
 _MISSING_COLOR, _UNLABELLED_COLOR = "0.85", "0.7"
-_FIXED_COLORS = ("0.6", "tab:red")  # of fitted and of new points, when no colour is asked for
+_FIXED_COLORS = ("0.6", "tab:red")  # the default colours of fitted and of new points
 # Lightness, red against green, and yellow against blue: roughly how the eye tells colours apart.
 _OPPONENTS = np.array([[0.42, 0.83, 0.15], [0.7, -0.7, 0], [0.25, 0.25, -0.5]])
 

@@ -11,9 +11,8 @@ from .._core.metric import Metric
 from .._core.runner import Runner
 from .._search import Index, make_index, query_all
 
-_LENGTH_ROUNDING = (
-    1e-6  # lengths that differ by this share are equal but for the rounding of float32
-)
+# Lengths that differ by this share are equal but for the rounding of float32.
+_LENGTH_ROUNDING = 1e-6
 _PROBES = 256  # this many rows tell whether a length is the greatest that the metric gives
 _HUB = 2  # a row is a hub if over this many times n_neighbors rows choose it by a tie
 # Each round of redrawing has this many times the shards of the last. A larger factor saves rounds,

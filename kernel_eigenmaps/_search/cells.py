@@ -257,9 +257,6 @@ def _pieces_of(nearest: Array, n_cells: int) -> tuple[Array, Array]:
     Cells that lie close together get close numbers, so that their visitors are still in cache. To
     that end each cell has a leader, the lowest-numbered cell near it. The cells are sorted by their
     leaders, and by their leaders' leaders.
-
-    Cells that lie close together get close numbers, so that they find their visitors in cache. For
-    that, each follows the first of the cells around it, which follows the first around itself.
     """
     homes = nearest[:, 0]
     most = max(_CROWDED * len(homes) // n_cells, _LEAST_CROWD)

@@ -7,7 +7,7 @@ from .._loops import loops
 
 
 class PostingsIndex:
-    """With ``centered``, distances are those of the rows less their own means."""
+    """A search among sparse rows. With ``centered``, each row's own mean is taken off first."""
 
     block_rows = 1024
 

@@ -58,7 +58,7 @@ def residual_products(
 
 
 def residuals_from(products: Array) -> Array:
-    """For each column, the share of its length that lies outside those eigenvectors."""
+    """For each column, the share of its length that lies outside the lowest eigenvectors."""
     return np.asarray(np.sqrt(products.diagonal().clip(0, 1)))
 
 
