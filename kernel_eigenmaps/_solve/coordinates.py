@@ -7,9 +7,7 @@ from .._search import make_index
 from .iteration import SHIFT
 
 # Eigenvalues within this ratio may change places in another sample of the same data.
-_CLOSE_EIGENVALUES = (
-    1.05  # eigenvalues this close may change places in another sample of the same data
-)
+_CLOSE_EIGENVALUES = 1.05
 _INDEPENDENCE_ROWS = 2000  # a column is judged on this many rows, each of which costs a search
 _INDEPENDENCE_NEIGHBORS = 10  # fewer neighbours predict with more noise, and more with more blur
 # A column is independent if the columns already taken leave over this share of its variance
