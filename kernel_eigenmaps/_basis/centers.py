@@ -7,7 +7,7 @@
     NumberedCenters    the numbers of training rows, where X is a table of distances
 
 Each form knows how to locate a row beside its centres, how to find the nearest of them, and how
-to take them back to the input's space. `centers_from` is the one place that tells the forms apart.
+to take them back to the input's space. `centers_from` chooses the form.
 """
 
 from abc import ABC, abstractmethod

@@ -67,7 +67,7 @@ def plan_fit(
     full = FullBasis.of(rows, options.basis, n_components, options.tuning, rng)
     recipe = _recipe(full, options.solve.polish, n_components) if has_one_graph else "Brand's"
     # A polished basis has only to follow the eigenvectors, so it can be smaller, and try blends.
-    # That does not pay for kernels with slopes, or for sparse centres.
+    # Kernels with slopes, and sparse centres, keep the full basis.
     is_lean = recipe == "polished" and not full.local_dim and full.placement != "sparse means"
     n_kernels = _lean_kernels(full, n_components) if is_lean else full.n_kernels
     n_active, blends = _lean_blends(full) if is_lean else (full.n_active, ())

@@ -146,9 +146,9 @@ class Reference:
     def _alarm(self) -> Alarm | None:
         if self.alarm is None:
             return None
-        basis, allowances = self.kernel_map.basis, self.alarm.allowances
-        centers = basis.centers.in_input_space()[: len(allowances)]
-        return Alarm(centers, self.alarm.shrinkage, allowances, basis.subspace.space.cosine)
+        centers, settings = self.kernel_map.usual_centers, self.alarm
+        cosine = centers.subspace.space.cosine
+        return Alarm(centers.in_input_space(), settings.shrinkage, settings.allowances, cosine)
 
 
 def posterior_of(active: Activation) -> SparseRows:
