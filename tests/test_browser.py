@@ -109,9 +109,9 @@ def test_nine_in_ten_drawings_of_every_style_land_among_their_kind_and_are_famil
 
 
 def test_a_drawing_lands_where_python_puts_it_and_a_scribble_is_flagged(exported, browser, address):
-    folder, pipeline, _ = exported
+    folder, pipeline, vote = exported
     page = opened(browser, address, LAPTOP)
-    for name in ("7 plain", "4 open", "1 with a foot", "0 oval", "zigzag", "w"):
+    for name in ("7 plain", "4 open", "1 with a foot", "0 oval", *SCRIBBLES):
         strokes = [np.array(stroke, float) for stroke in (DIGITS | SCRIBBLES)[name]]
         page.click("#clear")
         draw(page, strokes)
@@ -122,6 +122,7 @@ def test_a_drawing_lands_where_python_puts_it_and_a_scribble_is_flagged(exported
         assert_allclose(answer["Y"], pipeline.transform(row)[0], atol=1e-3)
         assert answer["novelty"] == pytest.approx(-pipeline.score_samples(row)[0], rel=1e-5)
         assert page.locator("#status.novel").count() == (name in SCRIBBLES)
+        assert name in SCRIBBLES or vote.predict([answer["Y"]]) == [int(name[0])]
         assert name in SCRIBBLES or f"among the {name[0]}s" in page.inner_text("#status")
 
     page.click("#clear")
