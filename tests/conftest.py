@@ -19,6 +19,24 @@ def close_figures():
 
 
 @pytest.fixture
+def spy_on(monkeypatch):
+    """Call it with a function's owner and name, for a list of each call's arguments and result."""
+
+    def watch(owner, name):
+        calls, original = [], getattr(owner, name)
+
+        def spy(*arguments, **keywords):
+            result = original(*arguments, **keywords)
+            calls.append((arguments, result))
+            return result
+
+        monkeypatch.setattr(owner, name, spy)
+        return calls
+
+    return watch
+
+
+@pytest.fixture
 def tuning(monkeypatch):
     """Call it with other values for the numbers that shape a fit; every plan then gets those."""
 

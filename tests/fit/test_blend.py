@@ -26,20 +26,8 @@ def test_what_the_user_sets_is_not_chosen():
     assert model.bandwidth_ == pytest.approx(0.7)
 
 
-def spy_on(monkeypatch, owner, name):
-    """The list to which each call of this function adds its arguments and its result."""
-    calls, original = [], getattr(owner, name)
-
-    def spy(*arguments, **keywords):
-        calls.append((arguments, original(*arguments, **keywords)))
-        return calls[-1][1]
-
-    monkeypatch.setattr(owner, name, spy)
-    return calls
-
-
-def test_the_trial_predicts_the_held_out_rows_from_the_others_alone(monkeypatch):
-    calls = spy_on(monkeypatch, TrialOfMeans, "of")
+def test_the_trial_predicts_the_held_out_rows_from_the_others_alone(spy_on):
+    calls = spy_on(TrialOfMeans, "of")
     KernelEigenmap(random_state=0).fit(NOISY)
     (((basis, nearest, held_out, targets), trial),) = calls
     assert len(held_out) == len(NOISY) // 10
@@ -53,12 +41,12 @@ def test_the_trial_predicts_the_held_out_rows_from_the_others_alone(monkeypatch)
 
 
 @pytest.mark.parametrize("model", [KernelEigenmap(random_state=0), KernelExtension(random_state=0)])
-def test_the_held_out_rows_move_no_centre(model, monkeypatch):
+def test_the_held_out_rows_move_no_centre(model, spy_on):
     samples = (
-        spy_on(monkeypatch, kernels, "split_rows"),
-        spy_on(monkeypatch, extension, "split_rows"),
+        spy_on(kernels, "split_rows"),
+        spy_on(extension, "split_rows"),
     )
-    placings = spy_on(monkeypatch, kernels, "refined_centers")
+    placings = spy_on(kernels, "refined_centers")
     model.fit(NOISY, NOISY[:, :2])
     ((_, sample),) = samples[0] + samples[1]
     (((_, shaping, *_), _),) = placings
@@ -66,9 +54,9 @@ def test_the_held_out_rows_move_no_centre(model, monkeypatch):
     assert not set(shaping) & set(sample.held_out)
 
 
-def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(monkeypatch):
-    trials = spy_on(monkeypatch, extension, "_tried_blend")
-    fits = spy_on(monkeypatch, extension._Regression, "fit")
+def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(spy_on):
+    trials = spy_on(extension, "_tried_blend")
+    fits = spy_on(extension._Regression, "fit")
     KernelExtension(random_state=0).fit(NOISY, NOISY[:, :2])
     (((_, held_out, *_), _),) = trials
     *tried, last = (regression.vertices for (regression, _), _ in fits)

@@ -37,10 +37,8 @@ SHAPES = {
         ("wide", sparse.csr_array, PostingsIndex),
     ],
 )
-def test_the_shapes_below_reach_every_euclidean_search(shape, form, search, monkeypatch):
-    method = "query" if search is PostingsIndex else "query_own"
-    calls, original = [], getattr(search, method)
-    monkeypatch.setattr(search, method, lambda *given: calls.append(1) or original(*given))
+def test_the_shapes_below_reach_every_euclidean_search(shape, form, search, spy_on):
+    calls = spy_on(search, "query" if search is PostingsIndex else "query_own")
     neighbor_graph(form(SHAPES[shape]))
     assert calls
 

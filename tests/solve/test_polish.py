@@ -39,7 +39,7 @@ def test_the_default_reaches_the_graphs_eigenpairs(name, d):
 
 @pytest.mark.parametrize("name", ["slopes", "merged kernels"])
 def test_the_coarse_problem_alone_preconditions_the_polish(name, tuning, monkeypatch):
-    """Smoothing alone would need hundreds of steps for this tolerance, and gets twenty."""
+    """It must reach a tight tolerance within its twenty steps, before multigrid takes over."""
     X = PROBLEMS[name]
     expected = LaplacianEigenmap().fit(X).eigenvalues_
     tuning(polish_tolerance=1e-3)
