@@ -17,7 +17,7 @@ from ._api.transformational import transformational_embedding
 from ._compare.comparing import compare
 from ._saving import load, unpickle
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "KernelEigenmap",

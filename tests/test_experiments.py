@@ -78,9 +78,12 @@ def test_clustering(run):
 
 
 def test_picture(run):
-    (digits,) = run("picture")["quality"]
-    assert digits["kept, ours"] > 0.9 * digits["kept, openTSNE"] > 0.4
-    assert digits["accuracy, ours"] > 0.95
+    tables = run("picture")
+    (fitted,), (new,) = tables["fitted"], tables["new"]
+    assert fitted["kept, ours"] > 0.95 * fitted["kept, openTSNE"] > 0.5
+    assert fitted["ρ, ours"] > 0.4
+    assert new["kept, ours"] > 0.95 * new["kept, openTSNE"] > 0.4
+    assert new["accuracy, ours"] > 0.95
 
 
 def test_extension(run):

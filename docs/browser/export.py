@@ -19,7 +19,7 @@ def export(folder: Path) -> Pipeline:
     folder.mkdir(parents=True, exist_ok=True)
     scanned, drawn = load_digits(return_X_y=True), drawn_digits(1000, np.random.default_rng(0))
     X, digit = map(np.concatenate, zip(scanned, drawn, strict=True))
-    pipeline = make_pipeline(PCA(40), KernelTSNE(exaggeration=2, random_state=0)).fit(X)
+    pipeline = make_pipeline(PCA(40), KernelTSNE(exaggeration=2, random_state=1)).fit(X)
 
     onnx.save(to_onnx(pipeline, novelty=True), folder / "map.onnx")
     dots = {"points": pipeline[-1].embedding_.round(2).tolist(), "digits": digit.tolist()}

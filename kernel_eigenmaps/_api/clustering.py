@@ -25,6 +25,7 @@ from .._saving import saved_by_name
 from .base import Estimator
 from .embedder import SpectralEmbedder
 from .kernel_eigenmap import KernelEigenmap
+from .kernel_tsne import KernelTSNE
 from .laplacian_eigenmap import LaplacianEigenmap
 
 
@@ -242,7 +243,10 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         keywords = {} if graph is None else graph_keywords(eigenmap, graph)
         if (embedder := _embedder_in(eigenmap)) is not None and not embedder.min_group_share:
             embedder.min_group_share = clusters.TINY_GROUP / int(self.n_clusters)
-        if hasattr(eigenmap, "fit_transform"):
+        # A polished picture is not `transform` of its rows, which `predict` goes by.
+        if hasattr(eigenmap, "fit_transform") and not isinstance(
+            steps_of(eigenmap)[-1], KernelTSNE
+        ):
             images = eigenmap.fit_transform(X, **keywords)
         else:
             images = eigenmap.fit(X, None, **keywords).transform(X)

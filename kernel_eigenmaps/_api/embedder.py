@@ -68,7 +68,7 @@ class Embedder(Transformer):
         products = fit.residual_products
         fitted = {
             "eigenvalues_": fit.eigenvalues,
-            "residuals_": None if products is None else residuals_from(products),
+            "residuals_": fit.residuals if products is None else residuals_from(products),
             "affinity_matrix_": fit.weights,
             "kl_divergence_": fit.kl_divergence,
             "drift_": drift,

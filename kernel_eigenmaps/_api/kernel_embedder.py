@@ -32,8 +32,8 @@ class KernelEmbedder(KernelMapper, Embedder):
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
             The training rows. A Dask array of over 131,072 rows or 2²⁶ values is fitted in random
-            parts on the active scheduler, and leaves no ``embedding_``. An eigenmap is then not
-            polished, and has no ``residuals_``.
+            parts on the active scheduler, and leaves no ``embedding_``. There is then no
+            polish, and so no ``residuals_``.
         y : ignored
         graph : array-like or sparse matrix of shape (n_samples, n_samples), default=None
             Similarities, not distances, to use in place of the neighbour search and weights.
@@ -62,8 +62,8 @@ class KernelEmbedder(KernelMapper, Embedder):
         """Add one batch, which must be a random sample of the data.
 
         The first batch places the kernels, so make it large. Every batch adds the matrices of
-        its own graph, and there is no ``embedding_``. An eigenmap is then solved again, without
-        polish or ``residuals_``. A t-SNE picture goes on from its places so far.
+        its own graph, and there is no polish, ``embedding_`` or ``residuals_``. An eigenmap is then
+        solved again. A t-SNE picture goes on from its places so far.
 
         Parameters
         ----------

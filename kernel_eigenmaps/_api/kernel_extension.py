@@ -25,8 +25,8 @@ from .kernel_mapper import KernelMapper
 class KernelExtension(KernelMapper):
     """A small, quick ``transform`` for any embedding, such as t-SNE's or UMAP's.
 
-    It fits the kernel map G(x) = Vᵀz(x) to given coordinates. How sharply the kernels blend is
-    chosen on rows held out: sharply between separate clusters, and softly on a smooth sheet. The
+    It fits the kernel map G(x) = Vᵀz(x) to given coordinates. Rows held out decide whether a row
+    settles in one of separate clusters, or takes a soft blend on a smooth sheet. The
     model keeps the kernels' centres, some of which are training rows, and not the fitted embedder.
 
     Parameters
@@ -134,7 +134,7 @@ class KernelExtension(KernelMapper):
             with run.progress.stage("embedding"):
                 targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), n_active=plain(self.n_active))
-        plan = plan_extension(rows, basis, self._tuning, streams.map)
+        plan = plan_extension(rows, basis, targets.shape[1], self._tuning, streams.map)
         run.progress.say(str(plan))
         model, images, residuals = fit_extension(rows, plan, targets, streams.map, run)
         if is_whole:

@@ -72,7 +72,7 @@ class KernelMapper(Transformer):
                 f"{model.coefficients.n_components} coordinates."
             )
         return self._map_rows(
-            lambda rows: inverse(model.basis, rows),
+            model.rows_at,
             images,
             (self.n_features_in_,),
             inverse.block_rows(model.basis),

@@ -23,11 +23,11 @@ from .kernel_embedder import KernelEmbedder
 class KernelTSNE(KernelEmbedder):
     """A t-SNE picture of any table, with a small, quick ``transform``.
 
-    It has the graph and the kernels of a `KernelEigenmap`. t-SNE lays out the kernels, and each
-    row, old or new, then settles among the places of its nearest ones. The map is continuous, and
-    a row's place depends on no other row. As in any t-SNE picture, the sizes of the groups and
-    the gaps between them say little. The model is not anonymous: its centres are means of a few
-    training rows, and many are single rows.
+    It has the graph and the kernels of a `KernelEigenmap`. t-SNE lays out the kernels, and a few
+    steps on the rows then polish the picture. A continuous map follows it, under which a row's
+    place depends on no other row. As in any t-SNE picture, the sizes of the groups and the gaps
+    between them say little. The model is not anonymous: its centres are means of a few training
+    rows, and many are single rows.
 
     Parameters
     ----------
@@ -35,12 +35,15 @@ class KernelTSNE(KernelEmbedder):
         The number of coordinates.
     exaggeration : float, default=1.0
         A factor on the attraction between neighbours. Higher values give tighter groups and wider
-        gaps; about 4 draws them as UMAP does. Rows that lie on a curve or a surface get up to four
-        times this value, or they would tear.
+        gaps; about 4 draws them as UMAP does. Rows that lie on a curve or a surface get more, or
+        they would tear.
+    polish : bool or "auto", default="auto"
+        With True, ``embedding_`` is a t-SNE of the rows, and ``transform`` puts them near it. With
+        False, only the kernels are laid out: the picture has no finer detail, and ``embedding_``
+        is ``transform`` of the rows. "auto" is True, except in batches and on a large Dask array.
     n_kernels : int or "auto", default="auto"
-        The number of kernels. The picture has no detail finer than these. The layout's time grows
-        with their square, and not with the rows. "auto" is from a third of the distinct rows to
-        all of them, and at most 4,096.
+        The number of kernels. More follow the picture more closely, in a larger and slower model.
+        "auto" is from a third of the distinct rows to all of them, and at most 4,096.
     n_neighbors : int, default=12
         The graph joins each row to this many nearest rows, but to no more than a third of the
         rows. It plays the part of t-SNE's perplexity: more give larger, smoother groups.
@@ -61,10 +64,13 @@ class KernelTSNE(KernelEmbedder):
     Attributes
     ----------
     embedding_ : ndarray of shape (n_samples, n_components)
-        Where ``transform`` puts the training rows.
+        The picture of the training rows, which ``fit_transform`` returns.
+    residuals_ : ndarray of shape (n_components,)
+        Only after a polish: by how much ``transform`` misses each coordinate of the picture, over
+        its spread, on rows that the map was fitted without. 0 is exact, and 1 is unrelated.
     kl_divergence_ : float
-        The Kullback-Leibler divergence that the layout reached. It is among the kernels, and so
-        cannot be compared with that of a t-SNE of the rows, or of other kernels.
+        The Kullback-Leibler divergence that the layout reached: among the rows after a polish,
+        and otherwise among the kernels. It cannot be compared between different graphs.
     drift_ : float
         Only after ``align_to``: the root mean square distance between the rows' old and new
         places, over that of the old places from their mean. Novel rows do not count.
@@ -93,6 +99,7 @@ class KernelTSNE(KernelEmbedder):
         n_components: int = 2,
         *,
         exaggeration: float = 1.0,
+        polish: bool | str = "auto",
         n_kernels: int | str = "auto",
         n_neighbors: int = 12,
         metric: MetricName = "euclidean",
@@ -104,6 +111,7 @@ class KernelTSNE(KernelEmbedder):
     ) -> None:
         self.n_components = n_components
         self.exaggeration = exaggeration
+        self.polish = polish
         self.n_kernels = n_kernels
         self.n_neighbors = n_neighbors
         self.metric = metric
@@ -129,6 +137,9 @@ class KernelTSNE(KernelEmbedder):
     def _summed_recipe(self, n_rows: int, n_features: int) -> SummedTSNE:
         return SummedTSNE(self._options(n_rows))
 
+    def _whole_graph_options(self) -> dict[str, bool]:
+        return super()._whole_graph_options() | {"polish=True": self.polish not in ("auto", False)}
+
     def _options(self, n_rows: int) -> TSNEOptions:
         graph = graph_options(
             # The edges all weigh alike, so a graph of nearly all pairs would say nothing.
@@ -144,4 +155,6 @@ class KernelTSNE(KernelEmbedder):
         )
         basis = BasisOptions(n_kernels=plain(self.n_kernels), local_dim=0)
         n_components, exaggeration = int(self.n_components), float(self.exaggeration)
-        return TSNEOptions(graph, basis, n_components, exaggeration, self._tuning)
+        return TSNEOptions(
+            graph, basis, n_components, exaggeration, bool(self.polish), self._tuning
+        )

@@ -4,10 +4,11 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
-from .._core.arrays import Matrix
+from .._core.arrays import Array, Matrix, dense
 from .._core.errors import warn
 from .._core.metric import Metric
 from .._fit.alignment import OldPicture
@@ -18,6 +19,10 @@ from .base import Transformer
 # If under this share of the rows is familiar to the old model, the two models probably see
 # different features.
 _MOSTLY = 0.5
+_WILD = 3.0  # a row is wild if it lies this many times as far out as nearly all the others
+_FEWEST_ROWS, _CHECKED_ROWS, _NEIGHBORS = 30, 400, 5  # fewer rows could not tell a table's rows
+# The places of rows and of their neighbours agree by more than this, even in a picture of noise.
+_AGREEMENT = 0.25
 
 
 def read_old_model(given: Any, X: Any, metric: Metric, n_components: int) -> Transformer:
@@ -53,9 +58,12 @@ def old_picture(old: Transformer, data: Matrix) -> OldPicture:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "X does not have valid feature names")
             places = np.asarray(old.transform(data), np.float64)
-            novelty = old.novelty(data) if hasattr(old, "novelty") else np.zeros(len(places))
+            novelty = old.novelty(data) if hasattr(old, "novelty") else _wildness(places)
     except ValueError as error:
         raise ValueError(f"align_to cannot place the rows of X. {error}") from error
+    metric = old._metric_of_fit()
+    if metric is not None and metric.is_pairwise:
+        _require_same_rows(np.asarray(old.embedding_, np.float64), data, metric)
     is_familiar = novelty <= 1
     if is_familiar.mean() < _MOSTLY:
         warn(
@@ -65,7 +73,37 @@ def old_picture(old: Transformer, data: Matrix) -> OldPicture:
         )
     if is_familiar.sum() <= places.shape[1]:  # too few to tell a turn by
         is_familiar = np.ones(len(places), bool)
-    return OldPicture(data, places, is_familiar)
+    familiar = places[is_familiar]  # a map may extrapolate, and fling a novel row far out
+    return OldPicture(data, places.clip(familiar.min(axis=0), familiar.max(axis=0)), is_familiar)
+
+
+def _wildness(places: Array) -> Array:
+    """For a model without a novelty: over 1 for a row that it puts far beyond all the others."""
+    radii = np.abs(places - np.median(places, axis=0)).max(axis=1)
+    return np.asarray(radii / (_WILD * np.quantile(radii, 0.98, method="lower") or np.inf))
+
+
+def _require_same_rows(places: Array, table: Matrix, metric: Metric) -> None:
+    """The old model reads a table's columns as its own rows, so X must be a table of those.
+
+    Then a row's old place goes with those of its neighbours by the table, and otherwise not at all.
+    """
+    if len(places) < _FEWEST_ROWS:
+        return
+    sample = np.arange(len(places))[:: len(places) // _CHECKED_ROWS + 1]
+    ranks, around = rankdata(places, axis=0) - (len(places) + 1) / 2, []
+    for row in sample:
+        values = dense(table[[row]])[0].astype(np.float64)
+        values[row] = 0
+        columns = np.flatnonzero(values)  # a zero is a copy, or no edge
+        order = np.argsort(values[columns] * (-1 if metric.name == "affinity" else 1))
+        around.append(ranks[columns[order[:_NEIGHBORS]]].sum(axis=0))
+    own, others = ranks[sample], np.array(around) - np.mean(around, axis=0)
+    if np.vdot(own, others) < _AGREEMENT * np.linalg.norm(own) * np.linalg.norm(others):
+        raise ValueError(
+            f"With {metric.label}, align_to needs a table of the rows that it was fitted on, in "
+            "their order, and X is one of other rows. Fit on the features to align other rows."
+        )
 
 
 def _require_same_columns(old: Transformer, X: Any) -> None:

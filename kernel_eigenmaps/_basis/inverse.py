@@ -13,7 +13,7 @@ from .._core.space import FAR, Space
 from .._search import Index, SavedTies, make_index, query_all
 from .centers import DenseCenters
 from .frames import neighborhoods
-from .gaussian import Basis
+from .gaussian import Activation, Basis
 from .subspace import Subspace, subspace_points
 
 # The inverse's slopes are regressed on about this many rows for each kernel. Each further row costs
@@ -43,13 +43,13 @@ class Inverse:
     def fit(
         cls,
         basis: Basis,
-        coefficients: Callable[[Matrix], Array],
+        last_step: Callable[[Activation], Array],
         X: Matrix,
         rows: Array,
         run: Runner,
     ) -> "Inverse":
         """Regress each kernel's local coordinates on the embedding, over nearby ``rows`` of X."""
-        images = images_of(basis, coefficients, basis.centers.points, run)
+        images = images_of(basis, last_step, basis.centers.points, run)
         squared = query_all(make_index(images), images, min(2, len(images)), run)[0]
         two_sigma_squared = max(clipped_mean(squared[:, -1]) / 2, _least_square(images))
         slopes = np.zeros((basis.n_kernels, 0, images.shape[1]))
@@ -57,7 +57,7 @@ class Inverse:
             rows = rows[:: len(rows) // (_ROWS_PER_KERNEL * basis.n_kernels + 2000) + 1]
             # The centres join the sample, so that a small one still reaches every kernel.
             sample = subspace_points(X, rows, basis.subspace, run)
-            Y = np.vstack([images, images_of(basis, coefficients, sample, run)])
+            Y = np.vstack([images, images_of(basis, last_step, sample, run)])
             parts = [basis.centers.points, sample]
             points = (
                 sparse.vstack(parts, format="csr") if sparse.issparse(sample) else np.vstack(parts)
@@ -78,10 +78,15 @@ class Inverse:
         fitting = 16 * CACHE_VALUES // max(per_row, basis.subspace.space.n_features)
         return max(min(fitting, self._posterior.block_rows), 1)
 
-    def __call__(self, basis: Basis, Y: Matrix) -> Array:
+    def __call__(
+        self, basis: Basis, Y: Matrix, offsets_for: Callable[[Array, Array], Array] | None
+    ) -> Array:
+        """``offsets_for`` stands in for B_k where a map inverts its own slopes."""
         active, offsets = self._posterior.activate(Y), None
-        if basis.local_dim:
-            steps = active.points[:, None] - self.images[active.kernels]
+        steps = active.points[:, None] - self.images[active.kernels]
+        if offsets_for is not None:
+            offsets = offsets_for(active.kernels, steps)
+        elif basis.local_dim:
             offsets = np.einsum("nmrd,nmd->nmr", self.slopes[active.kernels], steps)
             if basis.frames is not None:
                 offsets = np.einsum("nmr,nmrp->nmp", offsets, basis.frames[active.kernels])
@@ -89,12 +94,12 @@ class Inverse:
 
 
 def images_of(
-    basis: Basis, coefficients: Callable[[Matrix], Array], points: Matrix, run: Runner
+    basis: Basis, last_step: Callable[[Activation], Array], points: Matrix, run: Runner
 ) -> Array:
     """G at points of the subspace."""
     centers = basis.centers.points
     parts = run.map(
-        lambda block: coefficients(basis.expand(basis.activate_at(like(points[block], centers)))),
+        lambda block: last_step(basis.activate_at(like(points[block], centers))),
         shared_blocks(points.shape[0], basis.block_rows),
     )
     return np.vstack(parts).clip(-FAR, FAR)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import CACHE_VALUES, Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
-from .gaussian import Basis
+from .gaussian import Activation, Basis
 
 
 @dataclass(frozen=True)
@@ -17,15 +17,19 @@ class NearestCenters:
     points: Array  # (n, p) in the subspace; (n, 0) if the kernels have no slopes
 
     @classmethod
-    def of(cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner) -> "NearestCenters":
+    def of(
+        cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner, keep_points: bool = False
+    ) -> "NearestCenters":
+        keep_points = keep_points or basis.local_dim > 0
         index, single = basis.centers.index, X.dtype == np.float32
         squared, kernels = np.empty((len(rows), k)), np.empty((len(rows), k), np.int32)
-        points = np.empty((len(rows), basis.subspace.n_dims if basis.local_dim else 0))
+        dtype = np.float32 if basis.subspace.is_single(X) and not basis.local_dim else np.float64
+        points = np.empty((len(rows), basis.subspace.n_dims * keep_points), dtype)
 
         def search(block: slice) -> None:
             located = basis.centers.locate(take_rows(X, rows[block]), single)
             squared[block], kernels[block] = index.query(located, k)
-            if basis.local_dim:
+            if keep_points:
                 points[block] = located
 
         run.each(search, shared_blocks(len(rows), basis.block_rows))
@@ -38,9 +42,13 @@ class NearestCenters:
             *(a.take(rows, axis=0) for a in (self.squared, self.kernels, self.points))
         )
 
+    def activation(self, basis: Basis, rows: slice = slice(None)) -> Activation:
+        """The basis is normalised, with fewer active kernels than k."""
+        return basis.weigh(self.points[rows], self.squared[rows], self.kernels[rows])
+
     def evaluate(self, basis: Basis, rows: slice = slice(None)) -> SparseRows:
-        """z(x) for these rows. The basis is normalised, with fewer active kernels than k."""
-        return basis.expand(basis.weigh(self.points[rows], self.squared[rows], self.kernels[rows]))
+        """z(x) for these rows."""
+        return basis.expand(self.activation(basis, rows))
 
     def features(self, basis: Basis, run: Runner) -> Matrix:
         """As `evaluate`, for all the rows as one CSR array."""
@@ -53,10 +61,10 @@ class NearestCenters:
         run.each(write, shared_blocks(shape[0], CACHE_VALUES // shape[1]))
         return csr_from_rows(values, columns, basis.size)
 
-    def images(self, basis: Basis, last_step: Callable[[SparseRows], Array], run: Runner) -> Array:
-        """The images of all the rows, where ``last_step`` takes z(x) to the coordinates."""
+    def images(self, basis: Basis, last_step: Callable[[Activation], Array], run: Runner) -> Array:
+        """The images of all the rows, where ``last_step`` takes their kernels to coordinates."""
         blocks = shared_blocks(len(self.squared), CACHE_VALUES // basis.n_active)
-        return np.vstack(run.map(lambda block: last_step(self.evaluate(basis, block)), blocks))
+        return np.vstack(run.map(lambda block: last_step(self.activation(basis, block)), blocks))
 
     def coarse_features(self, basis: Basis, n_active: int, run: Runner) -> Matrix:
         """A coarse Z that is quick to sum: without slopes, and with at most ``n_active`` active."""

@@ -38,7 +38,7 @@ _SPARSE_SHARE = 0.1  # data counts as mostly zero if under this share of its val
 # The weight of a picture's coordinates beside the rows' own, each measured in its own spacing. A
 # higher weight keeps a kernel's rows together in the picture. A lower one keeps them near the
 # kernel's centre, and follows less of the picture's noise.
-_GUIDANCE = 0.7
+_GUIDANCE = 1.4
 # Rows that lie far apart are drawn in this many rounds. Each round costs a search, and avoids the
 # rows that the earlier rounds drew.
 _ROUNDS = 4

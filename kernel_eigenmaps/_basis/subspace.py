@@ -57,6 +57,12 @@ class Subspace:
         """Directions in the subspace as directions in working coordinates."""
         return vectors if self.directions is None else np.asarray(vectors @ self._directions.T)
 
+    def pulled_back(self, gradients: Array, X: Matrix) -> Array:
+        """Derivatives (n, d, p) by the rows' points of the subspace, as those by the rows."""
+        full = np.zeros((*gradients.shape[:2], self.space.n_features))
+        full[:, :, self.space.varying] = self.unproject(gradients)
+        return self.space.pull_back(full, X)
+
     def lift(self, points: Array) -> Array:
         """Points of the subspace in input space."""
         return self.space.lift(

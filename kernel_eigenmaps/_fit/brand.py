@@ -8,6 +8,7 @@ The two small matrices are sums, so they can also be added up over several graph
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph
-from .._maps import KernelMap
+from .._maps import KernelMap, images_under
 from .._solve import (
     Features,
     Sums,
@@ -157,7 +158,8 @@ class SummedEigenmap:
             V, b = coefficients.matrix, coefficients.intercept
             squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
             sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
-            factors = signs(images_of(basis, coefficients, basis.centers.points, run)) / sizes
+            last_step = partial(images_under, basis, coefficients)
+            factors = signs(images_of(basis, last_step, basis.centers.points, run)) / sizes
             coefficients = coefficients.select(slice(None), factors)
             if not basis.normalize:
                 features = Features.of(basis.matrix(sample.data, sample.spot_check, run))

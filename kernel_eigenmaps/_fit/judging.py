@@ -22,7 +22,7 @@ _POOR_MAP = 0.5  # a limit on the root mean square of all the coordinates' resid
 # A limit on an extension's residual, pooled over its coordinates. A sound extension of a t-SNE of
 # very noisy rows reaches 0.6.
 _POOR_PICTURE = 0.72
-_CONSTANT = 1e-24  # a coordinate with a lower variance than this is constant but for rounding
+_CONSTANT = 1e-24  # a coordinate with under this share of the usual variance is constant
 # Chance can raise the pooled residual by about this number divided by the number of held-out rows.
 _NOISE = 4.0
 _UNCOVERED = 1e-6  # a row is uncovered if its kernels' total, or its divisor v₁ᵀz, is below this
@@ -59,11 +59,23 @@ def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> None:
     )
 
 
+def residuals_of(misses: Array, targets: Array) -> Array:
+    """Each coordinate's root mean square miss over its spread, and at most 1."""
+    return np.asarray(np.sqrt(np.minimum(np.divide(*_errors_and_spreads(misses, targets)), 1)))
+
+
+def _errors_and_spreads(misses: Array, targets: Array) -> tuple[Array, Array]:
+    """Mean squares, in common units. A constant coordinate gets an infinite spread."""
+    offsets = targets - targets.mean(axis=0)
+    unit = np.abs(offsets).max() or 1
+    errors, spreads = (np.square(values / unit).mean(axis=0) for values in (misses, offsets))
+    return errors, np.where(spreads > _CONSTANT * spreads.mean(), spreads, np.inf)
+
+
 def judged_misses(misses: Array, targets: Array, n_kernels: int) -> Array:
     """An extension's residuals, from its misses on unseen rows. It warns if they are high."""
-    errors, spreads = np.square(misses).mean(axis=0), targets.var(axis=0)
-    spreads = np.where(spreads > _CONSTANT, spreads, np.inf)
-    residuals, varies = np.sqrt(np.minimum(errors / spreads, 1)), np.isfinite(spreads)
+    errors, spreads = _errors_and_spreads(misses, targets)
+    residuals, varies = residuals_of(misses, targets), np.isfinite(spreads)
     pooled = np.sqrt(errors[varies].sum() / max(spreads[varies].sum(), TINY))
     # Among few held-out rows, a single one in the wrong cluster would cross a fixed limit.
     if pooled > _POOR_PICTURE + _NOISE / len(misses):

@@ -24,7 +24,7 @@ from .._basis import (
 from .._core.arrays import Array
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import cheap_visits
+from .._search import cheap_visits, make_index, query_all
 from .plan import Plan
 
 _FEWEST_TO_SHARE = 8  # with fewer kernels than this, none can be spared for the outliers
@@ -114,15 +114,18 @@ def place_centers(
     rng: np.random.Generator,
     run: Runner,
     picture: Array | None = None,
+    subspace: Subspace | None = None,
 ) -> tuple[Basis, Array]:
     """A basis that has no bandwidth yet, and the number of rows that each centre is the mean of.
 
-    The vertices' coordinates in a ``picture`` help to decide which rows share a centre.
+    The vertices' coordinates in a ``picture`` help to decide which rows share a centre. The
+    ``subspace`` of earlier kernels on these rows saves finding it again.
     """
-    X, subspace, shaping = rows.data, Subspace(plan.space), sample.inliers[: sample.n_shaping]
-    if plan.placement == "means in a subspace":
+    X, shaping = rows.data, sample.inliers[: sample.n_shaping]
+    if subspace is None and plan.placement == "means in a subspace":
         seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
         subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
+    subspace = subspace or Subspace(plan.space)
 
     def centers_among(chosen: Array, count: int) -> Placed:
         guide = None if picture is None else picture[rows.vertex[chosen]]
@@ -161,6 +164,20 @@ def with_scales(
         basis, rows.data, measured[-n_unseen:], nearest[-n_unseen:], counts, in_a_mean, run
     )
     return Kernels(basis, radius, sample.n_outlier_kernels)
+
+
+def nearest_of(used: Array, basis: Basis, rows: Rows, run: Runner) -> Array:
+    """For every kernel, the position of the nearest among the ``used`` ones.
+
+    A kernel that no row has a share in cannot be fitted, and so it borrows that one's place.
+    """
+    positions, centers = np.full(basis.n_kernels, -1), basis.centers.points
+    positions[used] = np.arange(len(used))
+    unused = np.flatnonzero(positions < 0)
+    if len(unused):
+        index = make_index(centers[used], rows.metric, run)
+        positions[unused] = query_all(index, centers, 1, run, unused)[1][:, 0]
+    return positions
 
 
 def _centers(

@@ -38,6 +38,7 @@ class TSNEOptions:
     basis: BasisOptions
     n_components: int
     exaggeration: float
+    polish: bool
     tuning: Tuning
 
 
@@ -50,3 +51,4 @@ class Fit(Generic[Map]):
     residual_products: Array | None = None  # (d, d), with the squared residuals on the diagonal
     weights: Matrix | None = None  # (N, N) the graph of all the rows, if it is to be kept
     kl_divergence: float | None = None  # of t-SNE
+    residuals: Array | None = None  # (d,) of a map that follows a picture

@@ -5,7 +5,7 @@ These rules settle every "auto" that the shape of the data can settle. They star
 and the fit tries them on held-out rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -23,6 +23,9 @@ from .tuning import Blend, Tuning
 
 Recipe: TypeAlias = Literal["polished", "Brand's, then polished", "Brand's", "extension", "t-SNE"]
 
+# Up to this many coordinates are a picture. Affine maps to more would outweigh the centres.
+_PICTURE_COORDINATES = 3
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -37,6 +40,7 @@ class Plan:
     blends: tuple[Blend, ...]  # to choose from on held-out rows, in order of preference
     basis: BasisOptions  # the parameters as the user gave them
     tuning: Tuning
+    has_affine_answers: bool = False  # whether a row that settles does so among affine maps
 
     @property
     def regresses(self) -> bool:
@@ -75,13 +79,15 @@ def plan_fit(
 
 
 def plan_extension(
-    rows: Rows, basis: BasisOptions, tuning: Tuning, rng: np.random.Generator
+    rows: Rows, basis: BasisOptions, n_components: int, tuning: Tuning, rng: np.random.Generator
 ) -> Plan:
-    full = FullBasis.of(rows, basis, 0, tuning, rng)
+    full, offered = FullBasis.of(rows, basis, 0, tuning, rng), tuning.extension_blends
+    is_picture, is_affine = n_components <= _PICTURE_COORDINATES, False
     if full.local_dim:  # kernels with slopes follow a sheet, where a sharp blend only adds steps
-        offered = tuning.extension_blends[::-1]
-    else:
-        offered = (tuning.settling_blends if full.is_sparse else ()) + tuning.extension_blends
+        offered = offered[::-1]
+    elif full.is_sparse:  # in a picture, a sharp blend would pile the rows up on the kernels
+        is_affine = is_picture and _has_directions(full)
+        offered = _settling_blend(full, is_affine), *(offered[-1:] if is_picture else offered)
     is_automatic, widest = basis.n_active == "auto", max(blend.n_active for blend in offered)
     n_active = min(full.n_active, widest) if is_automatic else full.n_active
     may_vary = is_automatic and n_active < full.n_kernels
@@ -89,7 +95,8 @@ def plan_extension(
         blend._replace(n_active=min(blend.n_active, n_active) if may_vary else n_active)
         for blend in offered
     )
-    return _checked(_plan(full, "extension", full.n_kernels, n_active, blends), 0)
+    plan = _plan(full, "extension", full.n_kernels, n_active, blends)
+    return _checked(replace(plan, has_affine_answers=is_affine), 0)
 
 
 def plan_tsne(rows: Rows, options: TSNEOptions, rng: np.random.Generator) -> Plan:
@@ -102,6 +109,31 @@ def plan_tsne(rows: Rows, options: TSNEOptions, rng: np.random.Generator) -> Pla
         )
     n_active = min(options.tuning.picture_active, n_kernels - 1)
     return _checked(_plan(full, "t-SNE", n_kernels, n_active, ()), 0)
+
+
+def plan_following(layout: Plan) -> Plan:
+    """The kernels that follow a polished picture: as many as laid it out, and with one blend."""
+    is_affine = _has_directions(layout)
+    blend = _settling_blend(layout, is_affine)._replace(n_active=layout.n_active)
+    return replace(layout, recipe="extension", blends=(blend,), has_affine_answers=is_affine)
+
+
+def _has_directions(kernels: Plan | FullBasis) -> bool:
+    return kernels.space.metric is None and kernels.placement != "sparse means"
+
+
+def _settling_blend(kernels: Plan | FullBasis, is_affine: bool) -> Blend:
+    """The blend under which rows settle, which goes by the number of rows to a kernel.
+
+    Affine maps spread a kernel's rows by themselves, so the blend can be as fine as the rows are
+    dense. Without them it must grow wider, or those rows would pile up on the kernel's place.
+    """
+    tuning, rows_each = kernels.tuning, len(kernels.shuffled) / kernels.n_kernels
+    crowding = min(rows_each**0.5, tuning.most_crowding)
+    affine, plain = tuning.settling_blends
+    blend, factor = (affine, 1 / crowding) if is_affine else (plain, crowding)
+    assert blend.reach is not None
+    return blend._replace(widening=blend.widening * factor, reach=blend.reach * factor)
 
 
 def _plan(

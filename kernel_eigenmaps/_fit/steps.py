@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._graph import (
     joined_to_largest,
     may_use_cells,
 )
-from .._maps import KernelMap
+from .._maps import KernelMap, images_under
 from .._search import Cells
 from .._solve import Coefficients, Eigenproblem, Features, Places, independent_columns
 from .kernels import Kernels
@@ -107,7 +108,8 @@ def kernel_map(
     """The finished map, with its inverse. ``rows`` are all the data, or a random sample of it."""
     basis, inverse = kernels.basis, None
     if not basis.is_pairwise:
-        inverse = Inverse.fit(basis, coefficients, rows.data, rows.distinct, run)
+        last_step = partial(images_under, basis, coefficients)
+        inverse = Inverse.fit(basis, last_step, rows.data, rows.distinct, run)
     return KernelMap(
         basis,
         coefficients,

@@ -81,14 +81,18 @@ class Tuning:
         Blend(16, 0.4, 1.1),
         Blend(20, 1.0, 1.1),
     )
-    # Kernels without slopes try these blends first. Under them a row settles among the places.
-    settling_blends: tuple[Blend, ...] = (Blend(12, 0.3, 1.15, 0.7), Blend(8, 0.06, 1.15, 0.4))
+    # A row settles under one of these blends, which an extension tries first: among affine maps,
+    # or among mere places. They hold for one row to a kernel; see `_settling_blend`.
+    settling_blends: tuple[Blend, Blend] = (Blend(12, 0.6, 1.15, 1.0), Blend(12, 0.25, 1.15, 0.8))
+    # Blends and reaches go by the square root of the rows to a kernel, up to this. Beyond it, rows
+    # would begin to fill the gaps, or to show as spots.
+    most_crowding: float = 6.0
     # The penalty on an extension's slopes. A larger one tames wild slopes, and flattens true ones.
     extension_ridge: float = 0.003
     # Each reweighting costs a regression, and keeps more rows out of the gaps between clusters.
     extension_reweightings: int = 4
 
-    # A t-SNE picture has no detail finer than its kernels, so it gets more than an eigenmap does.
+    # A t-SNE picture varies faster than an eigenmap, so it gets more kernels.
     rows_per_picture_kernel: int = 3
     # Small data gets two kernels for every three rows, until there are this many.
     small_picture_kernels: int = 1024
@@ -96,16 +100,14 @@ class Tuning:
     # More active kernels average noise away in a picture, but a row keeps fewer true neighbours.
     picture_active: int = 12
     picture_coarse_active: int = 3  # each row is shared among this many kernels in the affinities
-    # The settling's reach, in spacings of the places, is this factor times the square root of the
-    # number of rows per kernel. A short reach keeps more neighbours, but it draws the many rows of
-    # one kernel as a clump. With a reach beyond the longest, rows begin to fill the gaps.
+    # Without a polish, the settling's reach in spacings of the places, for one row to a kernel. A
+    # short reach keeps more neighbours, but it draws the many rows of one kernel as a clump.
     picture_reach: float = 0.5
-    longest_picture_reach: float = 4.0
-    # Kernels on a surface have too few neighbours to hold together against t-SNE's repulsion, so
-    # their attraction is multiplied by this. The factor applies fully if the data's dimension is at
-    # most the first of `surface_dimensions`, and fades to 1 at the second.
-    surface_exaggeration: float = 4.0
-    surface_dimensions: tuple[float, float] = (2.4, 2.7)
+    # Points on a surface have too few neighbours to hold together against t-SNE's repulsion, so the
+    # attraction of kernels and of rows is multiplied by these. That applies fully where the
+    # dimension is at most the first of `surface_dimensions`, and fades out at the second.
+    surface_exaggerations: tuple[float, float] = (4.0, 16.0)
+    surface_dimensions: tuple[float, float] = (2.5, 2.7)
     schedule: Schedule = field(default_factory=Schedule)
 
     # If the centres would hold more than `most_center_values` numbers, they are confined to this
@@ -118,7 +120,7 @@ class Tuning:
     scale_rows: int = 8192  # for setting the bandwidth and the novelty radius
     held_out_rows: int = 2048  # for choosing the blend; never more than a tenth of the rows
     blend_rows_per_kernel: int = 8  # for fitting each blend that an extension tries
-    regression_rows_per_kernel: int = 60  # for fitting V to the polished eigenvectors
+    regression_rows_per_kernel: int = 60  # for fitting V to polished eigenvectors, or to a picture
 
     # With fewer kernels or rows than these, Brand's full problem is as quick as the polished fit.
     fewest_polished_kernels: int = 64

@@ -76,7 +76,8 @@ def warn_if_distances(weights: Matrix, name: str, points: Matrix | None) -> None
     if rising or (not falling and _is_a_table_of_distances(weights)):
         warn(
             f"{name} looks like distances, but is taken as similarities: the larger, the closer. "
-            f"Pass {_TO_SIMILARITIES}, or the distances as X with metric='precomputed'."
+            f"Pass {_TO_SIMILARITIES}. LaplacianEigenmap takes the distances themselves as X, with "
+            "metric='precomputed'."
         )
 
 

@@ -8,13 +8,15 @@ cdef class Chain:
     cdef Tree tree
     cdef const double[:, ::1] centers
     cdef Py_ssize_t n_active, n_slopes
-    cdef double two_sigma_squared, reach
+    cdef double two_sigma_squared, reach, longest
     cdef const double[:, ::1] coefficients
     cdef const double[::1] intercept
+    cdef const float[:, :, ::1] matrices
+    cdef const double[:, ::1] origins
 
     def __cinit__(
         self, space, directions, Tree tree not None, centers, n_active, two_sigma_squared,
-        coefficients, intercept, reach,
+        coefficients, intercept, reach, slopes,
     ):
         self.arrays = space[0].copy(), space[1].copy()
         self.space = checked_space(self.arrays[0], self.arrays[1], space[2], space[3], space[4])
@@ -30,6 +32,10 @@ cdef class Chain:
         require(0 < n_active < tree.n_points, "fewer active kernels than there are")
         require(self.n_slopes in (0, tree.n_dims), "no slopes, or one for each coordinate")
         require(coefficients.shape[1] == len(intercept), "an intercept for each coordinate")
+        if slopes is not None:
+            self.matrices, self.origins, self.longest = slopes
+            shape = tree.n_points, len(intercept), tree.n_dims
+            require(slopes[0].shape == shape and slopes[1].shape == shape[:2], "slopes that fit")
 
     def image(self, row):
         cdef Py_buffer view
@@ -56,7 +62,7 @@ cdef class Chain:
         cdef double* squared = <double*>scratch.take((2 * m + n_dims + 2) * sizeof(double))
         cdef double* weights = squared + m + 1
         cdef double* image = <double*>scratch.take((m + 1) * (n_outputs + 1) * sizeof(double))
-        cdef const double* places = &self.coefficients[0, 0]
+        cdef double* answers = <double*>scratch.zeros(m * n_outputs * sizeof(double))
         cdef int32_t* kernels = <int32_t*>scratch.take((m + 1) * sizeof(int32_t))
         with nogil:
             self.locate(row, point + n_dims, point)
@@ -64,9 +70,8 @@ cdef class Chain:
             search.run(point, squared, kernels)
             weigh_row(squared, m, squared[m], self.two_sigma_squared, NULL, weights)
             if self.reach:
-                settle_row(
-                    kernels, weights, m, places, n_outputs, self.reach, image + n_outputs, image
-                )
+                self.answer(point, kernels, answers)
+                settle_row(answers, weights, m, n_outputs, self.reach, image + n_outputs, image)
             else:
                 self.blend(point, kernels, weights, weights + m, image)
             add_doubles(image, 1, &self.intercept[0], n_outputs)
@@ -83,6 +88,19 @@ cdef class Chain:
         working_row(&self.space, row, working if self.directions.shape[0] else point)
         for j in range(self.directions.shape[0]):
             add_doubles(point, working[j], &self.directions[j, 0], self.tree.n_dims)
+
+    cdef void answer(
+        self, const double* point, const int32_t* kernels, double* answers
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, n_outputs = self.intercept.shape[0]
+        for i in range(self.n_active):
+            k = kernels[i]
+            if self.longest:
+                bounded_step(
+                    point, self.tree.n_dims, &self.matrices[k, 0, 0], &self.origins[k, 0],
+                    n_outputs, self.longest, answers + i * n_outputs,
+                )
+            add_doubles(answers + i * n_outputs, 1, &self.coefficients[k, 0], n_outputs)
 
     cdef void blend(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .array_types import Array
 from .kernels import kernel_weights, weighted_offsets, working_rows
-from .settling import settle
+from .settling import bounded_steps, settle
 from .tree import Tree
 
 
@@ -23,6 +23,7 @@ class Chain:
     coefficients: Array
     intercept: Array
     reach: float  # if it is not zero, the coefficients are places, and the row settles among them
+    slopes: tuple[Array, Array, float] | None  # of those places, as `bounded_steps` takes them
 
     def image(self, row: Array) -> Array | None:
         """The image of a (1, D) float array, in its dtype. None if the row is not finite."""
@@ -33,7 +34,10 @@ class Chain:
         squared, kernels = self.tree.query(point, self.n_active + 1)
         weights = kernel_weights(squared, self.n_active, self.two_sigma_squared, None)[0]
         if self.reach:
-            image = settle(kernels[:, :-1], weights, self.coefficients, self.reach)
+            answers = self.coefficients[kernels[:, :-1]]
+            if self.slopes is not None:
+                answers += bounded_steps(kernels[:, :-1], point, *self.slopes)
+            image = settle(answers, weights, self.reach)
         else:
             image = self._blend(point, kernels[:, :-1], weights)
         largest = np.finfo(row.dtype).max

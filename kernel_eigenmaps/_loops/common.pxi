@@ -41,6 +41,7 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes_join(Norm norm, Lanes a, Lanes b)
     Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b)
     Lanes lanes_clip(Lanes a, Lanes low, Lanes high)
+    float float_clip(float a, float low, float high)
     unsigned lanes_at_most(Lanes a, Lanes b)
     int first_lane(unsigned mask)
     int first_bit(uint64_t word)

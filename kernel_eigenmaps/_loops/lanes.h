@@ -151,6 +151,11 @@ static inline Lanes lanes_clip(Lanes a, Lanes low, Lanes high) {
     return a;
 }
 
+static inline float float_clip(float a, float low, float high) {
+    a = a > low ? a : low;
+    return a < high ? a : high;
+}
+
 /* A bit for each lane in which a ≤ b. That is never so for a NaN. */
 static inline unsigned lanes_at_most(Lanes a, Lanes b) {
     unsigned mask = 0;

@@ -3,7 +3,7 @@
 from .affinity import AffinityMap, signatures_of
 from .alarm import NEAREST_KERNELS, Alarm
 from .clusters import LABEL_RULES, Clusters, Labeler, directions_of, with_constant
-from .kernel import KernelMap
+from .kernel import KernelMap, images_under
 from .linear import LinearMap
 from .nystrom import NystromMap
 from .reference import (
@@ -32,6 +32,7 @@ __all__ = [
     "NystromMap",
     "Reference",
     "directions_of",
+    "images_under",
     "signatures_of",
     "with_constant",
 ]

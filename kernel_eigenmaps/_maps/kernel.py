@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._basis import Basis, BasisOptions, Centers, Inverse
+from .._basis import Activation, Basis, BasisOptions, Centers, Inverse
 from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype
 from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
-from .._solve import Affinities, Coefficients, Places, Sums, nonzero
+from .._solve import Affinities, Coefficients, Places, Slopes, Sums, nonzero
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
+
+
+def images_under(basis: Basis, coefficients: Coefficients | Places, active: Activation) -> Array:
+    """G at the points where these kernels are active."""
+    if isinstance(coefficients, Places):
+        return coefficients(active.kernels, active.posterior, active.points)
+    return coefficients(basis.expand(active))
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,18 @@ class KernelMap:
     n_outlier_kernels: int = 0  # the last kernels lie on outliers, and novelty ignores them
 
     def __call__(self, X: Matrix) -> Array:
-        return self.coefficients(self.basis.evaluate(X))
+        active = self.basis.activate(X, self.basis.subspace.is_single(X))
+        return images_under(self.basis, self.coefficients, active)
+
+    def rows_at(self, Y: Matrix) -> Array:
+        """Rows that map to about these images."""
+        assert self.inverse is not None
+        return self.inverse(self.basis, Y, None if self.slopes is None else self.slopes.offsets)
+
+    @property
+    def slopes(self) -> Slopes | None:
+        """The affine maps of a picture's kernels, if they have any."""
+        return self.coefficients.slopes if isinstance(self.coefficients, Places) else None
 
     def image_of_one(self, row: Matrix) -> Array | None:
         """The image of a single row, by one compiled call and in the row's own float type.
@@ -55,6 +73,7 @@ class KernelMap:
         if index is None or not isinstance(index.tree, loops.Tree):
             return None
         directions = basis.subspace.directions
+        slopes = self.slopes
         return loops.Chain(
             basis.subspace.space.loop_arguments,
             None if directions is None else doubles(directions),
@@ -65,6 +84,7 @@ class KernelMap:
             doubles(coefficients.matrix),
             intercept,
             reach,
+            None if slopes is None else (slopes.matrices, doubles(slopes.origins), slopes.longest),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -89,7 +109,8 @@ class KernelMap:
     @property
     def jacobian_block_rows(self) -> int:
         basis, d = self.basis, self.coefficients.n_components
-        per_row = basis.n_active * (basis.local_dim + 1) * (basis.subspace.n_dims + d)
+        per_kernel = basis.local_dim + 1 if self.slopes is None else d
+        per_row = basis.n_active * max(per_kernel * (basis.subspace.n_dims + d), d * d)
         return max(16 * CACHE_VALUES // max(per_row, d * basis.subspace.space.n_features), 1)
 
     def jacobian(self, X: Matrix) -> Array:
@@ -100,9 +121,8 @@ class KernelMap:
             return basis.differentiate(X, active, blocks)
 
         with np.errstate(over="ignore", invalid="ignore"):
-            if isinstance(coefficients, Places):  # by the chain rule, through the shares
-                by_shares = coefficients.derivatives(active.kernels, active.posterior)
-                return np.nan_to_num(basis.differentiate(X, active, by_shares[:, :, None])[1])
+            if isinstance(coefficients, Places):
+                return np.nan_to_num(self._jacobian_of_settling(coefficients, X, active))
             if coefficients.divisor is None:
                 return np.nan_to_num(differentiate(coefficients.matrix)[1])
             both = np.column_stack([coefficients.matrix, coefficients.divisor])
@@ -112,3 +132,12 @@ class KernelMap:
             # Where the divisor is held at its floor, it no longer varies.
             moving = (divisors == values[:, -1:])[:, :, None] * gradients[:, -1:]
             return np.nan_to_num((gradients[:, :-1] - ratios * moving) / divisors[:, :, None])
+
+    def _jacobian_of_settling(self, places: Places, X: Matrix, active: Activation) -> Array:
+        """By the chain rule, through the kernels' shares and through their answers."""
+        by_shares, by_answers = places.derivatives(active.kernels, active.posterior, active.points)
+        gradients = self.basis.differentiate(X, active, by_shares[:, :, None])[1]
+        if places.slopes is not None:
+            by_points = places.slopes.gradients(active.kernels, active.points, by_answers)
+            gradients += self.basis.subspace.pulled_back(by_points, X)
+        return gradients

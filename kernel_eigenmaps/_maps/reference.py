@@ -11,7 +11,7 @@ from .._basis import Activation
 from .._core.arrays import Array, Matrix, SparseRows, squared_norms
 from .._core.lazy import cached_property
 from .alarm import Alarm
-from .kernel import KernelMap
+from .kernel import KernelMap, images_under
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Reference:
         model = self.kernel_map
         points = components[:, : model.basis.subspace.space.n_features]
         active = model.basis.activate(points)
-        found = [model.coefficients(model.basis.expand(active))]
+        found = [images_under(model.basis, model.coefficients, active)]
         if self._alarm is None:
             found.append(model.novelty(points))
         else:

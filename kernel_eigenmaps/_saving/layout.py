@@ -1,4 +1,4 @@
-"""The layout of format 4.
+"""The layout of format 5.
 
 Saved files depend on every field's name here: see docs/development.md. A keyword of `record` gives
 the name that the code has for a field.
@@ -36,7 +36,7 @@ from .._maps import (
     NystromMap,
     Reference,
 )
-from .._solve import Affinities, Coefficients, Places, Sums
+from .._solve import Affinities, Coefficients, Places, Slopes, Sums
 from .fields import (
     Field,
     InconsistentError,
@@ -128,11 +128,19 @@ def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
     if isinstance(model.coefficients, Places):
         fits = model.basis.normalize and model.basis.is_sparse and not model.basis.local_dim
         expect(fits, f"{path}.readout", "has places, which the basis does not allow")
+    if model.slopes is not None:
+        is_dense = model.basis.metric is None and not isinstance(model.basis.centers, SparseCenters)
+        expect(is_dense, f"{path}.readout", "has slopes, which the centres do not allow")
     if model.graph_options is not None:
         agree = model.basis.subspace.space.input_metric.name == model.graph_options.metric
         expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
         fits = sizes["d"] < sizes["J"]
         expect(fits, f"{path}.readout", "has more coordinates than the basis allows")
+
+
+def _check_slopes(slopes: Slopes, sizes: Sizes, path: str) -> None:
+    is_finite = slopes.halves.itemsize == 2 and (slopes.halves & 0x7FFF).max(initial=0) < 0x7F80
+    expect(is_finite, f"{path}.halves", "are not those of finite numbers")
 
 
 def _check_affinities(sums: Affinities, sizes: Sizes, path: str) -> None:
@@ -267,7 +275,16 @@ COEFFICIENTS = record(
     {"coefficients": narrow_array("Jd"), "intercept": array("d"), "divisor": optional(array("J"))},
     coefficients="matrix",
 )
-PLACES = record(Places, {"places": narrow_array("Kd"), "reach": POSITIVE}, places="matrix")
+SLOPES = record(
+    Slopes,
+    {"halves": array("Kdp", "u"), "unit": POSITIVE, "origins": array("Kd"), "longest": POSITIVE},
+    _check_slopes,
+)
+PLACES = record(
+    Places,
+    {"places": narrow_array("Kd"), "reach": POSITIVE, "slopes": optional(SLOPES)},
+    places="matrix",
+)
 INVERSE = record(
     Inverse,
     {"images": narrow_array("Kd"), "width": POSITIVE, "slopes": array("Krd")},
@@ -443,7 +460,7 @@ _OF_GRAPH = ("drift_", "_row_components")
 FITTED = {  # the attributes that each estimator's fit may set
     "KernelEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "residuals_", *_OF_GRAPH),
     "KernelExtension": (*OF_INPUT, "embedding_", "residuals_"),
-    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_", *_OF_GRAPH),
+    "KernelTSNE": (*OF_INPUT, "embedding_", "kl_divergence_", "residuals_", *_OF_GRAPH),
     "LaplacianEigenmap": (*OF_INPUT, "eigenvalues_", "embedding_", "affinity_matrix_", *_OF_GRAPH),
     "LocalityPreservingProjection": (*OF_INPUT, "eigenvalues_", "embedding_", *_OF_GRAPH),
     "ReferenceMap": (*OF_INPUT, "embedding_"),

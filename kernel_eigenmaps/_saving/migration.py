@@ -7,9 +7,16 @@ from typing import Any
 def migrated(state: dict[str, Any]) -> Any:
     """The fitted part of a state. Anything malformed passes through, for the reader to refuse."""
     fitted, kind = state["fitted"], state["estimator"]
-    for step in (_from_format_1, _from_format_2, _from_format_3)[state["format_version"] - 1 :]:
+    steps = _from_format_1, _from_format_2, _from_format_3, _from_format_4
+    for step in steps[state["format_version"] - 1 :]:
         fitted = step(fitted, kind) if isinstance(fitted, dict) else fitted
     return fitted
+
+
+def earlier_defaults(state: dict[str, Any]) -> dict[str, Any]:
+    """The parameters that a state lacks, and whose defaults would not describe how it is fitted."""
+    is_unpolished = state["estimator"] == "KernelTSNE" and state["format_version"] < 5
+    return {"polish": False} if is_unpolished else {}
 
 
 def _from_format_1(fitted: dict[str, Any], kind: str) -> Any:
@@ -42,6 +49,12 @@ def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
             labels = [_with(label, [], dtype=None, is_ordered=False) for label in labels]
         fitted = _with(fitted, ["model"], components_key="X_pca", alarm=None, labels=labels)
         return _with(fitted, ["model", "projection"], totals=None)
+    return fitted
+
+
+def _from_format_4(fitted: dict[str, Any], kind: str) -> Any:
+    for readout in (["readout"], ["kernel_map", "readout"]):
+        fitted = _with(fitted, ["model", *readout], slopes=None)
     return fitted
 
 

@@ -11,9 +11,9 @@ from .._maps import Clusters
 from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
 from .layout import ATTRIBUTES, FITTED, LABELER, MODELS
-from .migration import migrated
+from .migration import earlier_defaults, migrated
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _CLUSTERING = "KernelSpectralClustering"
 _ESTIMATORS = tuple(FITTED)
 _ALWAYS_SET = ("n_features_in_", "labels_", "eigenvalues_", "kl_divergence_")  # where they exist
@@ -50,7 +50,7 @@ def restore(estimator: Any, state: Any) -> None:
             expect(isinstance(state.get(name), dict), name, "is missing")
         expect("fitted" in state, "fitted", "is missing")
         # A parameter added after the model was saved takes its default.
-        defaults = CLASSES[kind]().get_params(deep=False)
+        defaults = CLASSES[kind]().get_params(deep=False) | earlier_defaults(state)
         unknown = sorted(set(state["parameters"]) - set(defaults))
         expect(
             not (unknown and is_ours(estimator)),

@@ -1,6 +1,7 @@
-"""The small problem, the eigenproblem of the whole graph, and t-SNE among the kernels."""
+"""The small problem, the eigenproblem of the whole graph, and t-SNE."""
 
 from .affinities import Affinities
+from .answers import fit_answers
 from .coefficients import SMALLEST_DIVISOR, Coefficients, nonzero
 from .coordinates import (
     independent_columns,
@@ -9,38 +10,45 @@ from .coordinates import (
     residuals_from,
     signs,
 )
+from .descent import Descent, Level
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
-from .layout import Schedule, kl_divergence, lay_out, lay_out_around, refine
-from .places import Places
+from .layout import Layout, Schedule, linked
+from .places import Places, Slopes
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
 from .small import constant_in_span, lowest_modes
+from .starting import RANKS, are_squares, dimensions_of
 from .sums import Features, Sums
 from .variants import VARIANTS, require_modes, solve_sums, solve_variant, standardized
 
 __all__ = [
+    "RANKS",
     "SMALLEST_DIVISOR",
     "VARIANTS",
     "Affinities",
     "Coefficients",
+    "Descent",
     "Eigenproblem",
     "Features",
+    "Layout",
+    "Level",
     "Places",
     "Schedule",
+    "Slopes",
     "StepLimits",
     "Sums",
+    "are_squares",
     "constant_in_span",
+    "dimensions_of",
+    "fit_answers",
     "graph_eigenvectors",
     "independent_columns",
-    "kl_divergence",
-    "lay_out",
-    "lay_out_around",
     "least_squares",
+    "linked",
     "lowest_modes",
     "nonzero",
     "output_factors",
     "polish",
-    "refine",
     "regress",
     "regress_robustly",
     "require_modes",

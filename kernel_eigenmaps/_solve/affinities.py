@@ -27,6 +27,12 @@ class Affinities:
         sums = Sums.of(Features.of(Z), weights, None, run)
         return cls(_off_diagonal(sums.mass - sums.laplacian), np.asarray(Z.sum(axis=0)))
 
+    @classmethod
+    def of_rows(cls, weights: Matrix) -> "Affinities":
+        """The rows themselves, as kernels of one row each."""
+        couplings = _off_diagonal(weights) if weights.diagonal().any() else weights
+        return cls(couplings, np.ones(weights.shape[0]))
+
     def __add__(self, other: "Affinities") -> "Affinities":
         return Affinities(self.couplings + other.couplings, self.masses + other.masses)
 
@@ -46,12 +52,6 @@ class Affinities:
         couplings, totals = self.couplings, self.couplings.sum(axis=1)
         smaller = np.minimum(totals[entry_rows(couplings)], totals[couplings.indices])
         return Affinities(_kept(couplings, couplings.data >= _NEGLIGIBLE * smaller), self.masses)
-
-    def pairs(self) -> Matrix:
-        """The upper triangle of P, scaled so that all of P sums to one."""
-        upper = _kept(self.couplings, self.couplings.indices > entry_rows(self.couplings))
-        upper.data /= 2 * upper.data.sum()
-        return upper
 
 
 def _off_diagonal(matrix: Matrix) -> Matrix:

@@ -9,15 +9,22 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from kernel_eigenmaps import KernelEigenmap, KernelExtension, KernelTSNE, LaplacianEigenmap, load
+from kernel_eigenmaps import (
+    KernelEigenmap,
+    KernelExtension,
+    KernelTSNE,
+    LaplacianEigenmap,
+    LocalityPreservingProjection,
+    load,
+)
 from tests import gallery
 
 X, NEW = gallery.roll(1300), gallery.roll(50, seed=1)
@@ -86,9 +93,50 @@ def test_a_picture_keeps_its_old_rows_and_finds_room_for_new_kinds():
         for Y in (kept.embedding_, fresh.embedding_)
     ]
     assert scores[0] > scores[1] - 0.03
-    assert_allclose(kept.transform(images), kept.embedding_, atol=1e-9)
+    assert drift(kept.embedding_, kept.transform(images)) < 0.1
     assert pickle.dumps(old) == before
     assert len(pickle.dumps(kept)) < 1.05 * len(pickle.dumps(fresh))
+
+
+def test_the_same_rows_hardly_move():
+    rows = StandardScaler().fit_transform(load_breast_cancer().data)
+    old = KernelTSNE(random_state=0).fit(rows)
+    new = KernelTSNE(random_state=1).fit(rows, align_to=old)
+    assert drift(old.embedding_, new.embedding_) < 0.1
+
+
+@pytest.mark.parametrize("kind", [KernelEigenmap, KernelTSNE])
+@pytest.mark.parametrize("old_kind", [LocalityPreservingProjection, KernelEigenmap])
+def test_one_wild_row_does_not_ruin_the_alignment(kind, old_kind):
+    old, wild = old_kind(random_state=0).fit(X), np.vstack([X, [1e7, 0, 0]])
+    clean, spoilt = (kind(random_state=0).fit(rows, align_to=old) for rows in (X, wild))
+    moves = [drift(old.embedding_, model.embedding_[:1300]) for model in (clean, spoilt)]
+    assert moves[1] < moves[0] + 0.05
+    assert spoilt.drift_ == pytest.approx(moves[1], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("kind", "table_of"),
+    [
+        (KernelTSNE, lambda rows: cdist(rows, rows)),
+        (KernelEigenmap, lambda rows: cdist(rows, rows)),
+        (LaplacianEigenmap, lambda rows: kneighbors_graph(rows, 20, mode="distance")),
+        (LaplacianEigenmap, lambda rows: np.exp(-cdist(rows, rows))),
+    ],
+)
+def test_a_table_of_other_rows_is_refused(kind, table_of):
+    table = table_of(X[:600])
+    metric = "affinity" if table[0, 0] else "precomputed"
+    old = kind(metric=metric, random_state=0).fit(table)
+    assert kind(metric=metric, random_state=1).fit(table, align_to=old).drift_ < 0.2
+    with pytest.raises(ValueError, match="align_to needs a table of the rows that it was fitted"):
+        kind(metric=metric).fit(table_of(X[50:650]), align_to=old)
+
+
+def test_a_table_of_the_same_rows_is_taken_even_if_they_are_noise():
+    table = cdist(*[np.random.default_rng(0).normal(size=(600, 50))] * 2)
+    old = LaplacianEigenmap(1, metric="precomputed").fit(table)
+    assert LaplacianEigenmap(1, metric="precomputed").fit(table, align_to=old).drift_ < 1e-3
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e3])

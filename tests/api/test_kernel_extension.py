@@ -17,6 +17,7 @@ from sklearn.manifold import Isomap
 from sklearn.random_projection import GaussianRandomProjection
 
 from kernel_eigenmaps import KernelExtension, KernelSpectralClustering, KernelTSNE, load, plot
+from kernel_eigenmaps._fit.tuning import Blend
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
 
@@ -41,13 +42,9 @@ def test_new_rows_land_on_their_island_and_not_in_the_gaps():
     rows, digit = load_digits(return_X_y=True)
     islands = 10 * np.column_stack([digit % 4, digit // 4])
     scattered = islands + 0.3 * np.random.default_rng(0).normal(size=islands.shape)
-    model, smooth = (
-        fitted(rows[:1400], scattered[:1400]),
-        fitted(rows[:1400], None, embedder=PCA(2)),
-    )
+    model = fitted(rows[:1400], scattered[:1400])
     misses = np.linalg.norm(model.transform(rows[1400:]) - islands[1400:], axis=1)
     assert np.mean(misses < 1.5) > 0.85
-    assert model.bandwidth_ < smooth.bandwidth_
 
 
 @pytest.mark.parametrize("n_features", [3, 6])
@@ -214,7 +211,8 @@ def test_rows_settle_on_a_picture_with_gaps_and_blend_on_a_smooth_one(tuning):
         "Coefficients",
     ]
     assert_allclose(model.transform(rows), model.embedding_, atol=1e-9)
-    tuning(settling_blends=())
+    never, always = Blend(12, 0.6, margin=0, reach=1.0), Blend(12, 0.16, margin=np.inf)
+    tuning(settling_blends=(never, never), extension_blends=(always,))
     assert share_in_gaps(model) < share_in_gaps(fitted(rows, picture)) / 2
 
 

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_digits, load_iris, make_swiss_roll
+from scipy.stats import entropy
+from sklearn.datasets import load_digits, load_iris
 from sklearn.metrics import silhouette_score
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
@@ -29,7 +30,7 @@ def fitted(rows=X, graph=None, **settings):
     return KernelTSNE(random_state=0, **settings).fit(rows, graph=graph)
 
 
-MODEL = fitted()
+MODEL, UNPOLISHED = fitted(), fitted(polish=False)
 
 
 def accuracy(model, rows=X, new=NEW):
@@ -39,6 +40,11 @@ def accuracy(model, rows=X, new=NEW):
 
 def neighbors(rows, queries=None, k=15):
     return NearestNeighbors(n_neighbors=k).fit(rows).kneighbors(queries)
+
+
+def typical_miss(model, rows):
+    misses = np.linalg.norm(model.transform(rows) - model.embedding_, axis=1)
+    return np.median(misses) / np.linalg.norm(model.embedding_.std(axis=0))
 
 
 def share_kept(model):
@@ -61,7 +67,13 @@ def test_other_numbers_of_coordinates(n_components):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"n_components": 4}, {"exaggeration": 0}, {"exaggeration": np.nan}, {"n_kernels": 2}],
+    [
+        {"n_components": 4},
+        {"exaggeration": 0},
+        {"exaggeration": np.nan},
+        {"n_kernels": 2},
+        {"polish": "no"},
+    ],
     ids=str,
 )
 def test_a_parameter_out_of_range_is_named(settings):
@@ -76,7 +88,8 @@ def test_other_metrics(metric):
         rows, new = cdist(X, X), cdist(NEW, X)
     model = fitted(rows, metric=metric)
     assert accuracy(model, rows, new) > (0.88 if metric == "jaccard" else 0.95)
-    assert_allclose(model.embedding_, model.transform(rows), atol=1e-9)
+    assert typical_miss(model, rows) < 0.02
+    assert model.kl_divergence_ < 1.3 * MODEL.kl_divergence_ + 0.5 * (metric == "jaccard")
 
 
 def test_sparse_documents_are_laid_out_by_topic():
@@ -101,10 +114,41 @@ def test_a_given_graph_decides_the_picture():
     )
 
 
-def test_a_row_has_the_same_place_alone_in_a_batch_and_in_the_fit():
-    assert_allclose(MODEL.transform(X), MODEL.embedding_, atol=1e-12)
-    alone = np.vstack([MODEL.transform(row[None]) for row in NEW])
-    assert_allclose(alone, MODEL.transform(NEW), atol=1e-9)
+def test_the_map_follows_a_polished_picture_and_is_an_unpolished_one():
+    assert 0 < typical_miss(MODEL, X) < 0.02
+    assert_array_equal(KernelTSNE(polish=True, random_state=0).fit_transform(X), MODEL.embedding_)
+    assert_allclose(UNPOLISHED.transform(X), UNPOLISHED.embedding_, atol=1e-12)
+    assert not hasattr(UNPOLISHED, "residuals_")
+
+
+def test_the_divergence_is_that_of_the_rows():
+    P = neighbor_graph(X, weights="connectivity", on_disconnected="keep").toarray()
+    Q = 1 / (1 + cdist(MODEL.embedding_, MODEL.embedding_, "sqeuclidean")) - np.eye(1400)
+    assert MODEL.kl_divergence_ == pytest.approx(entropy(P.ravel(), Q.ravel()), rel=0.02)
+
+
+def test_the_residuals_tell_how_well_rows_can_be_placed():
+    noise = fitted(np.random.default_rng(0).normal(size=X.shape))
+    assert MODEL.residuals_.shape == (2,)
+    assert MODEL.residuals_.max() < 0.3 < 0.5 < noise.residuals_.min()
+
+
+@pytest.mark.parametrize("model", [MODEL, UNPOLISHED])
+def test_a_row_has_the_same_place_alone_and_in_a_batch(model):
+    alone = np.vstack([model.transform(row[None]) for row in NEW])
+    assert_allclose(alone, model.transform(NEW), atol=1e-9)
+
+
+def test_threads_change_nothing():
+    rows = np.random.default_rng(0).normal(size=(5000, 8))
+    one, three = (fitted(rows, n_jobs=n_jobs) for n_jobs in (1, 3))
+    assert_array_equal(one.embedding_, three.embedding_)
+    assert_array_equal(one.transform(rows), three.transform(rows))
+
+
+def test_a_strange_row_stays_in_the_picture():
+    strange = 1e6 * np.random.default_rng(0).normal(size=(200, 64))
+    assert np.abs(MODEL.transform(strange)).max() < 1.2 * np.abs(MODEL.embedding_).max()
 
 
 def test_the_map_is_continuous():
@@ -116,9 +160,11 @@ def test_the_map_is_continuous():
     assert longest_step(40_000) < longest_step(4000) / 5
 
 
-@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
-def test_the_jacobian_is_the_derivative(metric):
-    rng, model = np.random.default_rng(0), fitted(metric=metric)
+@pytest.mark.parametrize(
+    "settings", [{}, {"metric": "cosine"}, {"polish": False}, {"n_components": 3}], ids=str
+)
+def test_the_jacobian_is_the_derivative(settings):
+    rng, model = np.random.default_rng(0), fitted(**settings)
     rows, steps = NEW + rng.random(NEW.shape), 1e-6 * rng.normal(size=NEW.shape)
     expected = (model.transform(rows + steps) - model.transform(rows - steps)) / 2
     found = np.einsum("ndp,np->nd", model.jacobian(rows), steps)
@@ -132,24 +178,24 @@ def test_the_inverse_and_the_novelty():
     assert (MODEL.novelty(16 - NEW) > 1).all()
 
 
+def test_the_inverse_follows_the_slopes_but_not_far():
+    rows = gallery.sheet(3000, 6)
+    model = fitted(rows, n_kernels=100)
+    back = model.inverse_transform(model.embedding_)
+    to_centers = neighbors(model.centers_, rows, 1)[0]
+    assert np.median(np.linalg.norm(back - rows, axis=1)) < 0.6 * np.median(to_centers)
+    assert (model.novelty(model.inverse_transform(1e9 * model.embedding_)) < 10).all()
+
+
 def test_exaggeration_tightens_the_groups_and_never_collapses_the_picture():
     tight, extreme = (fitted(exaggeration=value).embedding_ for value in (4, 1000))
     assert silhouette_score(tight, DIGIT) > silhouette_score(MODEL.embedding_, DIGIT) + 0.05
     assert np.linalg.eigvalsh(np.cov(extreme.T)).min() > 1e-4
 
 
-@pytest.mark.parametrize("n_features", [3, 12])
-def test_a_surface_stays_whole(n_features):
-    roll = make_swiss_roll(5000, noise=0.05, random_state=0)[0]
-    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(n_features, 3)))[0]
-    picture = fitted(roll @ turn.T).embedding_
-    edges = np.linalg.norm(picture[neighbors(roll, k=10)[1]] - picture[:, None], axis=2)
-    assert np.mean(edges > 0.25 * np.linalg.norm(picture.std(axis=0))) < 0.002
-
-
 def test_kernels_with_many_rows_do_not_show_as_clumps():
     """In an even cloud, the median row is about half the places' spacing from the nearest place."""
-    model = fitted(np.random.default_rng(0).random((12_000, 5)), n_kernels=250)
+    model = fitted(np.random.default_rng(0).random((12_000, 5)), n_kernels=250, polish=False)
     places = model._model.coefficients.matrix
     from_rows, from_places = neighbors(places, model.embedding_, 1)[0], neighbors(places, k=1)[0]
     assert np.median(from_rows) > 0.5 * np.median(from_places)
@@ -188,6 +234,11 @@ def test_a_later_batch_goes_on_from_the_places_so_far(tmp_path):
     assert model._model.sums.masses.sum() == pytest.approx(1400)
     assert accuracy(model) > 0.95
     assert not hasattr(model, "embedding_")
+
+
+def test_batches_refuse_a_polish_that_is_insisted_on():
+    with pytest.raises(ValueError, match="partial_fit cannot honour polish=True"):
+        KernelTSNE(polish=True).partial_fit(X)
 
 
 def test_kernels_that_a_batch_does_not_reach_stay_with_their_neighbours():

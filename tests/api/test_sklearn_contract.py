@@ -1,4 +1,5 @@
 import pytest
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -20,6 +21,10 @@ def refused(estimator):
     return {}
 
 
+# A polished picture is not `transform` of its rows, as these checks demand.
+COMPARING = "check_transformer_general", "check_transformer_data_not_an_array"
+
+
 # Several checks fit on well-separated blobs, where the warning is the right answer.
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
 @parametrize_with_checks(
@@ -39,4 +44,6 @@ def refused(estimator):
     expected_failed_checks=refused,
 )
 def test_scikit_learns_checks(estimator, check):
+    if isinstance(estimator, KernelTSNE) and check.func.__name__ in COMPARING:
+        estimator = clone(estimator).set_params(polish=False)
     check(estimator)

@@ -58,8 +58,8 @@ def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(spy_on):
     trials = spy_on(extension, "_tried_blend")
     fits = spy_on(extension._Regression, "fit")
     KernelExtension(random_state=0).fit(NOISY, NOISY[:, :2])
-    (((_, held_out, *_), _),) = trials
-    *tried, last = (regression.vertices for (regression, _), _ in fits)
+    (((whole, held_out, *_), _),) = trials
+    *tried, last = (regression.source for (regression, *_), _ in fits)
     assert len(tried) > 1
-    assert not set(held_out) & set(np.concatenate(tried))
+    assert not set(whole.source[held_out]) & set(np.concatenate(tried))
     assert len(last) == len(NOISY)

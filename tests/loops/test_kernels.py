@@ -44,15 +44,31 @@ def test_weighted_offsets(compiled):
 @pytest.mark.parametrize("size", [1e-200, 1, 1e200])
 def test_settling(compiled, n_dims, size):
     rng = np.random.default_rng(0)
-    kernels, shares = rng.integers(20, size=(30, 7), dtype="i4"), rng.dirichlet([0.3] * 7, 30)
-    arguments = kernels, shares, size * rng.normal(size=(20, n_dims)), 0.5 * size
+    arguments = size * rng.normal(size=(30, 7, n_dims)), rng.dirichlet([0.3] * 7, 30), 0.5 * size
     assert_allclose(compiled.settle(*arguments), twins.settle(*arguments), rtol=1e-10)
+
+
+def slopes_of(n_kernels, n_dims, n_columns):
+    rng = np.random.default_rng(1)
+    matrices = rng.normal(size=(n_kernels, n_dims, n_columns)).astype("f4")
+    return matrices, rng.normal(size=(n_kernels, n_dims)), 1.5
+
+
+@pytest.mark.parametrize("n_columns", [1, 8, 21])
+@pytest.mark.parametrize("size", [1, 1e15])
+def test_bounded_steps(compiled, n_columns, size):
+    rng = np.random.default_rng(0)
+    kernels, points = rng.integers(20, size=(30, 7), dtype="i4"), rng.normal(size=(30, n_columns))
+    arguments = kernels, size * points, *slopes_of(20, 3, n_columns)
+    steps = compiled.bounded_steps(*arguments)
+    assert_allclose(steps, twins.bounded_steps(*arguments), rtol=1e-9)
+    assert np.linalg.norm(steps, axis=2).max() < 1.5 + 1e-12
 
 
 def test_a_row_settles_with_the_greater_part_of_its_kernels(loops):
     places, shares = np.array([[0.0], [1], [100]]), np.array([[0.35, 0.35, 0.3]])
     assert shares @ places > 30
-    assert 0.5 < loops.settle(np.array([[0, 1, 2]], "i4"), shares, places, 1.0).item() < 0.6
+    assert 0.5 < loops.settle(places[None], shares, 1.0).item() < 0.6
 
 
 def chain_of(loops, n_slopes=0, projected=False, cosine=False, **changed):
@@ -68,12 +84,21 @@ def chain_of(loops, n_slopes=0, projected=False, cosine=False, **changed):
         "coefficients": rng.normal(size=(45 * (n_slopes + 1), 7)),
         "intercept": rng.normal(size=7),
         "reach": 0.0,
+        "slopes": None,
     }
     return loops.Chain(**parts | changed)
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"n_slopes": 3}, {"projected": True}, {"cosine": True}, {"reach": 0.8}]
+    "options",
+    [
+        {},
+        {"n_slopes": 3},
+        {"projected": True},
+        {"cosine": True},
+        {"reach": 0.8},
+        {"reach": 0.8, "slopes": slopes_of(45, 7, 3)},
+    ],
 )
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_the_chain(compiled, options, dtype):
@@ -100,8 +125,15 @@ def test_arrays_that_do_not_fit_are_refused(compiled):
         lambda: compiled.weighted_offsets(ones, ones, kernels + 2, ones),
         lambda: compiled.weighted_offsets(ones, ones, kernels, ones[:1]),
         lambda: compiled.weighted_offsets(ones, np.ones((2, 2)), kernels, ones),
-        lambda: compiled.settle(kernels + 2, ones, ones, 1.0),
-        lambda: compiled.settle(kernels[:1], ones, ones, 1.0),
+        lambda: compiled.settle(np.ones((2, 2, 1)), ones, 1.0),
+        lambda: compiled.settle(np.ones((1, 3, 1)), ones, 1.0),
+        lambda: compiled.bounded_steps(kernels + 2, ones, *slopes_of(2, 2, 3)),
+        lambda: compiled.bounded_steps(kernels, ones[:1], *slopes_of(2, 2, 3)),
+        lambda: compiled.bounded_steps(kernels, ones, *slopes_of(2, 2, 4)),
+        lambda: compiled.bounded_steps(kernels, ones, slopes_of(2, 2, 3)[0], ones, 1.0),
+        lambda: compiled.bounded_steps(kernels, ones, slopes_of(3, 3, 3)[0], ones, 1.0),
+        lambda: chain_of(compiled, slopes=slopes_of(44, 7, 3)),
+        lambda: chain_of(compiled, slopes=slopes_of(45, 7, 4)),
         lambda: chain.image(np.ones((1, 5))),
         lambda: chain.image(np.ones((1, 6), "i8")),
         lambda: chain.image(np.ones((1, 12))[:, ::2]),

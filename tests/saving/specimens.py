@@ -62,6 +62,7 @@ def specimens():
             gallery.sheet(200, 20), np.floor(gallery.sheet(200, 20)[:, :2] * 2)
         ),
         "tsne": KernelTSNE(**seeded).fit(X),
+        "tsne_unpolished": KernelTSNE(polish=False, **seeded).fit(X),
         "tsne_partial_wide": KernelTSNE(3, n_kernels=20, **seeded).partial_fit(wide),
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),

@@ -10,6 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
 from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering, load
+from kernel_eigenmaps._saving.state import FORMAT_VERSION
 from tests import gallery
 from tests.saving.specimens import specimens
 
@@ -114,11 +115,13 @@ def test_numbers_are_checked(path, change):
 
 def test_a_newer_format_is_refused_by_name(path, monkeypatch):
     header, arrays = contents(path)
-    rewrite(path, header | {"format_version": 5}, arrays)
-    with pytest.raises(ValueError, match=r"format version 5.* up to format version 4"):
+    newer = {"format_version": FORMAT_VERSION + 1}
+    message = f"format version {FORMAT_VERSION + 1}.* up to format version {FORMAT_VERSION}"
+    rewrite(path, header | newer, arrays)
+    with pytest.raises(ValueError, match=message):
         load(path)
-    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: {"format_version": 5})
-    with pytest.raises(ValueError, match="format version 5"):
+    monkeypatch.setattr(KernelEigenmap, "__getstate__", lambda self: newer)
+    with pytest.raises(ValueError, match=message):
         pickle.loads(pickle.dumps(MODEL))
 
 

@@ -80,6 +80,12 @@ def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
     assert_allclose(model.partial_fit(X).partial_fit(X + 0.01).transform(X), before, atol=1e-6)
 
 
+@pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])
+def test_a_picture_from_before_the_polish_is_refitted_as_it_was(suffix, read):
+    polishes = [read(RELEASED.parent / f"format{n}/tsne.{suffix}").polish for n in (4, 5)]
+    assert polishes == [False, "auto"]
+
+
 def test_each_format_has_its_specimens():
     folders = [path.parent.name for path in SAVED]
     assert (folders.count("format1"), folders.count(f"format{FORMAT_VERSION}")) == (

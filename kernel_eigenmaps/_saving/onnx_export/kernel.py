@@ -32,7 +32,8 @@ def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = 
 
     if isinstance(coefficients, Places):
         assert kernels is not None
-        return _settled(graph, weights, kernels, coefficients)
+        answers = _answers(graph, points, kernels, coefficients)
+        return _settled(graph, weights, answers, coefficients.reach)
     matrix = coefficients.matrix
     if coefficients.divisor is not None:
         matrix = np.column_stack([matrix, coefficients.divisor])
@@ -129,9 +130,23 @@ def _blend(graph: OnnxGraph, points: str, weights: str, kernels: str | None, map
     return _row_by_row(graph, graph.with_ones(points), matrices)
 
 
-def _settled(graph: OnnxGraph, shares: str, kernels: str, places: Places) -> str:
-    """The steps of `loops.settle`, written out one after another."""
-    own = graph.add("Gather", graph.table(places.matrix), kernels)
+def _answers(graph: OnnxGraph, points: str, kernels: str, places: Places) -> str:
+    """Each active kernel's place, plus its step as in `loops.bounded_steps`: (n, m, d)."""
+    answers, slopes = graph.add("Gather", graph.table(places.matrix), kernels), places.slopes
+    if slopes is None:
+        return answers
+    matrices = graph.add("Gather", graph.table(slopes.matrices), kernels)
+    products = graph.add("MatMul", matrices, graph.add("Unsqueeze", points, [1, 3]))
+    origins = graph.add("Gather", graph.table(slopes.origins), kernels)
+    steps = graph.add("Sub", graph.add("Squeeze", products, [3]), origins)
+    lengths = graph.add("Sqrt", graph.add("Add", graph.add("ReduceSumSquare", steps, [2]), 1.0))
+    return graph.add(
+        "Add", answers, graph.add("Mul", graph.add("Div", steps, lengths), slopes.longest)
+    )
+
+
+def _settled(graph: OnnxGraph, shares: str, own: str, reach: float) -> str:
+    """The steps of `loops.settle` among each row's ``own`` answers, one after another."""
 
     def mean_under(weights: str) -> str:
         totals = graph.add("ReduceSum", weights, [1])
@@ -140,9 +155,7 @@ def _settled(graph: OnnxGraph, shares: str, kernels: str, places: Places) -> str
     images = mean_under(graph.add("Mul", shares, shares))
     for _ in range(SETTLING_STEPS):
         gaps = graph.add("Sub", own, graph.add("Unsqueeze", images, [1]))
-        squared = graph.add(
-            "ReduceSumSquare", graph.add("Div", gaps, places.reach), [2], keepdims=0
-        )
+        squared = graph.add("ReduceSumSquare", graph.add("Div", gaps, reach), [2], keepdims=0)
         images = mean_under(graph.add("Div", shares, graph.add("Add", squared, 1.0)))
     return images
 
