@@ -26,7 +26,7 @@ OTHERS = {
     "accuracy": ("accuracy", "held-out error against Nyström over seeds and data sets"),
     "metrics": ("metrics", "fingerprints, text and other metrics, beside their peers"),
     "clustering": ("clustering", "clusters against classes, beside SpectralClustering"),
-    "picture": ("picture", "KernelTSNE beside UMAP and openTSNE"),
+    "picture": ("picture", "KernelTSNE beside UMAP and two t-SNEs"),
     "extension": ("extension", "KernelExtension beside UMAP's and openTSNE's own transform"),
     "reference": ("reference", "ReferenceMap beside scanpy's ingest; needs the ingest extra"),
     "export": ("export", "exported maps under ONNX Runtime"),

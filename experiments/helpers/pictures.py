@@ -1,4 +1,4 @@
-"""UMAP and openTSNE at their defaults, on every core."""
+"""UMAP and two t-SNEs at their defaults, on every core."""
 
 from collections.abc import Iterable
 from importlib.util import find_spec
@@ -15,7 +15,8 @@ from .report import MissingDataError
 def _umap(X: Array, metric: str = "euclidean") -> tuple[Any, Array]:
     from umap import UMAP
 
-    model = UMAP(metric=metric).fit(X)  # a seed would confine it to one thread
+    # This is its new pipeline, which will be the default. A seed would confine it to one thread.
+    model = UMAP(metric=metric, compatibility_layout=False).fit(X)
     return model, model.embedding_
 
 
@@ -28,12 +29,20 @@ def _tsne(X: Array, metric: str = "euclidean") -> tuple[Any, Array]:
     return model, np.array(model)
 
 
+def _h2pack(X: Array, metric: str = "euclidean") -> tuple[None, Array]:
+    """It takes only dense rows, and has no model that could place new ones."""
+    from tsne_h2pack import TSNE
+
+    return None, TSNE(metric=metric, n_jobs=-1, random_state=0).fit_transform(X)
+
+
 EMBEDDERS = {"UMAP": ("umap", _umap), "openTSNE": ("openTSNE", _tsne)}  # the package, and the fit
+PAINTERS = EMBEDDERS | {"h2pack": ("tsne_h2pack", _h2pack)}
 
 
-def require(embedders: Iterable[str]) -> None:
-    for name in embedders:
-        if find_spec(EMBEDDERS[name][0]) is None:
+def require(names: Iterable[str]) -> None:
+    for name in names:
+        if find_spec(PAINTERS[name][0]) is None:
             raise MissingDataError(f'{name} is not installed. Run: pip install ".[peers]"')
 
 

@@ -9,7 +9,10 @@ import joblib
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist
+from scipy.stats import spearmanr
 from sklearn.datasets import load_digits, make_swiss_roll
+from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 from kernel_eigenmaps import LaplacianEigenmap, neighbor_graph
@@ -81,15 +84,21 @@ class Problem:
 
     def neighbors_kept(self, embedding: Array, images: Array) -> float:
         """The share of a test row's 15 nearest training rows that are so in the embedding too."""
-
-        def nearest(rows: Array, queries: Array, metric: str) -> Array:
-            search = NearestNeighbors(n_neighbors=15, metric=metric).fit(rows)
-            return np.asarray(search.kneighbors(queries[:2000], return_distance=False))
-
         if "neighbors" not in self._known:
-            self._known["neighbors"] = nearest(self.train, self.test, self.metric)
-        seen = nearest(embedding, images, "euclidean")
-        return float((self._known["neighbors"][:, :, None] == seen[:, None]).any(axis=2).mean())
+            self._known["neighbors"] = _nearest(self.train, self.test, self.metric, 15)
+        return _share_of(self._known["neighbors"], _nearest(embedding, images, "euclidean", 15))
+
+    def fitted_neighbors_kept(self, embedding: Array) -> float:
+        """As `neighbors_kept`, for the first training rows. The nearest of each is itself."""
+        if "fitted" not in self._known:
+            self._known["fitted"] = _nearest(self.train, self.train, self.metric, 16)[:, 1:]
+        return _share_of(self._known["fitted"], _nearest(embedding, embedding, "euclidean", 16))
+
+    def distance_correlation(self, embedding: Array) -> float:
+        """The rank correlation of random pairs' distances, in the data and in the embedding."""
+        rows = np.random.default_rng(0).permutation(self.n_train)[:1000]
+        true = pairwise_distances(self.train[rows], metric=self.metric)
+        return float(spearmanr(true[np.triu_indices(len(rows), 1)], pdist(embedding[rows]))[0])
 
     def _graph(self, n_rows: int) -> Any:
         """Exact search on many wide rows takes minutes, so its result is kept on disk."""
@@ -103,6 +112,16 @@ class Problem:
         if (n_rows, n_components) not in self._known:
             self._known[n_rows, n_components] = exact_eigenmap(self._graph(n_rows), n_components)
         return np.asarray(self._known[n_rows, n_components])
+
+
+def _nearest(rows: Array, queries: Array, metric: str, count: int) -> Array:
+    """For the first 2,000 queries, which give a share to two digits."""
+    search = NearestNeighbors(n_neighbors=count, metric=metric).fit(rows)
+    return np.asarray(search.kneighbors(queries[:2000], return_distance=False))
+
+
+def _share_of(true: Array, seen: Array) -> float:
+    return float((true[:, :, None] == seen[:, None]).any(axis=2).mean())
 
 
 def exact_eigenmap(graph: Any, n_components: int) -> Array:
