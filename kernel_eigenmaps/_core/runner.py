@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Array, row_blocks
-from .crew import Crew, Job
 from .errors import free_address_space
 from .lazy import cached_property
 from .progress import Progress
+from .sharing import Job, Pool
 from .threads import allowed_threads, blas
 
 Item = TypeVar("Item")
@@ -38,7 +38,7 @@ class Runner:
     def __init__(self, n_jobs: int | None = None, verbose: bool = False) -> None:
         self.n_jobs = None if n_jobs is None else int(n_jobs)
         self.progress = Progress(verbose)
-        self._crew: Crew | None = None
+        self._pool: Pool | None = None
         self._blas_is_single = False
 
     @cached_property
@@ -56,20 +56,20 @@ class Runner:
             yield
 
     @contextmanager
-    def _working(self, n_blas_threads: int) -> Iterator[Crew]:
+    def _working(self, n_blas_threads: int) -> Iterator[Pool]:
         """Limit BLAS, and keep any helpers that start until the outermost such context ends."""
-        outer = self._crew, self._blas_is_single
+        outer = self._pool, self._blas_is_single
         with ExitStack() as stack:
             stack.enter_context(blas.at_most(n_blas_threads))
             stack.callback(self._restore, *outer)
-            if self._crew is None:
-                self._crew = Crew(lambda: self.n_threads)
-                stack.callback(self._crew.dismiss)
+            if self._pool is None:
+                self._pool = Pool(lambda: self.n_threads, self.progress.advance)
+                stack.callback(self._pool.close)
             self._blas_is_single |= n_blas_threads == 1
-            yield self._crew
+            yield self._pool
 
-    def _restore(self, crew: Crew | None, blas_is_single: bool) -> None:
-        self._crew, self._blas_is_single = crew, blas_is_single
+    def _restore(self, pool: Pool | None, blas_is_single: bool) -> None:
+        self._pool, self._blas_is_single = pool, blas_is_single
 
     @contextmanager
     def meanwhile(self, call: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
@@ -77,22 +77,26 @@ class Runner:
 
         Each of the two steps has stretches that use only one core, and the other step fills those.
         """
-        with self._working(1) as crew:
-            job = Job(operator.call, [call], lambda done, total: None)
-            crew.post(job, 1)
-            yield lambda: crew.finish(job).pop()
+        with self._working(1) as pool:
+            job = Job(operator.call, [call])
+            outer, pool.background = pool.background, job
+            try:
+                pool.post(job, 1)
+                yield lambda: pool.finish(job).pop()
+            finally:
+                pool.background = outer
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Apply the function on threads. The results keep their order, so sums are repeatable."""
-        if self._crew is None or not self._blas_is_single:
+        if self._pool is None or not self._blas_is_single:
             with self._working(1):
                 return self.map(function, items)
         if len(items) == 1:
             return [function(items[0])]
         # The caller works too. Were it to wait, short blocks would all run on its idle core.
-        job = Job(function, items, self.progress.advance)
-        self._crew.post(job, len(items) - 1)
-        return self._crew.finish(job)
+        job = Job(function, items)
+        self._pool.post(job, len(items) - 1)
+        return self._pool.finish(job)
 
     def each(self, function: Callable[[Item], None], items: Sequence[Item]) -> None:
         self.map(function, items)

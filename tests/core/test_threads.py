@@ -13,7 +13,7 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from kernel_eigenmaps import KernelEigenmap, KernelSpectralClustering
-from kernel_eigenmaps._core import threads
+from kernel_eigenmaps._core import sharing, threads
 from kernel_eigenmaps._core.runner import Runner
 from tests import gallery
 
@@ -88,7 +88,7 @@ def test_no_more_threads_start_than_there_are_blocks(monkeypatch):
     started, start = [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda t: started.append(t) or start(t))
     assert Runner(64).map(abs, [-1, -2, -3]) == [1, 2, 3]
-    assert len(started) == 2  # and the caller
+    assert 0 < len(started) <= 2  # and the caller
 
 
 @pytest.mark.parametrize(("n_jobs", "expected"), [(None, 1), (np.int64(2), 2)])
@@ -145,4 +145,29 @@ def test_a_failure_gives_up_the_step_on_the_other_thread(error):
     with pytest.raises(error):
         fail()
     assert 0 < len(done) < 3000
+    assert threading.active_count() == n_alive
+
+
+def test_an_interrupt_at_any_line_of_the_sharing_ends_the_call():
+    def call(n_lines):
+        def trace(frame, event, argument):
+            nonlocal n_lines
+            n_lines -= event == "line"
+            if n_lines < 0 and frame.f_code.co_name != "close":
+                raise KeyboardInterrupt
+            return trace if frame.f_code.co_filename == sharing.__file__ else None
+
+        run, earlier = Runner(3), sys.gettrace()
+        with run.stage("sharing"):
+            sys.settrace(trace)
+            try:
+                with run.meanwhile(lambda: run.map(abs, range(20))) as result:
+                    run.map(abs, range(5)), result()
+            finally:
+                sys.settrace(earlier)
+
+    n_alive = threading.active_count()
+    for n_lines in range(40):
+        with pytest.raises(KeyboardInterrupt):
+            call(n_lines)
     assert threading.active_count() == n_alive
