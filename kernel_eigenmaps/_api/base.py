@@ -18,7 +18,7 @@ from .._core.randomness import Seed
 from .._core.runner import Runner
 from .._fit.tuning import Tuning
 from .._inputs.columns import in_row_order, label_texts, require_same_columns, with_columns
-from .._inputs.metrics import read_under, warn_of_values
+from .._inputs.metrics import check_values, read_under
 from .._inputs.parameters import RULES, Rule, check_parameters, read_metric
 from .._inputs.rows import column_names, read_matrix
 from .._saving import fitted_names, restore, to_state, write_archive
@@ -133,7 +133,7 @@ class Estimator(BaseEstimator):
         matrix = read_matrix(X) if metric is None else read_under(X, metric, is_query=True)
         self._check_features(X if hasattr(X, "columns") else matrix)
         if metric is not None:
-            warn_of_values(matrix, metric)
+            check_values(matrix, metric)
         return matrix
 
     def _read_finite_query(self, X: Any) -> Matrix:

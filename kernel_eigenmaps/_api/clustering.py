@@ -16,7 +16,7 @@ from .._core.randomness import Seed, Streams
 from .._core.runner import Runner
 from .._fit import clusters
 from .._inputs.metrics import holds_only_edges, read_under
-from .._inputs.mistakes import warn_if_y_is_a_graph
+from .._inputs.mistakes import check_y_is_no_graph
 from .._inputs.nested import graph_keywords, names_of, setting_of, steps_of
 from .._inputs.parameters import GRAPH_PARAMETERS, NONE, RULES, Rule, check_parameters, one_of
 from .._inputs.rows import read_finite, read_matrix
@@ -161,7 +161,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
                 f"got n_samples = {data.shape[0]}."
             )
         if graph is None and metric.name != "affinity":
-            warn_if_y_is_a_graph(y, data.shape[0])
+            check_y_is_no_graph(y, data.shape[0])
         eigenmap = self._new_eigenmap(data, metric)
         seed = self.random_state
         seed = copy.deepcopy(setting_of(eigenmap, "random_state")) if seed is None else seed
@@ -235,8 +235,9 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         # Another library's first step may fill in gaps, or encode text.
         if not isinstance(reader, Estimator):
             return X if hasattr(X, "columns") else read_matrix(X), Metric("euclidean")
-        check_parameters({"metric": reader.metric})
-        return read_under(X, Metric(reader.metric)), Metric(reader.metric)
+        check_parameters({"metric": reader.metric}, reader._rules)
+        metric = Metric(reader._metric().name if reader.metric == "auto" else reader.metric)
+        return read_under(X, metric), metric
 
     def _embedded(self, eigenmap: Any, X: Any, graph: Any) -> tuple[Array, Array | None]:
         """The images of X, and the component of each row if its graph has several."""

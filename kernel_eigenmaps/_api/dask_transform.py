@@ -11,7 +11,7 @@ from .._core.arrays import Array, output_dtype
 from .._core.finite import is_finite, require_finite
 from .._core.runner import Runner
 from .._fit.dask_parts import shared
-from .._inputs.metrics import require_measurable, warn_of_values
+from .._inputs.metrics import check_values, require_measurable
 from .._maps import KernelMap
 
 
@@ -33,7 +33,7 @@ def _map_chunk(X: Array, model: KernelMap, n_jobs: int, block_info: Any = None) 
         first_row = block_info[0]["array-location"][0][0]
         require_measurable(X, model.basis.metric, first_row=int(np.nan_to_num(first_row)))
         if len(X):
-            warn_of_values(X, model.basis.metric)
+            check_values(X, model.basis.metric)
     elif not is_finite(X):
         first_row, chunk = block_info[0]["array-location"][0][0], block_info[0]["chunk-location"][0]
         if np.isnan(first_row):

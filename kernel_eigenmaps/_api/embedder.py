@@ -13,6 +13,7 @@ from .._fit.options import Fit
 from .._graph import GraphOptions
 from .._inputs.parameters import graph_options
 from .._inputs.training import read_training
+from .._maps import KernelMap
 from .._solve import residuals_from
 from .base import Transformer
 from .old_model import old_picture, read_old_model
@@ -76,6 +77,8 @@ class Embedder(Transformer):
         fitted = {name: value for name, value in fitted.items() if value is not None}
         if fit.embedding is not None and rows is not None:
             by_row = fit.embedding.take(rows.vertex, axis=0)
+            if isinstance(fit.model, KernelMap):
+                by_row = fit.model.with_empty_rows_placed(by_row, rows.data)
             fitted["embedding_"] = saturated(by_row, output_dtype(rows.data))
         components = fit.components if getattr(self, "min_group_share", 0) else None
         if components is not None and components.any() and rows is not None:

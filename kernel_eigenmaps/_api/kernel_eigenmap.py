@@ -28,8 +28,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     """A Laplacian eigenmap that places unseen points, after Brand (2003).
 
     Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
-    and what is kept is the continuous map G(x) = Vᵀz(x), without the graph. It is not anonymous:
-    its centres are means of a few training rows, and many are single rows.
+    and what is kept is the continuous map G(x) = Vᵀz(x), without the graph.
 
     Parameters
     ----------

@@ -12,8 +12,8 @@ from .._fit.alignment import OldPicture
 from .._fit.batches import fit_batch
 from .._fit.options import Fit
 from .._fit.summed import SummedRecipe
-from .._inputs.metrics import require_all_distances, warn_of_values
-from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_y_is_a_graph
+from .._inputs.metrics import check_values, require_all_distances
+from .._inputs.mistakes import check_y_is_no_graph, warn_if_few_columns_decide
 from .._inputs.rows import is_dask
 from .._maps import KernelMap
 from .._saving import OF_INPUT
@@ -84,7 +84,7 @@ class KernelEmbedder(KernelMapper, Embedder):
             )
             described = {name: vars(self)[name] for name in OF_INPUT if name in vars(self)}
             require_rows(rows)
-        warn_if_y_is_a_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
+        check_y_is_no_graph(y, rows.data.shape[0], "partial_fit takes none; fit(X, graph=W) does")
         recipe = self._summed_recipe(len(rows.source), rows.space.n_features)
         fit = fit_batch(rows, self._metric(), recipe, streams, run, earlier)
         self._commit_fit(fit, rows, described)
@@ -134,7 +134,7 @@ class KernelEmbedder(KernelMapper, Embedder):
         (n_rows, n_features), metric = map(int, X.shape), self._metric()
 
         def check_sample(sample: Matrix) -> None:
-            warn_of_values(sample, metric)
+            check_values(sample, metric)
             warn_if_few_columns_decide(sample, metric, None)
 
         recipe, streams = self._summed_recipe(n_rows, n_features), Streams.of(self.random_state)

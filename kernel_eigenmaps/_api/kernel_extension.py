@@ -1,20 +1,24 @@
 """A small continuous map that follows any embedding."""
 
-from typing import Any, Self
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.metrics import r2_score
 
 from .._basis import BasisOptions
-from .._core.arrays import Array, Matrix, output_dtype, plain, saturated
-from .._core.metric import MetricName
+from .._core.arrays import Array, output_dtype, plain, saturated
+from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows, require_rows
 from .._fit.extension import fit_extension
 from .._fit.plan import plan_extension
-from .._inputs.embedders import picture_of, warn_if_metrics_differ
+from .._inputs.embedders import metric_of, picture_of
 from .._inputs.metrics import check_training_matrix, read_under, require_all_distances
-from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_misaligned, warn_if_pairwise
+from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_pairwise
+from .._inputs.pairing import agreement_with, pairings
+from .._inputs.parameters import RULES, Rule, one_of, read_metric
 from .._inputs.rows import column_names, is_dask
 from .._inputs.targets import read_coordinates, read_targets
 from .._saving import saved_by_name
@@ -26,8 +30,8 @@ class KernelExtension(KernelMapper):
     """A small, quick ``transform`` for any embedding, such as t-SNE's or UMAP's.
 
     It fits the kernel map G(x) = Vᵀz(x) to given coordinates. Rows held out decide whether a row
-    settles in one of separate clusters, or takes a soft blend on a smooth sheet. The
-    model keeps the kernels' centres, some of which are training rows, and not the fitted embedder.
+    settles in one of separate clusters, or takes a soft blend on a smooth sheet. The model does
+    not keep the fitted embedder.
 
     Parameters
     ----------
@@ -42,9 +46,10 @@ class KernelExtension(KernelMapper):
     n_active : int, "auto" or None, default="auto"
         How many of the nearest kernels act on a point; None means all. "auto" is chosen on
         held-out rows.
-    metric : str or callable, default="euclidean"
-        The distance by which new rows find their kernels. Set it to the one that made the
-        embedding: a name that scikit-learn's ``pairwise_distances`` takes, or a function.
+    metric : str or callable, default="auto"
+        The distance by which new rows find their kernels, which should be the one that made the
+        embedding: a name that scikit-learn's ``pairwise_distances`` takes, or a function. "auto"
+        is the embedder's, with its keywords, and "euclidean" if there is none.
     metric_params : dict, default=None
         Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     random_state : int, RandomState or Generator, default=None
@@ -80,13 +85,15 @@ class KernelExtension(KernelMapper):
     (1497, 2)
     """
 
+    _rules: ClassVar[Mapping[str, Rule]] = RULES | {"metric": one_of("auto") | RULES["metric"]}
+
     def __init__(
         self,
         embedder: Any = None,
         *,
         n_kernels: int | str = "auto",
         n_active: int | str | None = "auto",
-        metric: MetricName = "euclidean",
+        metric: MetricName = "auto",
         metric_params: dict[str, Any] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -110,8 +117,8 @@ class KernelExtension(KernelMapper):
             The training rows. Of a Dask array of over 131,072 rows or 2²⁶ values, a random
             sample is fitted, and there is no ``embedding_``.
         y : array-like of shape (n_samples, n_components), default=None
-            The coordinates to follow. Equal rows get the mean of theirs. With an ``embedder``,
-            y is passed on to it instead, as in any pipeline.
+            The coordinates to follow. Equal rows get the mean of theirs, and pandas objects are
+            matched by their index. With an ``embedder``, y is passed on to it instead.
         """
         self._check_parameters()
         metric, run, streams = self._metric(), self._runner(), Streams.of(self.random_state)
@@ -126,19 +133,26 @@ class KernelExtension(KernelMapper):
                 warn_if_pairwise(data)
                 warn_if_few_columns_decide(data, metric, column_names(X))
             described = self._describe_input(X, data)
-            targets = read_targets(y, data.shape[0]) if self.embedder is None else None
-            warn_if_misaligned(X, y)
             rows = Rows.of(data, metric, run)
             require_rows(rows, purpose="An extension")
-        if targets is None:
+        if self.embedder is None:
+            targets, *others = (read_targets(one, data.shape[0]) for one in pairings(X, y))
+            if others:
+                targets = max([targets, *others], key=lambda Y: agreement_with(rows, Y, run))
+        else:
             with run.progress.stage("embedding"):
-                targets = self._embedded(X if hasattr(X, "columns") else data, y, streams.graph)
+                seed, own = (
+                    self._embedders_seed(streams.graph),
+                    X if hasattr(X, "columns") else data,
+                )
+                targets = picture_of(self.embedder, own, y, seed, rows, run)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), n_active=plain(self.n_active))
         plan = plan_extension(rows, basis, targets.shape[1], self._tuning, streams.map)
         run.progress.say(str(plan))
         model, images, residuals = fit_extension(rows, plan, targets, streams.map, run)
         if is_whole:
-            described["embedding_"] = saturated(images[rows.vertex], output_dtype(data))
+            by_row = model.with_empty_rows_placed(images[rows.vertex], data)
+            described["embedding_"] = saturated(by_row, output_dtype(data))
         self._commit(_model=model, residuals_=residuals, **described)
         return self
 
@@ -166,14 +180,13 @@ class KernelExtension(KernelMapper):
             The mean over the coordinates: 1 is exact, and 0 is no better than a constant.
         """
         images = np.asarray(self.transform(X), np.float64)
-        warn_if_misaligned(X, y)
-        coordinates = read_coordinates(y, len(images), "y")
-        if coordinates.shape != images.shape:
+        readings = [read_coordinates(one, len(images), "y") for one in pairings(X, y)]
+        if readings[0].shape != images.shape:
             raise ValueError(
-                f"y has {coordinates.shape[1]} columns, but the embedding has {images.shape[1]} "
+                f"y has {readings[0].shape[1]} columns, but the embedding has {images.shape[1]} "
                 "coordinates. It must hold the true coordinates of the rows of X."
             )
-        return float(r2_score(coordinates, images))
+        return max(float(r2_score(coordinates, images)) for coordinates in readings)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -181,12 +194,20 @@ class KernelExtension(KernelMapper):
             tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
 
-    def _embedded(self, X: Matrix, y: Any, rng: np.random.Generator) -> Array:
-        warn_if_metrics_differ(self.embedder, self._metric())
+    def _metric(self) -> Metric:
+        name, params = (self.metric, {}) if self.metric != "auto" else metric_of(self.embedder)
+        return read_metric(name, self.metric_params or params)
+
+    def _metric_name(self) -> str | None:
+        with suppress(ValueError):  # the fit will refuse it
+            if self.metric == "auto":
+                name = metric_of(self.embedder)[0]
+                return name if isinstance(name, str) else None
+        return super()._metric_name()
+
+    def _embedders_seed(self, rng: np.random.Generator) -> int | None:
         seed = plain(self.random_state)
-        if seed is not None and not isinstance(seed, int):
-            seed = int(rng.integers(2**31))
-        return picture_of(self.embedder, X, y, seed)
+        return seed if seed is None or isinstance(seed, int) else int(rng.integers(2**31))
 
     def _in_memory(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Array, Any, bool]:
         """A Dask array and its y, or a sample of them; and whether that is all of them."""
@@ -197,7 +218,7 @@ class KernelExtension(KernelMapper):
         y = y.compute() if is_dask(y) else y
         if fits_whole(X, self._tuning):
             return computed(X, run), y, True
-        if self._metric().is_pairwise or self.metric == "nan_euclidean":
+        if self._metric().is_pairwise or self._metric_name() == "nan_euclidean":
             raise ValueError(
                 f"A fit on a Dask array this large cannot honour {self._metric().label}. "
                 "Call fit on data in memory."

@@ -26,8 +26,7 @@ class KernelTSNE(KernelEmbedder):
     It has the graph and the kernels of a `KernelEigenmap`. t-SNE lays out the kernels, and a few
     steps on the rows then polish the picture. A continuous map follows it, under which a row's
     place depends on no other row. As in any t-SNE picture, the sizes of the groups and the gaps
-    between them say little. The model is not anonymous: its centres are means of a few training
-    rows, and many are single rows.
+    between them say little.
 
     Parameters
     ----------

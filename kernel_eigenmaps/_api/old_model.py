@@ -1,18 +1,17 @@
 """Checking the model that is given as ``align_to``, and asking it where it puts the rows."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 from .._core.arrays import Array, Matrix, dense
-from .._core.errors import warn
+from .._core.errors import warn, warnings_held
 from .._core.metric import Metric
 from .._fit.alignment import OldPicture
 from .._inputs.columns import label_texts
+from .._inputs.pairing import CHECKED_ROWS, FEWEST_ROWS, LEAST_AGREEMENT, NEIGHBORS, agreement
 from .._inputs.rows import column_names
 from .base import Transformer
 
@@ -20,9 +19,6 @@ from .base import Transformer
 # different features.
 _MOSTLY = 0.5
 _WILD = 3.0  # a row is wild if it lies this many times as far out as nearly all the others
-_FEWEST_ROWS, _CHECKED_ROWS, _NEIGHBORS = 30, 400, 5  # fewer rows could not tell a table's rows
-# The places of rows and of their neighbours agree by more than this, even in a picture of noise.
-_AGREEMENT = 0.25
 
 
 def read_old_model(given: Any, X: Any, metric: Metric, n_components: int) -> Transformer:
@@ -55,8 +51,7 @@ def read_old_model(given: Any, X: Any, metric: Metric, n_components: int) -> Tra
 def old_picture(old: Transformer, data: Matrix) -> OldPicture:
     """Ask the old model where it puts the rows. ``data`` has its columns, without their names."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "X does not have valid feature names")
+        with warnings_held():  # of missing feature names; the fit has given any others
             places = np.asarray(old.transform(data), np.float64)
             novelty = old.novelty(data) if hasattr(old, "novelty") else _wildness(places)
     except ValueError as error:
@@ -88,18 +83,17 @@ def _require_same_rows(places: Array, table: Matrix, metric: Metric) -> None:
 
     Then a row's old place goes with those of its neighbours by the table, and otherwise not at all.
     """
-    if len(places) < _FEWEST_ROWS:
+    if len(places) < FEWEST_ROWS:
         return
-    sample = np.arange(len(places))[:: len(places) // _CHECKED_ROWS + 1]
-    ranks, around = rankdata(places, axis=0) - (len(places) + 1) / 2, []
+    sample = np.arange(len(places))[:: len(places) // CHECKED_ROWS + 1]
+    neighbors = []
     for row in sample:
         values = dense(table[[row]])[0].astype(np.float64)
         values[row] = 0
         columns = np.flatnonzero(values)  # a zero is a copy, or no edge
         order = np.argsort(values[columns] * (-1 if metric.name == "affinity" else 1))
-        around.append(ranks[columns[order[:_NEIGHBORS]]].sum(axis=0))
-    own, others = ranks[sample], np.array(around) - np.mean(around, axis=0)
-    if np.vdot(own, others) < _AGREEMENT * np.linalg.norm(own) * np.linalg.norm(others):
+        neighbors.append(columns[order[:NEIGHBORS]])
+    if agreement(places, sample, neighbors) < LEAST_AGREEMENT:
         raise ValueError(
             f"With {metric.label}, align_to needs a table of the rows that it was fitted on, in "
             "their order, and X is one of other rows. Fit on the features to align other rows."

@@ -14,18 +14,20 @@ from .._core.runner import Runner, shared_blocks
 from .._fit.alarm import fit_alarm, shrinkage
 from .._fit.reference import label_shares, with_single_centers
 from .._inputs.cell_blocks import require_anndata, sample_step
-from .._inputs.cell_labels import label_column, read_label
+from .._inputs.cell_labels import label_column, read_label, with_unknown
 from .._inputs.cell_query import projected_query
 from .._inputs.cell_reference import neighbor_settings, pca_key, read_coordinates, read_reference
 from .._inputs.parameters import NONE, RULES, Rule, check_parameters
-from .._inputs.rows import is_dask
+from .._inputs.rows import column_names, is_dask
 from .._maps import KernelMap, LabelShares, Reference
 from .._saving import saved_by_name
+from .annotating import write_into
 from .base import Estimator
 from .kernel_eigenmap import KernelEigenmap
 from .kernel_extension import KernelExtension
 
 _EIGENMAP_KEY, _EIGENMAP_COORDINATES = "X_eigenmap", 10
+_SUFFIXES = "_nearest", "_confidence", "_original"
 _EMPTY_NOVELTY = 10.0  # a cell without any count gets at least this novelty
 # A query is warned of if its novel cells exceed this share of it by this number. That is far beyond
 # chance.
@@ -54,9 +56,11 @@ class ReferenceMap(Estimator):
         Columns of ``obs`` to carry over. A cell whose label is missing has no vote.
     use_rep : str, default=None
         A key of ``obsm`` that the reference and every query have, such as coordinates from Harmony
-        or scVI. They must lie in one space. No genes are read then.
-    unknown : str or number, default=None
-        The label of a cell whose novelty is above 1. None leaves it its likeliest label.
+        or scVI. They must lie in one space, and a frame's columns are matched by name. No genes
+        are read then.
+    unknown : str, number or None, default="auto"
+        The label of a cell whose novelty is above 1. "auto" leaves it missing, and None gives it
+        its likeliest label. Text beside classes that are numbers makes them all text.
     random_state, n_jobs, verbose
         As in `KernelEigenmap`.
 
@@ -67,7 +71,7 @@ class ReferenceMap(Estimator):
     n_features_in_ : int
         The number of genes that the reference's PCA used, or of columns in ``use_rep``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The genes' names.
+        The genes' names, or those of the columns of a frame in ``use_rep``.
 
     Examples
     --------
@@ -81,7 +85,7 @@ class ReferenceMap(Estimator):
     >>> adata.obsm["X_pca"], adata.varm["PCs"] = pca.transform(adata.X), pca.components_.T
     >>> ReferenceMap(labels="digit", random_state=0).fit(adata).annotate(query)
     >>> list(query.obs), list(query.obsm)
-    (['novelty', 'digit', 'digit_confidence'], ['X_eigenmap', 'X_pca'])
+    (['novelty', 'digit', 'digit_nearest', 'digit_confidence'], ['X_eigenmap', 'X_pca'])
     """
 
     _rules: ClassVar[Mapping[str, Rule]] = RULES | {
@@ -98,7 +102,7 @@ class ReferenceMap(Estimator):
         *,
         labels: str | Sequence[str] | None = None,
         use_rep: str | None = None,
-        unknown: str | float | None = None,
+        unknown: str | float | None = "auto",
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -137,6 +141,8 @@ class ReferenceMap(Estimator):
                 projection, expression, key = None, None, self.use_rep
                 components = read_coordinates(reference, self.use_rep, "reference")
                 described = {"n_features_in_": components.shape[1]}
+                if (names := column_names(reference.obsm[key])) is not None:
+                    described["feature_names_in_"] = np.array(list(map(str, names)), object)
         n_used, metric = self._settings_of_neighbors(reference)
         points = np.ascontiguousarray(components[:, :n_used])
         kernel_map = with_single_centers(self._kernel_map(reference, points, metric))
@@ -163,15 +169,17 @@ class ReferenceMap(Estimator):
 
         It gets the embedding under its key, and ``obs["novelty"]``, which one or two cells in a
         hundred like the reference's have above 1. If the reference's own PCA is in use, it gets
-        that too, as ``obsm["X_pca"]``. For each label it gets a categorical ``obs[label]``, and
-        ``obs[label + "_confidence"]`` from 0 to 1. **Any of these that it has already are
-        replaced,** as in scanpy. Nothing is written to a query that is refused.
+        that too, as ``obsm["X_pca"]``. For each label it gets a categorical ``obs[label]``, the
+        likeliest label even of a strange cell in ``obs[label + "_nearest"]``, and that one's
+        ``obs[label + "_confidence"]`` from 0 to 1. What such a key held before the first call moves
+        to ``key + "_original"``. Nothing is written to a query that is refused.
 
         Parameters
         ----------
         query : AnnData
             Normalised as the reference was, and not scaled; dense, sparse or backed. Genes are
-            matched by name. Missing ones take the reference's mean, but half must be present.
+            matched by name. Missing or padded ones take the reference's mean, but half must be
+            present. Another total or logarithm is converted if it is certain, and else refused.
         """
         check_is_fitted(self)
         check_parameters({"n_jobs": self.n_jobs, "unknown": self.unknown}, self._rules)
@@ -194,14 +202,14 @@ class ReferenceMap(Estimator):
         _warn_if_many(novelty > 1)
         columns = {"novelty": novelty}
         for label, codes, shares in zip(model.labels, votes[::2], votes[1::2], strict=True):
-            columns[label.name] = label_column(label, codes, self.unknown, novelty > 1)
+            likeliest = label_column(label, codes)
+            columns[label.name] = with_unknown(likeliest, self.unknown, novelty > 1)
+            columns[f"{label.name}_nearest"] = likeliest
             columns[f"{label.name}_confidence"] = shares.astype(np.float32)
-
-        query.obsm[model.key] = saturated(images, np.float32)
+        arrays = {model.key: saturated(images, np.float32)}
         if model.projection is not None and model.components_key is not None:
-            query.obsm[model.components_key] = saturated(components, np.float32)
-        for name, column in columns.items():
-            query.obs[name] = column
+            arrays[model.components_key] = saturated(components, np.float32)
+        write_into(query, arrays, columns)
 
     def _components_of(self, query: Any, run: Runner) -> tuple[Array, Array, Array]:
         """The cells' components, their squared lengths, and which cells have no counts."""
@@ -212,7 +220,7 @@ class ReferenceMap(Estimator):
             )
             return found.components, found.squared_lengths, found.is_empty
         assert key is not None
-        components = read_coordinates(query, key, "query")
+        components = read_coordinates(query, key, "query", vars(self).get("feature_names_in_"))
         if components.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"The query's obsm[{key!r}] has {components.shape[1]} columns, but the reference's "
@@ -237,7 +245,9 @@ class ReferenceMap(Estimator):
 
     def _label_names(self) -> list[str]:
         names = [self.labels] if isinstance(self.labels, str) else list(self.labels or [])
-        clashes = {"novelty", *(f"{name}_confidence" for name in names)} & set(names)
+        clashes = {"novelty", *(name + suffix for name in names for suffix in _SUFFIXES)} & set(
+            names
+        )
         if clashes:
             raise ValueError(
                 f"annotate writes a column {clashes.pop()!r} itself. Rename the label."
@@ -278,5 +288,5 @@ def _warn_if_many(is_novel: Array) -> None:
         warn(
             f"{is_novel.mean():.0%} of the query's cells have a novelty above 1, where 1% or 2% is "
             "usual. They may be of a type or state that the reference lacks, or differ by a batch "
-            "effect. Do not trust their labels."
+            "effect."
         )

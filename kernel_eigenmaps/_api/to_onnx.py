@@ -16,8 +16,9 @@ def to_onnx(
 ) -> "ModelProto":
     """Turn a fitted model into a graph of standard ONNX operators. Needs the ``onnx`` extra.
 
-    Each step that skl2onnx converts is run on probe rows, and a difference from Python is warned
-    of. The graph holds the kernels' centres, and some of those are training rows.
+    Each step that skl2onnx converts is run on probe rows. A graph that is wrong for some rows is
+    refused, unless ``check`` shows that it is right for yours. A step that keeps training rows
+    is always refused.
 
     Parameters
     ----------
@@ -26,11 +27,12 @@ def to_onnx(
         `KernelSpectralClustering`, or a ``Pipeline`` that ends in one. skl2onnx converts the other
         steps. Kernels must have the Euclidean or the cosine metric.
     dtype : numpy.float32 or numpy.float64, default=numpy.float32
-        Of the input and the output. It warns if float32 is too coarse for the model.
+        Of the input and the output. float32 is refused where it is too coarse for the model.
     novelty : bool, default=False
         Add a second output, "novelty", of shape (n,); see `KernelEigenmap.novelty`.
     check : array-like of shape (n_samples, n_features), default=None
-        Rows on which the graph must agree with the model, to 1% of the coordinates' size.
+        Rows, as the model takes them, on which the graph must agree with the model,
+        to 1% of the coordinates' size.
 
     Returns
     -------

@@ -4,9 +4,11 @@ from .centers import Centers, SparseCenters, centers_from
 from .frames import local_frames
 from .gaussian import Activation, Basis, BasisOptions
 from .inverse import Inverse, images_of
+from .mixing import FEWEST_TO_MIX, Means, could_be_rows
 from .nearest_centers import NearestCenters
 from .outliers import find_outliers
 from .placing import (
+    Among,
     Placed,
     drawn_centers,
     is_mostly_zero,
@@ -19,16 +21,20 @@ from .scales import novelty_radius, two_sigma_squared_for
 from .subspace import Subspace, subspace_points
 
 __all__ = [
+    "FEWEST_TO_MIX",
     "Activation",
+    "Among",
     "Basis",
     "BasisOptions",
     "Centers",
     "Inverse",
+    "Means",
     "NearestCenters",
     "Placed",
     "SparseCenters",
     "Subspace",
     "centers_from",
+    "could_be_rows",
     "drawn_centers",
     "find_outliers",
     "images_of",

@@ -16,6 +16,7 @@ from .._core.arrays import (
     sparse_rows,
     squared_norms,
     unit_rows,
+    with_narrow_indices,
 )
 from .._core.metric import Metric
 from .._core.principal import principal_directions
@@ -30,6 +31,7 @@ from .._search import (
     regional_lloyd,
     spacing_of,
 )
+from .mixing import FEWEST_IN_A_MEAN, Means, could_be_rows
 from .subspace import Subspace, subspace_points
 
 # The principal directions are found from this many rows. More would hardly change them.
@@ -45,46 +47,67 @@ _ROUNDS = 4
 # This many rows are candidates for each spread centre. Each costs a search, and fewer would leave
 # sparse regions without a centre.
 _CANDIDATES = 5
+# A mixture of sparse rows keeps its largest entries: this many times a row's usual number, and at
+# least the second. The rest are mostly common words, which would slow every search.
+_MIXED_ENTRIES, _FEWEST_ENTRIES = 1.5, 64
+
+
+class Among(NamedTuple):
+    """The input rows that some centres are placed among."""
+
+    rows: Array  # the first seed the centres
+    n_moving: int  # this many of the first move them
+    n_mixed: int  # and this many may complete a mean of too few. No centre may fall on any
+    guide: Array | None  # their coordinates in a picture that the map must follow
+    rng: np.random.Generator | None  # for mixing rows; None if a centre may be one
 
 
 class Placed(NamedTuple):
     """Centres that have just been placed."""
 
     values: Matrix  # as `Centers.stored`
-    counts: Array  # (K,) how many rows each centre is the mean of; 0 if it is not a mean
+    means: Means
 
     def joined(self, other: "Placed") -> "Placed":
         parts = [self.values, other.values]
         values = (
             sparse.vstack(parts, format="csr") if sparse.issparse(self.values) else np.vstack(parts)
         )
-        return Placed(values, np.concatenate([self.counts, other.counts]))
+        return Placed(
+            values, Means(*map(np.concatenate, zip(self.means, other.means, strict=True)))
+        )
 
 
 def drawn_centers(X: Matrix, rows: Array, space: Space) -> Placed:
     drawn = unit_rows(X[rows]) if space.cosine else X[rows]
     values = dense(drawn[:, space.varying]).astype(np.float64)
-    return Placed(values, np.zeros(len(rows), np.intp))
+    return Placed(values, Means.plain(np.zeros(len(rows), np.intp)))
 
 
 def refined_centers(
     X: Matrix,
-    rows: Array,
+    among: Among,
     subspace: Subspace,
     count: int,
     n_steps: int,
     *,
     by_regions: bool,
-    guide: Array | None,
     run: Runner,
 ) -> Placed:
-    """Centres that start at the first ``count`` of these rows, and move by Lloyd's steps."""
-    points = subspace_points(X, rows, subspace, run, subspace.is_single(X))
-    steps = regional_lloyd if by_regions else lloyd
-    values, counts = steps(_guided(points, guide, count, run), count, n_steps, run)
+    """Centres that start at the first ``count`` of the rows, and move by Lloyd's steps."""
+    points = subspace_points(X, among.rows, subspace, run, subspace.is_single(X))
+    points, steps = (
+        _guided(points, among.guide, count, run),
+        regional_lloyd if by_regions else lloyd,
+    )
+    values, counts = steps(points[: among.n_moving], count, n_steps, run)
+    means, own = Means.plain(counts), slice(subspace.n_dims)
+    if among.rng and len(bare := could_be_rows(values[:, own], counts, points[:, own])):
+        weights = means.mix(bare, values[bare], points, among.rows[: among.n_mixed], among.rng, run)
+        values[bare] = dense(weights.astype(points.dtype) @ points)
     values = np.ascontiguousarray(values[:, : subspace.n_dims])
     if subspace.directions is not None:
-        return Placed(values.astype(np.float32), counts)
+        return Placed(values.astype(np.float32), means)
     space = subspace.space
     values = values * space.scale + space.origin[space.varying]
     # A mean of unlike unit rows is short, and so would be near to every row. So each centre is
@@ -92,7 +115,7 @@ def refined_centers(
     if space.cosine:
         constant = float(squared_norms(space.origin[~space.varying]))
         values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
-    return Placed(values, counts)
+    return Placed(values, means)
 
 
 def _guided(points: Matrix, guide: Array | None, count: int, run: Runner) -> Matrix:
@@ -129,11 +152,10 @@ def is_mostly_zero(X: Matrix, rows: Array, space: Space) -> bool:
 
 def sparse_centers(
     X: Matrix,
-    rows: Array,
+    among: Among,
     space: Space,
     count: int,
     subspace_dims: int,
-    guide: Array | None,
     run: Runner,
 ) -> Placed:
     """A Lloyd step that keeps the centres sparse, and as long as the rows that they stand for.
@@ -141,23 +163,33 @@ def sparse_centers(
     The mean of documents that share few words is short. Left so, it would be nearer to every
     row than that row's true neighbours are. Further steps gain nothing on such rows.
     """
-    blocks = row_blocks(len(rows), 1024)
-    parts = run.map(lambda block: space.apply(sparse_rows(X[rows[block]])), blocks)
+    blocks = row_blocks(len(among.rows), 1024)
+    parts = run.map(lambda block: space.apply(sparse_rows(X[among.rows[block]])), blocks)
     points = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    guided = _guided(points, guide, count, run)
-    owners = query_all(PostingsIndex(guided[:count]), guided, 1, run)[1][:, 0]
+    guided = _guided(points, among.guide, count, run)
+    owners = query_all(PostingsIndex(guided[:count]), guided[: among.n_moving], 1, run)[1][:, 0]
     owners[:count] = np.arange(count)  # so that no centre is left without a row
-    means, counts = group_means(points, owners, count)
+    moving = points[: among.n_moving]
+    means, counts = group_means(moving, owners, count)
+    wanted, made_of = np.bincount(owners, squared_norms(moving)) / counts, Means.plain(counts)
+    if among.rng and len(bare := np.flatnonzero(counts < FEWEST_IN_A_MEAN)):
+        weights = made_of.mix(
+            bare, guided[bare], guided, among.rows[: among.n_mixed], among.rng, run
+        )
+        most = max(int(_MIXED_ENTRIES * points.nnz / points.shape[0]), _FEWEST_ENTRIES)
+        positions, wanted[bare] = np.arange(count), weights @ squared_norms(points)
+        positions[bare] = count + np.arange(len(bare))
+        both = sparse.vstack([means, _largest_entries(weights @ points, most)], format="csr")
+        means = with_narrow_indices(sparse.csr_array(both)[positions])
     # The centres may take as many bytes as a principal subspace would. A saved entry takes 4 bytes,
     # or 6 if its column's number does not fit in 16 bits.
     room = (space.n_dims + count) * (subspace_dims - 8) // (1 if space.n_dims <= 2**16 else 2)
     means = _largest_entries(means, room // count) if means.nnz > room else means
-    wanted = np.bincount(owners, squared_norms(points), count) / counts
     centers = scale_rows(means, np.sqrt(wanted / np.maximum(squared_norms(means), TINY)))
     if np.abs(centers.data).max(initial=0) < np.finfo(np.float16).max:
         centers.data[:] = centers.data.astype(np.float16)
     centers.sort_indices()
-    return Placed(centers.astype(np.float32), counts)
+    return Placed(centers.astype(np.float32), made_of)
 
 
 def _largest_entries(matrix: Matrix, count: int) -> Matrix:

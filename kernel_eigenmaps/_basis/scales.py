@@ -5,6 +5,7 @@ import numpy as np
 from .._core.arrays import Array, Matrix, clipped_mean, row_blocks
 from .._core.runner import Runner
 from .gaussian import Basis
+from .mixing import Means
 from .nearest_centers import NearestCenters
 
 # A row is taken to be a centre itself if its squared distance from that centre is under this share
@@ -34,15 +35,16 @@ def novelty_radius(
     X: Matrix,
     rows: Array,
     centers: NearestCenters,
-    counts: Array,
+    means: Means,
     in_a_mean: Array,
     run: Runner,
 ) -> float:
     """The distance from the nearest centre that 99 unseen rows in 100 stay within."""
     squared, kernels = centers.squared[:, :2], centers.kernels
     # A training row has pulled its centre towards itself. Had it been left out of that mean of n
-    # rows, the mean would be n / (n - 1) times as far away.
-    n = counts[kernels[:, 0]] * in_a_mean
+    # rows, the mean would be n / (n - 1) times as far away. It may be in several mixtures.
+    squared = squared / np.square(1 - means.weights_of(rows, kernels[:, :2]))
+    n = means.counts[kernels[:, 0]] * in_a_mean
     left_out = squared[:, 0] * np.where(n > 1, n / np.maximum(n - 1, 1), 1) ** 2
     alone = (n == 1) | (squared[:, 0] <= _COINCIDENT * squared[:, -1])
     nearest = np.where(alone, squared[:, -1], left_out)

@@ -1,13 +1,12 @@
 """Several methods on the user's own data, in one table."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.errors import warn
+from .._core.errors import warn, warnings_held
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -98,12 +97,7 @@ def compare(
     data, rng = read_under(X, metric), Streams.of(random_state).graph
     classes = None if labels is None else _class_codes(labels, data.shape[0])
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warnings.filterwarnings(
-            "ignore", "The map is far|The kernels are too narrow"
-        )  # as the table shows
-        warnings.filterwarnings("ignore", "Graph is not fully connected")  # ours says so too
+    with warnings_held() as held:
         check_training_matrix(data, metric)
         distinct = Rows.of(data, metric, Runner(n_jobs)).distinct
         n_train = _training_size(len(distinct), test_size, n_components)
@@ -116,10 +110,12 @@ def compare(
                 chosen = contenders(trial.train, metric, n_components, n_kernels, shared)
             else:
                 chosen = given_contenders(methods)
+                trial = trial if metric.is_pairwise else trial.with_frame(X, order)
             splits.append([trial.row_of(contender) for contender in chosen])
     # The fits share their causes, so each kind of warning is passed on once.
-    for message in {str(w.message).split(":")[0]: w for w in caught}.values():
-        warn(str(message.message), message.category)
+    for message, category in {warning[0].split(":")[0]: warning for warning in held}.values():
+        if not message.startswith(("The map is far", "The kernels are too")):  # as the table shows
+            warn(message, category)
     return Comparison(splits[0] if n_splits == 1 else map(_summary, zip(*splits, strict=True)))
 
 

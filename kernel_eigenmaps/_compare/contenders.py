@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.manifold import SpectralEmbedding
@@ -72,7 +73,8 @@ def _spectral_embedding(X: Matrix, metric: Metric, count: int, shared: dict[str,
     model = SpectralEmbedding(count, random_state=shared["random_state"])
     if X.shape[0] > _ARPACK_ROWS and X.shape[1] > 3:
         model.set_params(eigen_solver="amg" if find_spec("pyamg") else "lobpcg")
-    if not metric.is_euclidean or shared.get("radius") is not None:
+    # Of sparse rows, it would take a Gaussian of all the distances.
+    if not metric.is_euclidean or shared.get("radius") is not None or sparse.issparse(X):
         model.set_params(affinity="precomputed")
         return make_pipeline(FunctionTransformer(neighbor_graph, kw_args=shared), model)
     # scikit-learn counts the point itself among its neighbours.

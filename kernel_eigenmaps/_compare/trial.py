@@ -1,9 +1,10 @@
 """One split of the data, and the measures of a method on it."""
 
+import copy
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Trial:
     weights: Matrix  # the one graph of the training rows on which every method is judged
     neighbors: TrueNeighbors
     classes: Array | None  # of the training rows, then of the test rows
+    frames: list[Any] | None = None  # the training and test rows, as the user gave them
     _exact_by_width: dict[int, _Exact] = field(default_factory=dict)
 
     @classmethod
@@ -66,6 +68,13 @@ class Trial:
         ordered_classes = None if classes is None else classes[order]
         return cls(whole, train, test, shared, weights, neighbors, ordered_classes)
 
+    def with_frame(self, X: Any, order: Array) -> "Trial":
+        """If X is a frame, the methods get its rows as frames, for they may choose its columns."""
+        if not hasattr(X, "columns"):
+            return self
+        parts = np.split(order, [self.train.shape[0]])
+        return replace(self, frames=[X.take(at) if hasattr(X, "take") else X[at] for at in parts])
+
     def row_of(self, contender: Contender) -> dict[str, Any]:
         names = _MEASURES if self.classes is None else (*_MEASURES, "accuracy")
         row: dict[str, Any] = {"method": contender.name} | dict.fromkeys(names, np.nan)
@@ -80,7 +89,8 @@ class Trial:
             return row
 
     def _measures_of(self, model: Any) -> dict[str, float]:
-        embedding, seconds = _coordinates(model.fit_transform, self.train)
+        train, test = self.frames or (self.train, self.test)
+        embedding, seconds = _coordinates(model.fit_transform, train)
         exact = self._exact(embedding.shape[1])
         measures = {
             "fit_seconds": seconds,
@@ -88,7 +98,7 @@ class Trial:
             "saved_megabytes": _pickled_size(model) / 1e6,
         }
         if hasattr(model, "transform"):
-            images, measures["transform_seconds"] = _coordinates(model.transform, self.test)
+            images, measures["transform_seconds"] = _coordinates(model.transform, test)
             measures["held_out_error"] = embedding_error(images, exact.refit)
             measures["neighbors_kept"] = self.neighbors.share_kept(embedding, images)
             if self.classes is not None:
@@ -109,7 +119,7 @@ class Trial:
 
 def _coordinates(method: Callable[[Matrix], Any], rows: Matrix) -> tuple[Array, float]:
     """What the method gives for the rows, and its seconds. It gets a copy, which it may change."""
-    given, started = rows.copy(), time.perf_counter()
+    given, started = copy.deepcopy(rows), time.perf_counter()
     output = method(given)
     seconds = time.perf_counter() - started
     coordinates = np.asarray(dense(output), dtype=np.float64)

@@ -104,6 +104,13 @@ def shortened(values: Array) -> Array:
     return np.asarray(np.ldexp(fractions.astype(np.float32).astype(np.float64), exponents))
 
 
+def zero_rows(X: Matrix) -> Array:
+    """(n,) true for the rows that are all zero."""
+    if isinstance(X, np.ndarray):
+        return np.asarray(~X.any(axis=1))
+    return np.asarray(np.diff(np.append(0, np.cumsum(X.data != 0))[X.indptr]) == 0)
+
+
 def squared_norms(X: Matrix) -> Array:
     if sparse.issparse(X):
         return reduce_rows(np.add, np.square(X.data), X.indptr, 0)

@@ -5,7 +5,9 @@ import math
 import os
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import joblib
@@ -25,13 +27,32 @@ _LIBRARIES = tuple(
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 2**26  # fewer bytes than this are not checked, for the check would outlast the work
 _ASSUMED_MEMORY = 2**36  # bytes, assumed on systems that do not tell their memory
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 class TooLargeError(MemoryError, ValueError):
     """A parameter asks for more memory than there is; callers may catch either base."""
 
 
+@contextmanager
+def warnings_held() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Within it, this thread's calls of `warn` go into a list.
+
+    `warnings.catch_warnings` would change the filters of every thread, and two such contexts can
+    leave them changed for good.
+    """
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while (
         frame is not None

@@ -16,6 +16,7 @@ from .arrays import (
     paired_squared_distances,
     row_blocks,
     values_per_row,
+    zero_rows,
 )
 from .copies import first_at_zero, first_equal, first_within
 from .errors import require_memory
@@ -87,8 +88,7 @@ class Rows:
             return np.zeros(len(self.source), bool)
         if metric is None:
             blocks = row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X))
-            filled = [np.ravel((X[block] != 0).sum(axis=1)) for block in blocks]
-            return np.asarray(np.concatenate(filled)[self.source] == 0)
+            return np.concatenate([zero_rows(X[block]) for block in blocks])[self.source]
         missing = metric.params.get("missing_values", np.nan)
         blocks = row_blocks(len(self.source), 8 * CACHE_VALUES // X.shape[1])
         parts = (dense(self.points[block]) for block in blocks)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._basis import FEWEST_TO_MIX, Means, could_be_rows
 from .._core.arrays import TINY, Array, row_blocks, shortened, squared_norms
 from .._core.principal import principal_directions
 from .._core.runner import Runner
@@ -92,7 +93,10 @@ def _held_out(
         points = (expression @ directions - middle @ directions).astype(np.float64)
         factors = shrinkage(points[~is_out], seen.var(axis=0))
     known, owners = points[~is_out], np.unique(owners[~is_out], return_inverse=True)[1]
-    centers = group_means(known, owners, owners.max() + 1)[0]
+    centers, counts = group_means(known, owners, owners.max() + 1)
+    if len(known) >= FEWEST_TO_MIX and len(bare := could_be_rows(centers, counts, known)):
+        rows = np.arange(len(known))  # as in the map's own centres
+        centers[bare] = Means.plain(counts).mix(bare, centers[bare], known, rows, rng, run) @ known
     alarm = Alarm(centers, factors, np.ones(len(centers)), cosine)
     alarm = _with_allowances(alarm, known, lengths[~is_out], owners, run)
     return list(alarm(points[is_out], (lengths - squared_norms(points))[is_out].clip(0)))

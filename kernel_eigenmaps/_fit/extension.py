@@ -85,7 +85,7 @@ def follow(
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
         guide = targets if plan.settles else None
-        basis, counts = place_centers(rows, sample, plan, rng, run, guide, subspace)
+        basis, means = place_centers(rows, sample, plan, rng, run, guide, subspace)
         n_fitted = max(tuning.regression_rows_per_kernel * plan.n_kernels, tuning.scale_rows)
         is_fitted = np.ones(len(targets), bool)
         is_fitted[rows.vertex[sample.inliers[n_fitted : -sample.n_held_out or None]]] = False
@@ -95,7 +95,7 @@ def follow(
             count, keep_points = plan.n_active + 1, plan.has_affine_answers
             nearest = NearestCenters.of(basis, rows.data, source, count, run, keep_points)
         known = nearest if is_fitted.all() else None
-        kernels = with_scales(basis, counts, rows, sample, plan, run, known)
+        kernels = with_scales(basis, means, rows, sample, plan, run, known)
     regression = _Regression(kernels.basis, rows, source, nearest, targets[vertices], tuning, run)
 
     with run.stage("choosing the blend"):

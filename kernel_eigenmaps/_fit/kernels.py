@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._basis import (
+    FEWEST_TO_MIX,
+    Among,
     Basis,
+    Means,
     NearestCenters,
     Placed,
     Subspace,
@@ -63,8 +66,8 @@ def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner)
     """Place the kernels and set their scales, for a fit that evaluates the basis itself."""
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
-        basis, counts = place_centers(rows, sample, plan, rng, run)
-        return with_scales(basis, counts, rows, sample, plan, run)
+        basis, means = place_centers(rows, sample, plan, rng, run)
+        return with_scales(basis, means, rows, sample, plan, run)
 
 
 def place_and_search(
@@ -78,9 +81,9 @@ def place_and_search(
     count = max(plan.n_active + 1, cheap_visits(plan.n_kernels, len(rows.source)) * as_cells)
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
-        basis, counts = place_centers(rows, sample, plan, rng, run)
+        basis, means = place_centers(rows, sample, plan, rng, run)
         nearest = NearestCenters.of(basis, rows.data, rows.source, count, run)
-        kernels = with_scales(basis, counts, rows, sample, plan, run, nearest)
+        kernels = with_scales(basis, means, rows, sample, plan, run, nearest)
     return kernels, nearest, rows.vertex[sample.held_out]
 
 
@@ -115,8 +118,8 @@ def place_centers(
     run: Runner,
     picture: Array | None = None,
     subspace: Subspace | None = None,
-) -> tuple[Basis, Array]:
-    """A basis that has no bandwidth yet, and the number of rows that each centre is the mean of.
+) -> tuple[Basis, Means]:
+    """A basis that has no bandwidth yet, and what each centre is the mean of.
 
     The vertices' coordinates in a ``picture`` help to decide which rows share a centre. The
     ``subspace`` of earlier kernels on these rows saves finding it again.
@@ -127,24 +130,34 @@ def place_centers(
         subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
     subspace = subspace or Subspace(plan.space)
 
-    def centers_among(chosen: Array, count: int) -> Placed:
+    def centers_among(moving: Array, others: Array, count: int) -> Placed:
+        chosen, n_mixed = (
+            np.concatenate([moving, others, sample.held_out]),
+            len(moving) + len(others),
+        )
         guide = None if picture is None else picture[rows.vertex[chosen]]
-        return _centers(rows, chosen, count, subspace, guide, plan, rng, run)
+        among = Among(
+            chosen, len(moving), n_mixed, guide, rng if n_mixed >= FEWEST_TO_MIX else None
+        )
+        return _centers(rows, among, count, subspace, plan, rng, run)
 
-    placed = centers_among(shaping, plan.n_kernels - sample.n_outlier_kernels)
+    # So few rows could not spare the held-out ones for their means.
+    spare = sample.inliers[len(shaping) : FEWEST_TO_MIX]
+    placed = centers_among(shaping, spare, plan.n_kernels - sample.n_outlier_kernels)
     if sample.n_outlier_kernels:
-        placed = placed.joined(centers_among(sample.outliers, sample.n_outlier_kernels))
+        usual = sample.inliers[: plan.tuning.scale_rows]
+        placed = placed.joined(centers_among(sample.outliers, usual, sample.n_outlier_kernels))
     centers, normalize = centers_from(subspace, placed.values), plan.basis.normalize_kernels
     basis = Basis(centers, 1.0, plan.local_dim, plan.n_active, normalize)
     if 0 < plan.local_dim < subspace.n_dims:
         points = subspace_points(X, shaping, subspace, run)
         basis = replace(basis, frames=local_frames(basis, points, run))
-    return basis, placed.counts
+    return basis, placed.means
 
 
 def with_scales(
     basis: Basis,
-    counts: Array,
+    means: Means,
     rows: Rows,
     sample: Sample,
     plan: Plan,
@@ -161,7 +174,7 @@ def with_scales(
     basis = basis.with_blend(basis.n_active, two_sigma_squared)
     in_a_mean = np.arange(len(sample.inliers))[-n_unseen:] < sample.n_shaping
     radius = novelty_radius(
-        basis, rows.data, measured[-n_unseen:], nearest[-n_unseen:], counts, in_a_mean, run
+        basis, rows.data, measured[-n_unseen:], nearest[-n_unseen:], means, in_a_mean, run
     )
     return Kernels(basis, radius, sample.n_outlier_kernels)
 
@@ -182,16 +195,15 @@ def nearest_of(used: Array, basis: Basis, rows: Rows, run: Runner) -> Array:
 
 def _centers(
     rows: Rows,
-    chosen: Array,
+    among: Among,
     count: int,
     subspace: Subspace,
-    guide: Array | None,
     plan: Plan,
     rng: np.random.Generator,
     run: Runner,
 ) -> Placed:
-    """Place ``count`` centres. The first ``chosen`` rows seed them, and all of those move them."""
-    X, placement, no_means = rows.data, plan.placement, np.zeros(count, np.intp)
+    X, placement, no_means = rows.data, plan.placement, Means.plain(np.zeros(count, np.intp))
+    chosen = among.rows[: among.n_moving]
     if plan.basis.centers is not None:
         return Placed(plan.basis.centers[:, plan.space.varying], no_means)
     if rows.metric is not None:
@@ -202,8 +214,6 @@ def _centers(
     if placement == "drawn rows":
         return drawn_centers(X, chosen[:count], plan.space)
     if placement == "sparse means":
-        return sparse_centers(X, chosen, plan.space, count, plan.tuning.subspace_dims, guide, run)
+        return sparse_centers(X, among, plan.space, count, plan.tuning.subspace_dims, run)
     n_steps = plan.basis.n_refine
-    return refined_centers(
-        X, chosen, subspace, count, n_steps, by_regions=plan.regresses, guide=guide, run=run
-    )
+    return refined_centers(X, among, subspace, count, n_steps, by_regions=plan.regresses, run=run)

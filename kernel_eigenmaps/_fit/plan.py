@@ -129,11 +129,11 @@ def _settling_blend(kernels: Plan | FullBasis, is_affine: bool) -> Blend:
     dense. Without them it must grow wider, or those rows would pile up on the kernel's place.
     """
     tuning, rows_each = kernels.tuning, len(kernels.shuffled) / kernels.n_kernels
-    crowding = min(rows_each**0.5, tuning.most_crowding)
-    affine, plain = tuning.settling_blends
-    blend, factor = (affine, 1 / crowding) if is_affine else (plain, crowding)
-    assert blend.reach is not None
-    return blend._replace(widening=blend.widening * factor, reach=blend.reach * factor)
+    crowding, (affine, plain) = min(rows_each**0.5, tuning.most_crowding), tuning.settling_blends
+    if not is_affine:
+        return plain._replace(widening=plain.widening * crowding)
+    assert affine.reach is not None
+    return affine._replace(widening=affine.widening / crowding, reach=affine.reach / crowding)
 
 
 def _plan(

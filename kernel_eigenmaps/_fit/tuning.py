@@ -83,7 +83,7 @@ class Tuning:
     )
     # A row settles under one of these blends, which an extension tries first: among affine maps,
     # or among mere places. They hold for one row to a kernel; see `_settling_blend`.
-    settling_blends: tuple[Blend, Blend] = (Blend(12, 0.6, 1.15, 1.0), Blend(12, 0.25, 1.15, 0.8))
+    settling_blends: tuple[Blend, Blend] = (Blend(12, 0.6, 1.15, 1.0), Blend(12, 0.1, 1.15, 2.6))
     # Blends and reaches go by the square root of the rows to a kernel, up to this. Beyond it, rows
     # would begin to fill the gaps, or to show as spots.
     most_crowding: float = 6.0

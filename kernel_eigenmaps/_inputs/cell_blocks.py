@@ -74,7 +74,10 @@ def totals_of(block: Matrix) -> Array:
 
 def common_total(block: Matrix) -> float | None:
     """The total that these cells of all genes were normalised to, if they have one."""
-    totals = totals_of(block)
+    return one_total(totals_of(block))
+
+
+def one_total(totals: Array) -> float | None:
     totals = totals[totals > 0]
     if len(totals) < _FEWEST_TOTALS:
         return None

@@ -39,16 +39,28 @@ def read_label(reference: Any, name: str) -> ReadLabel:
     return ReadLabel(texts, codes, dtype if is_restored else None, bool(column.ordered))
 
 
-def label_column(label: LabelShares, codes: Array, unknown: Any, is_novel: Array) -> Any:
-    """A categorical of these classes, in which novel cells are ``unknown`` unless that is None."""
+def label_column(label: LabelShares, codes: Array) -> Any:
+    """A categorical of these classes."""
     import pandas as pd  # which anndata needs too
 
     categories = label.classes if label.dtype is None else _typed(label.classes, label.dtype)
-    column = pd.Categorical.from_codes(codes, categories, ordered=label.is_ordered)
-    if unknown is not None:
-        if unknown not in column.categories.tolist():
-            column = column.add_categories([unknown])
-        column[is_novel] = unknown
+    return pd.Categorical.from_codes(codes, categories, ordered=label.is_ordered)
+
+
+def with_unknown(column: Any, unknown: Any, is_novel: Array) -> Any:
+    """A copy of the categorical, in which the novel cells have the label that ``unknown`` says."""
+    column = column.copy()
+    if unknown is None:
+        return column
+    if unknown == "auto":
+        unknown = np.nan
+    elif unknown not in column.categories.tolist():
+        column = column.add_categories([unknown])
+        if column.categories.dtype == object:  # h5ad cannot hold classes of several types
+            texts, unknown = column.categories.astype(str), str(unknown)
+            column = column.set_categories(column.categories[~texts.duplicated()])
+            column = column.rename_categories(texts.unique())
+    column[is_novel] = unknown
     return column
 
 

@@ -1,28 +1,26 @@
 """Reading new cells: matching their genes to a reference's, and checking their form."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import TINY, Array, Matrix
+from .._core.arrays import Array, Matrix
 from .._core.errors import warn
 from .._core.finite import is_finite, require_finite
 from .._core.runner import Runner
 from .._maps import GeneProjection
-from .cell_blocks import Summary, blocks_of, common_total, first_cells, refuse_repeated, totals_of
+from .cell_blocks import Summary, blocks_of, first_cells, refuse_repeated, totals_of
+from .cell_totals import conversion_for, other_normalization
 
 # A query needs this share of the reference's genes. Missing genes take the mean, and so pull every
 # cell towards the middle.
 _FEWEST_GENES = 0.5
-# Values over this many times the reference's largest are warned of. Deeper sequencing alone would
-# not give them.
-_FAR_LARGER = 4
-_OTHER_TOTAL = 1.4  # totals that differ by a smaller factor than this change hardly any label
 _TOTALS_PER_BLOCK = 64  # about this many cells of each block tell the query's usual total
 _SURELY_SEEN = 20  # a gene that is expected in this many cells cannot be absent by chance
-# Padding is warned of if over this share of such genes is absent. A few are truly absent from any
+# A query is padded if over this share of such genes is absent. A few are truly absent from any
 # sample.
 _PADDED = 0.08
 
@@ -52,15 +50,26 @@ def projected_query(
         sources.append((".raw", query.raw.X, query.raw.var_names))
     refusals = []
     for name, X, names in sources:
-        if X is not None:
-            columns, present = _matched(names, genes)
-            found = _projected(X, name, names, columns, projection.on(present, middle), run)
-            refusals.append(_wrong_form(found.summary, projection, name))
-            if not refusals[-1]:
+        if X is None:
+            continue
+        (columns, present), first = _matched(names, genes), first_cells(X)
+        convert = conversion_for(first, projection)
+        read = partial(_projected, X, name, names, convert, run=run)
+        found = read(columns, projection.on(present, middle))
+        if not (refusal := _wrong_form(found.summary, projection, name)):
+            if _is_padded(found, projection, present, genes):
+                columns, present = (kept[found.summary.squares > 0] for kept in (columns, present))
+                found = read(columns, projection.on(present, middle))
+            first = first if convert is None else convert(first)
+            how = other_normalization(found.summary, found.usual_total, first, projection, present)
+            if not how:
                 _warn_of_missing_genes(len(present), len(genes))
-                if not _warns_of_padding(found, projection, present, genes):
-                    _warn_of_normalization(found, projection, present, X)
                 return found
+            refusal = (
+                f"The query's {name} is not normalised as the reference was. {how}. Give "
+                "normalize_total the reference's target_sum, and take the same logarithm or none."
+            )
+        refusals.append(refusal)
     raise ValueError(refusals[0] if refusals else "The query has no X.")
 
 
@@ -84,12 +93,15 @@ def _projected(
     X: Any,
     name: str,
     names: Any,
+    convert: Callable[[Matrix], Matrix] | None,
     columns: Array,
     project: Callable[[Matrix], tuple[Array, Array]],
     run: Runner,
 ) -> ProjectedQuery:
     summary, parts, is_empty, totals = Summary.of_genes(len(columns)), [], [], []
     blocks = blocks_of(X, columns)
+    if convert is not None:
+        blocks = ((cells, convert(block)) for cells, block in blocks)
     while wave := list(islice(blocks, run.n_threads)):  # a file is read by one thread
         for cells, block in wave:
             if not is_finite(block):
@@ -140,13 +152,13 @@ def _warn_of_missing_genes(n_present: int, n_genes: int) -> None:
         )
 
 
-def _warns_of_padding(
+def _is_padded(
     query: ProjectedQuery, reference: GeneProjection, present: Array, genes: Array
 ) -> bool:
     """Look for genes that are zero in every cell, though the other genes predict them.
 
     A marker of a type that the query lacks is zero too. But so are that type's other markers, and
-    the components then predict little of it.
+    the components then predict little of it. It refuses a query with too few other genes.
     """
     summary, scaling = query.summary, reference.scaling
     if reference.has_negatives or not summary.n_nonzero:
@@ -161,37 +173,12 @@ def _warns_of_padding(
     absent = np.flatnonzero(is_expected & (summary.squares == 0))
     if len(absent) <= max(_PADDED * is_expected.sum(), 2):
         return False
-    warn(
-        f"{len(absent)} of the {is_expected.sum()} genes that these cells should express are zero "
-        f"in every one, such as {genes[present[absent[0]]]!r}. Genes that were never measured must "
-        "be left out, and not padded with zeros as by an outer join: the zeros mislead the labels."
-    )
+    is_usual = summary.n_cells * means / usual_value > _SURELY_SEEN
+    share = np.mean(summary.squares[is_usual] > 0) * len(present) / len(genes)
+    if share < _FEWEST_GENES:
+        raise ValueError(
+            f"The query has only about {share:.0%} of the reference's {len(genes)} genes, which is "
+            f"under half. Others, such as {genes[present[absent[0]]]!r}, are zero in every cell, "
+            "as if an outer join had padded them."
+        )
     return True
-
-
-def _warn_of_normalization(
-    query: ProjectedQuery, reference: GeneProjection, present: Array, X: Any
-) -> None:
-    totals, remedy = reference.totals, "Give normalize_total the reference's target_sum"
-    if query.summary.largest > _FAR_LARGER * reference.largest:
-        warn(
-            f"The query's values reach {query.summary.largest:.3g}, and the reference's only "
-            f"{reference.largest:.3g}. Was it normalised in the same way, logarithm included?"
-        )
-        return
-    if totals is None or not query.usual_total:
-        return
-    usual = query.usual_total / max(totals.shares[present].sum(), TINY)
-    if not totals.least / _OTHER_TOTAL <= usual <= totals.most * _OTHER_TOTAL:
-        warn(
-            f"The query is not normalised as the reference was. With log1p undone, its cells total "
-            f"about {usual:,.0f} in the reference's genes, and the reference's {totals.least:,.0f} "
-            f"to {totals.most:,.0f}. {remedy}, and use the same base of the logarithm."
-        )
-        return
-    own, wanted = common_total(first_cells(X)), totals.of_all_genes
-    if own and wanted and max(own / wanted, wanted / own) > _OTHER_TOTAL:
-        warn(
-            f"The query is not normalised as the reference was. Its cells total {own:,.0f}, "
-            f"and the reference's {wanted:,.0f}. {remedy}."
-        )

@@ -24,7 +24,7 @@ from .cell_blocks import (
     totals_of,
 )
 from .cell_scaling import UnusableError, has_shifted_zeros, scaling_of, unscaled
-from .rows import is_dask, read_finite
+from .rows import column_names, is_dask, read_finite
 
 _ROUNDING = 1e-3  # float32 can leave an error of this share of a typical cell's length
 _RANDOMIZED = 0.25  # a randomised PCA can miss this share, in directions that it has not found
@@ -53,13 +53,21 @@ def read_reference(reference: Any, rng: np.random.Generator) -> ReadReference:
     return found
 
 
-def read_coordinates(cells: Any, key: str, whose: str) -> Array:
+def read_coordinates(cells: Any, key: str, whose: str, names: Array | None = None) -> Array:
+    """``obsm[key]``. Of a frame, the columns of these ``names``."""
     if key not in cells.obsm:
         raise ValueError(
             f"use_rep={key!r} is no key of the {whose}'s obsm, which has {list(cells.obsm)}."
         )
     stored = cells.obsm[key]
     stored = stored.compute() if is_dask(stored) else stored
+    if names is not None and (own := [str(name) for name in column_names(stored) or []]):
+        if own != list(names) and (sorted(own) != sorted(names) or len(set(own)) < len(own)):
+            raise ValueError(
+                f"The {whose}'s obsm[{key!r}] has the columns {own}, but the reference's had "
+                f"{list(names)}. To match them by position, store an array."
+            )
+        stored = stored if own == list(names) else stored.iloc[:, list(map(own.index, names))]
     return dense(read_finite(stored, f"The {whose}'s obsm[{key!r}]")).astype(np.float64)
 
 

@@ -1,4 +1,4 @@
-"""Getting the picture out of another library's embedder, and telling likely mistakes with it."""
+"""Getting the picture and its metric out of another library's embedder."""
 
 import copy
 from typing import Any
@@ -7,10 +7,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from .._core.arrays import Array
+from .._core.arrays import Array, squared_norms
 from .._core.errors import warn
-from .._core.metric import Metric, MetricName
+from .._core.metric import NAMES, PAIRWISE_NAMES, MetricName
+from .._core.rows import Rows
+from .._core.runner import Runner
 from .nested import names_of, steps_of
+from .pairing import FEWEST_ROWS, LEAST_AGREEMENT, agreement_with
 from .targets import read_coordinates
 
 _SAME_METRICS = {
@@ -19,13 +22,14 @@ _SAME_METRICS = {
     **dict.fromkeys(("linf", "linfinity", "linfty", "infinity"), "chebyshev"),
 }
 _NORMS = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}
+_NEAR = 0.1  # a fitted row's transform mostly lies within this share of the spread of its place
 
 
-def picture_of(embedder: Any, X: Any, y: Any, seed: int | None) -> Array:
+def picture_of(embedder: Any, X: Any, y: Any, seed: int | None, rows: Rows, run: Runner) -> Array:
     """The coordinates that a clone gives X; or if the embedder is frozen, those that it has."""
     n_rows, own = X.shape[0], copy.deepcopy(X)  # some embedders work in place
     if isinstance(embedder, FrozenEstimator):
-        return read_coordinates(_frozen_picture(embedder, own), n_rows, "The embedder's picture")
+        return _frozen_picture(embedder, own, rows, run)
     if _is_fitted(embedder):
         warn(
             f"The {type(embedder).__name__} is fitted already, but a clone of it is fitted anew, "
@@ -47,25 +51,26 @@ def picture_of(embedder: Any, X: Any, y: Any, seed: int | None) -> Array:
     return read_coordinates(output, n_rows, "The embedder's output")
 
 
-def warn_if_metrics_differ(embedder: Any, metric: Metric) -> None:
-    steps = steps_of(embedder)
-    theirs = getattr(steps[-1], "metric", None)
-    if not (isinstance(theirs, str) or callable(theirs)):
-        return
-    keywords = getattr(steps[-1], "metric_params", None) or getattr(steps[-1], "metric_kwds", None)
-    name = _usual_name(theirs, (keywords or {}).get("p", getattr(steps[-1], "p", 2)))
-    is_made_euclidean = len(steps) > 1 and name == "euclidean"  # as by a Normalizer in front
-    if name != _usual_name(metric.name, metric.params.get("p", 2)) and not is_made_euclidean:
-        warn(
-            f"The embedder has {Metric(theirs).label}, but the extension has {metric.label}, so "
-            "new rows would find other neighbours than the picture's. Give both the same metric."
+def metric_of(embedder: Any) -> tuple[MetricName, dict[str, Any]]:
+    """The metric by which the embedder compares the rows of X, and its keywords."""
+    *before, last = steps_of(embedder)
+    name = getattr(last, "metric", None)
+    if getattr(last, "dissimilarity", None) == "precomputed":  # as MDS spells it
+        name = "precomputed"
+    params = dict(getattr(last, "metric_params", None) or getattr(last, "metric_kwds", None) or {})
+    if not (isinstance(name, str) or callable(name)) or name == "auto":
+        return "euclidean", {}
+    if before and (params or callable(name) or name in PAIRWISE_NAMES):
+        return "euclidean", {}  # it is made for what the earlier steps give, and not for X
+    if name == "minkowski" and params.get("w") is None:
+        p = params.get("p", getattr(last, "p", 2))
+        return (_NORMS[p], {}) if p in _NORMS else (name, {"p": p})
+    if not callable(name) and (name := _SAME_METRICS.get(name, name)) not in NAMES:
+        raise ValueError(
+            f"The embedder has metric={name!r}, which KernelExtension does not know. Set its own "
+            "metric, to a function of two rows if need be."
         )
-
-
-def _usual_name(name: MetricName, p: float) -> MetricName:
-    if callable(name):
-        return name
-    return _NORMS.get(p, name) if name == "minkowski" else _SAME_METRICS.get(name, name)
+    return name, params
 
 
 def _is_fitted(embedder: Any) -> bool:
@@ -75,12 +80,27 @@ def _is_fitted(embedder: Any) -> bool:
     )
 
 
-def _frozen_picture(frozen: FrozenEstimator, X: Any) -> Any:
-    """A frozen embedder's ``embedding_``, if X has as many rows; otherwise its transform of X."""
-    last = steps_of(frozen)[-1]
+def _frozen_picture(frozen: FrozenEstimator, X: Any, rows: Rows, run: Runner) -> Array:
+    """A frozen embedder's ``embedding_`` where X has the rows of that, and else its transform."""
+    last, n_rows, name = steps_of(frozen)[-1], X.shape[0], "The embedder's picture"
     picture = getattr(last, "embedding_", None)
-    if picture is not None and (len(picture) == X.shape[0] or not hasattr(frozen, "transform")):
-        return picture
-    if not hasattr(frozen, "transform"):
-        raise ValueError(f"The frozen {type(last).__name__} has neither embedding_ nor transform.")
-    return frozen.transform(X)
+    if picture is None or len(picture) != n_rows:
+        if picture is None and not hasattr(frozen, "transform"):
+            raise ValueError(
+                f"The frozen {type(last).__name__} has neither embedding_ nor transform."
+            )
+        return read_coordinates(
+            frozen.transform(X) if hasattr(frozen, "transform") else picture, n_rows, name
+        )
+    picture = read_coordinates(picture, n_rows, name)
+    try:
+        placed = read_coordinates(frozen.transform(X), n_rows, name)
+    except (AttributeError, NotImplementedError, ValueError) as error:  # it cannot place rows
+        if n_rows < FEWEST_ROWS or agreement_with(rows, picture, run) >= LEAST_AGREEMENT:
+            return picture
+        raise ValueError(
+            f"The frozen {type(last).__name__} has a picture of other rows than X, or of these in "
+            "another order, and cannot place X. Pass the rows that it was fitted on."
+        ) from error
+    is_near = squared_norms(placed - picture) <= _NEAR**2 * picture.var(axis=0).sum()
+    return np.where(is_near[:, None] & (is_near.mean() > 0.5), picture, placed)

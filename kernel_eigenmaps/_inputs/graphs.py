@@ -18,7 +18,7 @@ from .._core.arrays import (
 )
 from .._core.errors import require_memory, warn
 from .columns import in_row_order
-from .mistakes import warn_if_distances
+from .mistakes import check_not_distances
 from .rows import refuse_condensed, refuse_holders
 
 # Asymmetry, or a negative weight, under this share of the largest weight is rounding.
@@ -31,7 +31,7 @@ _BYTES_PER_AFFINITY, _BYTES_PER_WEIGHT = 21, 60
 def read_weights(graph: Any, n_rows: int, name: str, points: Matrix | None = None) -> Matrix:
     """A symmetric float64 CSR copy of ``graph``, whose vertices may be these ``points``."""
     weights, is_asymmetric = _symmetrized(_checked(graph, n_rows, name), _larger, name)
-    warn_if_distances(weights, name, points)
+    check_not_distances(weights, name, points)
     if is_asymmetric:
         warn(f"{name} is not symmetric; it was symmetrised by the larger of w_ij and w_ji.")
     return weights
@@ -41,7 +41,7 @@ def read_affinities(X: Matrix) -> Matrix:
     """X under metric="affinity", read as scikit-learn reads it: averaged, without its diagonal."""
     weights, is_asymmetric = _symmetrized(X, _mean, "X", keeps_diagonal=False)
     if X.diagonal().max() <= _ROUNDING * weights.data.max(initial=0):
-        warn_if_distances(weights, "X", None)
+        check_not_distances(weights, "X", None)
     if X.shape[0] > 1 and not weights.nnz:
         raise ValueError("With metric='affinity', X has no edges: off its diagonal it is all zero.")
     if is_asymmetric:

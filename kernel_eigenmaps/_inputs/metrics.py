@@ -61,15 +61,15 @@ def check_training_matrix(X: Matrix, metric: Metric) -> None:
         )
     if metric.name == "precomputed":
         _refuse_similarities(X)
-    warn_of_values(X, metric)
+    check_values(X, metric)
 
 
-def warn_of_values(X: Matrix, metric: Metric) -> None:
-    """Warn of rows, in a fit or a query, that the metric will read otherwise than was meant."""
+def check_values(X: Matrix, metric: Metric) -> None:
+    """Refuse, or warn of, rows in a fit or a query that the metric would misread."""
     if metric.name == "haversine" and X.shape[1] == 2:
         latitude, longitude = np.abs(dense(X)).max(axis=0)
         if latitude > np.pi / 2 + 1e-6 or longitude > 2 * np.pi + 1e-6:
-            warn(
+            raise ValueError(
                 "metric='haversine' takes latitude, then longitude, in radians, but the columns "
                 f"of X reach {latitude:.3g} and {longitude:.3g}. Pass numpy.radians(X)."
             )
@@ -164,17 +164,32 @@ def _refuse_similarities(X: Matrix) -> None:
     own, others = _own_and_other_entries(X[::step], step)
     if not len(others) or (sparse.issparse(X) and np.ptp(others) == 0):
         return  # equal entries only say who the neighbours are, which is as good
-    remedy = "For similarities, as in scikit-learn's affinity='precomputed', use metric='affinity'"
+    remedy = (
+        "For similarities, as in scikit-learn's affinity='precomputed', use LaplacianEigenmap or "
+        "KernelSpectralClustering with metric='affinity'"
+    )
     if np.median(own) > 0.5 * np.median(others) and np.median(own) > _rounding_in(others):
         raise ValueError(
             "With metric='precomputed', X holds distances, which are zero on the diagonal; got "
             f"about {np.median(own):.3g} there. {remedy}."
         )
-    if not sparse.issparse(X) and len(X) >= _FEWEST_ROWS and np.mean(others == 0) > 0.5:
-        warn(
-            "X is mostly zero, and with metric='precomputed' a zero is the shortest distance. If "
-            f"it means no edge, pass a sparse matrix. {remedy}."
+    is_dense = not sparse.issparse(X) and len(X) >= _FEWEST_ROWS
+    if is_dense and np.mean(others == 0) > 0.5 and not _are_copies_at_zero(X, step):
+        raise ValueError(
+            "X is mostly zero, but with metric='precomputed' a zero means that two rows are the "
+            "same, and these are not. If it means no edge, pass scipy.sparse.csr_array(X) to "
+            f"LaplacianEigenmap or KernelSpectralClustering. {remedy}."
         )
+
+
+def _are_copies_at_zero(X: Array, step: int) -> bool:
+    """Whether rows at distance zero mostly have their zeros in the same columns, as copies do."""
+    are_alike = []
+    for row in range(0, len(X), step):
+        is_zero = X[row] == 0
+        if len(partners := np.setdiff1d(np.flatnonzero(is_zero), row)):
+            are_alike.append(np.array_equal(is_zero, X[partners[len(partners) // 2]] == 0))
+    return bool(np.mean(are_alike) > 0.5)
 
 
 def _own_and_other_entries(sample: Matrix, step: int) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Warnings for input that is valid, and most likely not what was meant."""
+"""Input that is valid, but not what was meant: refused if that is certain, and else warned of."""
 
 from typing import Any
 
@@ -27,20 +27,30 @@ _SEVERAL_COLUMNS = 4  # fewer columns than this may be coordinates in space, whi
 # would warn of ordinary tables.
 _NEARLY_ALL = 0.97
 _ALIKE = 0.5  # neighbouring channels of a spectrum correlate at least this much
+# Of two edges, the longer weighs more this often if the weights are likely, or surely, distances.
+_RISING, _SURELY_RISING = 0.7, 0.97
 _TO_SIMILARITIES = "1 / d, or exp(-d**2 / t), for each distance d that is an edge"
 
 
-def warn_if_y_is_a_graph(
+def check_y_is_no_graph(
     y: Any, n_rows: int, remedy: str = "To use it, write fit(X, graph=W)"
 ) -> None:
+    """A square y may also be a pipeline's targets, but those are not symmetric."""
     shape = getattr(y, "shape", None)
     if isinstance(y, list) and y and isinstance(y[0], list):
         shape = len(y), len(y[0])
-    if n_rows > 2 and shape == (n_rows, n_rows):
-        warn(
-            f"The second argument is y, which is ignored, but its shape {shape} is that of a "
-            f"graph. {remedy}."
-        )
+    if n_rows <= 2 or shape != (n_rows, n_rows):
+        return
+    message = (
+        f"The second argument is y, which is ignored, but its shape {shape} is that of a graph."
+    )
+    table = sparse.csr_array(y) if sparse.issparse(y) else np.asarray(y)
+    if n_rows >= _FEWEST_ROWS and table.dtype.kind in "biuf":
+        own, mirrored = (dense(side[:_SAMPLE_ROWS]) for side in (table, table.T))
+        has_edges = np.count_nonzero(own) > len(own)  # classes as one-hot rows have one entry each
+        if has_edges and (sparse.issparse(y) or np.allclose(own, mirrored)):
+            raise ValueError(f"{message} {remedy}.")
+    warn(f"{message} {remedy}.")
 
 
 def warn_if_pairwise(X: Matrix) -> None:
@@ -68,16 +78,22 @@ def warn_if_pairwise(X: Matrix) -> None:
         )
 
 
-def warn_if_distances(weights: Matrix, name: str, points: Matrix | None) -> None:
-    """Warn if the weights look like distances, judged by the ``points`` or by their own shape."""
+def check_not_distances(weights: Matrix, name: str, points: Matrix | None) -> None:
+    """Judge whether the weights are distances, by the ``points`` or by their own shape."""
     share = None if points is None else _share_rising_with_length(weights, points)
-    rising = share is not None and share > 0.7
-    falling = share is not None and share < 0.4
-    if rising or (not falling and _is_a_table_of_distances(weights)):
+    remedy = (
+        f"Pass {_TO_SIMILARITIES}. LaplacianEigenmap takes the distances themselves as X, with "
+        "metric='precomputed'."
+    )
+    is_falling = share is not None and share < 0.4
+    if (share or 0) > _SURELY_RISING or (not is_falling and _is_a_table_of_distances(weights)):
+        raise ValueError(
+            f"{name} holds distances, but must hold similarities: the larger, the closer. {remedy}"
+        )
+    if (share or 0) > _RISING:
         warn(
             f"{name} looks like distances, but is taken as similarities: the larger, the closer. "
-            f"Pass {_TO_SIMILARITIES}. LaplacianEigenmap takes the distances themselves as X, with "
-            "metric='precomputed'."
+            + remedy
         )
 
 
@@ -191,14 +207,3 @@ def _is_peak(sample: Array, at: int) -> bool:
         return False
     with np.errstate(invalid="ignore", divide="ignore"):
         return bool(np.corrcoef(sample[:, at - 1 : at + 2].T)[1].min() > _ALIKE)
-
-
-def warn_if_misaligned(X: Any, y: Any) -> None:
-    """Warn of two pandas objects whose rows are the same, in another order."""
-    if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or len(X) != len(y):
-        return
-    if not X.index.equals(y.index) and X.index.is_unique and X.index.isin(y.index).all():
-        warn(
-            "The indexes of X and y hold the same labels in another order, but their rows are "
-            "paired by position. To align them, pass y.loc[X.index]."
-        )

@@ -10,7 +10,7 @@ from .._search import ordered_rows
 from .columns import in_order_of
 from .graphs import read_affinities, read_weights
 from .metrics import check_training_matrix, read_under
-from .mistakes import warn_if_few_columns_decide, warn_if_pairwise, warn_if_y_is_a_graph
+from .mistakes import check_y_is_no_graph, warn_if_few_columns_decide, warn_if_pairwise
 from .rows import column_names
 
 
@@ -28,7 +28,7 @@ def read_training(
         rows = Rows.of(matrix, metric, run, merge=False)
         points = rows.points if metric.is_euclidean else None
         return rows, read_weights(in_order_of(graph, X), matrix.shape[0], "graph", points)
-    warn_if_y_is_a_graph(y, matrix.shape[0])
+    check_y_is_no_graph(y, matrix.shape[0])
     if not metric.is_pairwise:
         warn_if_pairwise(matrix)
         warn_if_few_columns_decide(matrix, metric, column_names(X))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._basis import Activation, Basis, BasisOptions, Centers, Inverse
-from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype
+from .._core.arrays import CACHE_VALUES, Array, Matrix, doubles, output_dtype, zero_rows
 from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
@@ -35,7 +35,21 @@ class KernelMap:
 
     def __call__(self, X: Matrix) -> Array:
         active = self.basis.activate(X, self.basis.subspace.is_single(X))
-        return images_under(self.basis, self.coefficients, active)
+        return self.with_empty_rows_placed(images_under(self.basis, self.coefficients, active), X)
+
+    def with_empty_rows_placed(self, images: Array, X: Matrix) -> Array:
+        if self.basis.subspace.space.cosine and (is_empty := zero_rows(X)).any():
+            images[is_empty] = self.middle
+        return images
+
+    @property
+    def middle(self) -> Array:
+        """Where a row of zeros goes under the cosine.
+
+        It is as far from one centre as from another, so rounding would choose its kernels.
+        """
+        assert self.inverse is not None
+        return np.asarray(self.inverse.images.mean(axis=0))
 
     def rows_at(self, Y: Matrix) -> Array:
         """Rows that map to about these images."""
@@ -53,6 +67,8 @@ class KernelMap:
         Returns None if this map or this row needs the general path.
         """
         if self._chain is None or type(row) is not np.ndarray:
+            return None
+        if self.basis.subspace.space.cosine and not np.count_nonzero(row):
             return None
         if row.dtype not in _FLOATS or not (row.flags.c_contiguous and row.flags.aligned):
             row = np.array(row, output_dtype(row), order="C")

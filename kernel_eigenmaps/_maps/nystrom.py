@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import TINY, Array, Matrix, entry_rows
+from .._core.arrays import TINY, Array, Matrix, entry_rows, zero_rows
 from .._core.lazy import cached_property
 from .._core.space import Space
 from .._graph import WeightRule
@@ -91,6 +91,8 @@ class NystromMap:
         images = share * images + (1 - share) * self.coordinates[nearest]
         # A row that has no distances, or shares nothing with any other, is left at the origin.
         is_unlinked = np.isinf(gaps) | (np.sqrt(squared[:, 0]) >= self.rule.ceiling)
+        if self.space.cosine:  # rounding would choose the neighbours of a row of zeros
+            is_unlinked |= zero_rows(X) & (gaps > self.rule.floor)
         images = np.where(is_unlinked[:, None], 0, images)
         return images if self.turn is None else images @ self.turn
 

@@ -3,6 +3,12 @@
 import math
 from typing import Any
 
+_BEFORE_FORMAT_5: dict[str, dict[str, Any]] = {
+    "KernelTSNE": {"polish": False},
+    "KernelExtension": {"metric": "euclidean"},
+    "ReferenceMap": {"unknown": None},
+}
+
 
 def migrated(state: dict[str, Any]) -> Any:
     """The fitted part of a state. Anything malformed passes through, for the reader to refuse."""
@@ -15,8 +21,7 @@ def migrated(state: dict[str, Any]) -> Any:
 
 def earlier_defaults(state: dict[str, Any]) -> dict[str, Any]:
     """The parameters that a state lacks, and whose defaults would not describe how it is fitted."""
-    is_unpolished = state["estimator"] == "KernelTSNE" and state["format_version"] < 5
-    return {"polish": False} if is_unpolished else {}
+    return _BEFORE_FORMAT_5.get(state["estimator"], {}) if state["format_version"] < 5 else {}
 
 
 def _from_format_1(fitted: dict[str, Any], kind: str) -> Any:

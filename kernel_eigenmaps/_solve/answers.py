@@ -17,6 +17,7 @@ _LONGEST_STEP = 2.0  # in spacings
 # The penalty on slopes, as the weight of a row at the usual distance that wants none. A larger one
 # piles the rows up on the kernels' places, and a smaller one scatters new rows.
 _RIDGE = 0.1
+_FEWEST_ROWS = 3  # slopes that rest on fewer rows, by their weights, could lead back to them
 _STEPS = 3  # of conjugate gradients; more would only fit the noise of single rows
 
 
@@ -51,14 +52,15 @@ def fit_answers(
         means = (weights / weights.sum(axis=2, keepdims=True)).transpose(0, 2, 1)
         offsets = points.take(rows, axis=0)
         offsets -= centers[kernels, None].astype(offsets.dtype)
-        matrices[kernels] = _slopes(offsets, steps, weights)
+        has_enough = np.square(means).sum(axis=1, keepdims=True) < 1 / _FEWEST_ROWS
+        matrices[kernels] = _slopes(offsets, steps, weights) * has_enough
         middles[kernels] = offsets.transpose(0, 2, 1) @ means.astype(offsets.dtype)
         places[kernels] += longest * (steps @ means)[..., 0]
 
     run.each(fit, _alike_blocks(counts, 2 * CACHE_VALUES // (p + 8 * d)))
     if not p:
         return Places(places, spacing)
-    unit = 1 / (float(np.median(np.abs(matrices).max(axis=(1, 2)))) or 1.0)
+    unit = 1 / (float(np.abs(matrices).mean()) or 1.0)
     slopes = Slopes(Slopes.halves_of(matrices * unit), unit, np.zeros_like(places), longest)
     origins = slopes.matrices @ (centers[:, :, None] + middles)  # as they were rounded
     return Places(places, spacing, replace(slopes, origins=origins[..., 0]))

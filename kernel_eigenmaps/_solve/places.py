@@ -62,8 +62,9 @@ class Slopes:
     @cached_property
     def _pseudo_inverses(self) -> Array:
         matrices, d = doubles(self.matrices), self.matrices.shape[1]
-        damping = _DAMPING**2 * np.median(squared_norms(matrices.reshape(len(matrices), -1))) / d
-        grams = matrices @ matrices.transpose(0, 2, 1) + (damping or 1) * np.eye(d)
+        sizes = squared_norms(matrices.reshape(len(matrices), -1))
+        damping = _DAMPING**2 * np.median(sizes[sizes > 0]) / d if sizes.any() else 1
+        grams = matrices @ matrices.transpose(0, 2, 1) + damping * np.eye(d)
         return np.linalg.solve(grams, matrices)
 
 

@@ -189,11 +189,12 @@ def test_what_cannot_be_measured_is_named(parameters, row, complaint):
         KernelEigenmap(**parameters).fit(X)
 
 
-@pytest.mark.parametrize(("metric", "remedy"), [("haversine", "radians"), ("jaccard", "X != 0")])
-def test_values_of_the_wrong_kind_are_warned_of(metric, remedy):
+def test_degrees_are_refused_and_counts_as_bits_are_warned_of():
     X = np.random.default_rng(0).integers(0, 50, (40, 2))
-    with pytest.warns(UserWarning, match=remedy):
-        neighbor_graph(X, metric=metric, on_disconnected="keep")
+    with pytest.raises(ValueError, match="radians"):
+        neighbor_graph(X, metric="haversine")
+    with pytest.warns(UserWarning, match="X != 0"):
+        neighbor_graph(X, metric="jaccard", on_disconnected="keep")
 
 
 @pytest.mark.parametrize("inverse", [np.eye(4), np.ones(5), np.full((5, 5), np.nan)])

@@ -1,16 +1,21 @@
 import pickle
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event, Semaphore
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 from matplotlib import pyplot
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
+from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.manifold import SpectralEmbedding
 from sklearn.neighbors import kneighbors_graph
+from sklearn.preprocessing import FunctionTransformer
 
 from kernel_eigenmaps import LaplacianEigenmap, compare
 from kernel_eigenmaps._compare.neighborhoods import TrueNeighbors
@@ -119,6 +124,7 @@ def test_labels_add_an_accuracy_and_what_does_not_apply_is_nan():
     np.testing.assert_array_equal(drawn, frame["accuracy"])
 
 
+@pytest.mark.filterwarnings("ignore:Graph is not fully connected")
 def test_labels_follow_their_rows_past_copies():
     X, truth = gallery.islands(2, 100)
     table = compare(
@@ -203,3 +209,36 @@ def test_minus_one_among_the_labels_is_warned_of_unless_it_is_one_of_two_signs()
         compare(X, labels=np.arange(300) % 3 - 1, **settings)
     with warnings.catch_warnings(action="error"):
         compare(X, labels=np.arange(300) % 2 * 2 - 1, **settings)
+
+
+def test_overlapping_calls_leave_the_warnings_as_they_were():
+    """The first call ends while the second runs, which is what `catch_warnings` cannot bear."""
+    arrived, go_on, filters = Semaphore(0), [Event(), Event()], list(warnings.filters)
+
+    def call(event):
+        def wait(rows):
+            arrived.release()
+            assert event.wait(20)
+            return rows[:, :2]
+
+        compare(gallery.roll(200), methods={"waits": FunctionTransformer(wait)})
+
+    with ThreadPoolExecutor(2) as pool:
+        calls = [(pool.submit(call, event), arrived.acquire())[0] for event in go_on]
+        for event, running in zip(go_on, calls, strict=True):
+            event.set()
+            running.result()
+    assert warnings.filters == filters
+
+
+@pytest.mark.parametrize("frame_of", [pd.DataFrame, polars.DataFrame])
+def test_a_method_may_choose_the_columns_of_a_frame_by_name(frame_of):
+    frame = frame_of(dict(zip("abc", gallery.roll(300).T, strict=True)))
+    steps = {str(at): make_column_transformer((PCA(), at)) for at in ([0, 2], ["a", "c"])}
+    by_position, by_name = compare(frame, methods=steps, random_state=0)
+    assert by_name["neighbors_kept"] == by_position["neighbors_kept"] > 0.2
+
+
+def test_spectral_embedding_gets_a_graph_of_neighbours_on_sparse_rows_too():
+    table = compare(sparse.csr_array(gallery.sheet(300)), random_state=0)
+    assert table[-2]["distortion_ratio"] < 1.2

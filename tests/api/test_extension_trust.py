@@ -56,42 +56,48 @@ def test_too_few_kernels_are_warned_of():
         fitted(X, PICTURE, n_kernels=2)
 
 
-@pytest.mark.filterwarnings("ignore:The map cannot follow")
-def test_frames_in_another_order_are_told_how_to_align():
+def test_frames_are_matched_by_their_index():
     cells = pd.DataFrame(X, index=[f"cell{i}" for i in range(400)])
-    picture = pd.DataFrame(PICTURE, index=cells.index)
-    model = fitted(cells, picture.reset_index(drop=True))
-    for call in (model.score, model.fit):
-        with pytest.warns(UserWarning, match=r"y\.loc\[X\.index\]"):
-            call(cells, picture.sort_index())
+    picture, expected = pd.DataFrame(PICTURE, index=cells.index), fitted(X, PICTURE)
+    model = fitted(cells, picture.sort_index())
+    assert_array_equal(model.embedding_, expected.embedding_)
+    assert model.score(cells[:50], picture.sort_index()) == expected.score(X[:50], PICTURE[:50])
+    assert_array_equal(fitted(cells, picture.reset_index(drop=True)).embedding_, model.embedding_)
+    with pytest.raises(ValueError, match="by their pandas index, but that of y lacks 'cell0'"):
+        model.fit(cells, picture.rename({"cell0": "other"}))
+
+
+@pytest.mark.parametrize("is_renumbered", [False, True])
+def test_a_plain_index_counts_as_labels_only_if_the_rows_say_so(is_renumbered):
+    rows = pd.DataFrame(X).sample(frac=1, random_state=0)
+    picture = pd.DataFrame(PICTURE[rows.index] if is_renumbered else PICTURE)
+    assert fitted(rows, picture).score(rows, PICTURE[rows.index]) > 0.9
 
 
 @pytest.mark.parametrize(
-    ("embedder", "metric"),
+    ("embedder", "settings"),
     [
-        (Isomap(n_neighbors=30, metric="correlation"), "euclidean"),
-        (Isomap(n_neighbors=30, p=1), "euclidean"),
-        (make_pipeline(PCA(20), Isomap(n_neighbors=30, metric="cosine")), "euclidean"),
-        (FrozenEstimator(FITTED), "manhattan"),
+        (Isomap(n_neighbors=30, metric="correlation"), {"metric": "correlation"}),
+        (Isomap(n_neighbors=30, p=1), {"metric": "manhattan"}),
+        (Isomap(n_neighbors=30, p=3), {"metric": "minkowski", "metric_params": {"p": 3}}),
+        (make_pipeline(PCA(20), Isomap(n_neighbors=30, metric="cosine")), {"metric": "cosine"}),
+        (make_pipeline(Normalizer(), Isomap(n_neighbors=30)), {"metric": "euclidean"}),
+        (FrozenEstimator(FITTED), {"metric": "euclidean"}),
+        (PCA(2), {"metric": "euclidean"}),
     ],
 )
-def test_another_metric_than_the_embedders_is_warned_of(embedder, metric):
-    with pytest.warns(UserWarning, match=f"embedder has metric=.*extension has metric='{metric}'"):
-        fitted(X, embedder=embedder, metric=metric)
+def test_the_metric_is_the_embedders_unless_one_is_set(embedder, settings):
+    model, other = (fitted(X, embedder=embedder, **own) for own in ({}, {"metric": "chebyshev"}))
+    assert model._metric_of_fit().is_like(KernelExtension(**settings)._metric())
+    assert other._metric_of_fit().name == "chebyshev"
 
 
-@pytest.mark.parametrize(
-    ("embedder", "metric"),
-    [
-        (Isomap(n_neighbors=30), "l2"),
-        (Isomap(n_neighbors=30, p=1), "cityblock"),
-        (make_pipeline(Normalizer(), Isomap(n_neighbors=30)), "cosine"),
-        (PCA(2), "manhattan"),
-    ],
-)
-def test_the_same_metric_by_another_name_is_not(embedder, metric, recwarn):
-    fitted(X, embedder=embedder, metric=metric)
-    assert not recwarn.list
+def test_a_frozen_picture_is_not_paired_with_as_many_other_rows():
+    isomap, other = FrozenEstimator(Isomap(n_neighbors=30).fit(X)), DIGITS[400:800]
+    for rows in (other, X[::-1], np.vstack([X[:350], other[:50]])):
+        assert fitted(rows, embedder=isomap).score(rows, isomap.transform(rows)) > 0.95
+    with pytest.raises(ValueError, match="TSNE has a picture of other rows than X"):
+        fitted(other, embedder=FrozenEstimator(FITTED))
 
 
 def test_a_fitted_embedder_is_warned_of_and_a_frozen_one_is_followed():

@@ -1,4 +1,4 @@
-"""Input that is valid but not what was meant gets a warning; its honest twin gets none."""
+"""Input that is valid but not what was meant is refused or warned of; its honest twin is not."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from kernel_eigenmaps import (
     KernelEigenmap,
     KernelSpectralClustering,
+    KernelTSNE,
     LaplacianEigenmap,
     metrics,
     neighbor_graph,
@@ -50,8 +51,29 @@ ORDINARY_SQUARES = {
 @each_embedder
 @pytest.mark.parametrize("name", DISTANCES)
 def test_distances_as_the_graph(Embedder, name):
-    with pytest.warns(UserWarning, match="graph looks like distances.*1 / d"):
-        assert Embedder().fit_transform(X, graph=DISTANCES[name]).shape == (150, 2)
+    with pytest.raises(ValueError, match=r"graph holds distances.*1 / d"):
+        Embedder().fit(X, graph=DISTANCES[name])
+
+
+def test_what_are_only_likely_distances_are_warned_of():
+    rough = DISTANCES["nearest"].copy()
+    rough.data *= np.random.default_rng(0).lognormal(0, 0.2, rough.nnz)
+    with pytest.warns(UserWarning, match="graph looks like distances"):
+        LaplacianEigenmap().fit(X, graph=rough)
+
+
+@pytest.mark.parametrize("Embedder", [KernelEigenmap, KernelTSNE])
+def test_the_advice_on_distances_can_be_followed(Embedder):
+    edges = DISTANCES["nearest"]
+    assert Embedder().fit_transform(X, graph=edges.power(-1)).shape == (150, 2)
+    with pytest.raises(ValueError, match=r"pass scipy.sparse.csr_array\(X\) to LaplacianEigenmap"):
+        Embedder(metric="precomputed").fit(edges.toarray())
+    assert LaplacianEigenmap(metric="precomputed").fit_transform(edges).shape == (150, 2)
+
+
+def test_a_table_of_mostly_copies_is_no_mistake():
+    copies = pairwise_distances(X[np.r_[np.zeros(120, int), :30]], metric="manhattan")
+    assert KernelEigenmap(metric="precomputed").fit_transform(copies).shape == (150, 2)
 
 
 def test_distances_are_known_without_features_too():
@@ -61,7 +83,7 @@ def test_distances_are_known_without_features_too():
         lambda: transformational_embedding(D, X),
         lambda: metrics.distortion(X, D),
     ):
-        with pytest.warns(UserWarning, match="looks like distances"):
+        with pytest.raises(ValueError, match="holds distances"):
             call()
 
 
@@ -90,8 +112,14 @@ def test_a_graph_as_y(form):
     W = form(SIMILARITIES["rbf"])
     calls = [getattr(E(), way) for E in gallery.EMBEDDERS for way in ("fit", "fit_transform")]
     for call in [*calls, KernelEigenmap().partial_fit, KernelSpectralClustering(2).fit_predict]:
-        with pytest.warns(UserWarning, match="second argument is y.*graph"):
+        with pytest.raises(ValueError, match=r"second argument is y.*graph"):
             call(X, W)
+
+
+@pytest.mark.parametrize("targets", [np.eye(150), np.random.default_rng(0).random((150, 150))])
+def test_square_targets_are_only_warned_of(targets):
+    with pytest.warns(UserWarning, match="second argument is y"):
+        KernelEigenmap().fit(X, targets)
 
 
 @pytest.mark.parametrize("n_features", [2, 6])

@@ -160,7 +160,7 @@ def test_a_network_in_pieces_is_bridged_and_an_unlinked_vertex_is_warned_of():
         (LocalityPreservingProjection(metric="affinity"), ALIKE, "Use LaplacianEigenmap"),
         (KernelEigenmap(metric="precomputed", centers=NEAR[:9]), NEAR, "leave centers out"),
         (LaplacianEigenmap(metric="precomputed"), NEW_NEAR, "must be square"),
-        (LaplacianEigenmap(metric="precomputed"), ALIKE, "use metric='affinity'"),
+        (LaplacianEigenmap(metric="precomputed"), ALIKE, "with metric='affinity'"),
         (LaplacianEigenmap(metric="precomputed"), -NEAR, "distances, which cannot be negative"),
         (LaplacianEigenmap(metric="affinity"), ALIKE - 0.5, "similarities, which cannot be"),
         (LaplacianEigenmap(metric="affinity"), np.eye(9), "no edges"),
@@ -187,8 +187,8 @@ def test_what_a_map_of_distances_cannot_do_is_refused():
 
 @pytest.mark.parametrize(
     ("metric", "pairs", "complaint"),
-    [("affinity", NEAR, "looks like distances"), ("precomputed", STORED.toarray(), "mostly zero")],
+    [("affinity", NEAR, "holds distances"), ("precomputed", STORED.toarray(), "mostly zero")],
 )
-def test_the_other_kind_of_table_is_warned_of(metric, pairs, complaint):
-    with pytest.warns(UserWarning, match=complaint):
+def test_the_other_kind_of_table_is_refused(metric, pairs, complaint):
+    with pytest.raises(ValueError, match=complaint):
         neighbor_graph(pairs, metric=metric, on_disconnected="keep")

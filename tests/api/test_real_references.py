@@ -30,7 +30,7 @@ ignores_novelty = pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
 
 
 def share_right(query):
-    return np.mean(query.obs["type"].astype(str) == NEW.obs["type"].astype(str))
+    return np.mean(query.obs["type_nearest"].astype(str) == NEW.obs["type"].astype(str))
 
 
 def blood():
@@ -146,20 +146,55 @@ def test_the_settings_of_neighbours_apply_only_to_their_own_coordinates():
     assert given._model.kernel_map.basis.subspace.space.n_features == 2
 
 
-@ignores_novelty
-@pytest.mark.parametrize("n_genes", [150, 100])
-@pytest.mark.parametrize(
-    "slip", [lambda X: np.log1p(np.expm1(X) / 2), lambda X: X / np.log(2), lambda X: X / np.log(10)]
+each_slip = pytest.mark.parametrize(
+    "slip",
+    [
+        lambda X: np.log1p(np.expm1(X) / 3),
+        lambda X: X / np.log(2),
+        lambda X: X / np.log(10),
+        np.expm1,
+    ],
 )
-def test_another_total_or_logarithm_is_warned_of(slip, n_genes):
-    model = ReferenceMap().fit(prepared({}, {"mask_var": np.arange(150) < n_genes}))
-    annotated(model, NEW[NEW.obs["type"] == "a"])
-    with pytest.warns(UserWarning, match="not normalised as the reference was"):
-        annotated(model, with_values(slip(NEW.X)))
+
+
+@each_slip
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+def test_another_total_or_logarithm_is_converted_where_all_cells_have_one_total(slip, form):
+    query = with_values(form(slip(NEW.X)))
+    found = annotated(MODEL, query)
+    assert_allclose(found.obsm["X_pca"], EXPECTED.obsm["X_pca"], atol=1e-3)
+    assert_array_equal(sparse.csr_array(found.X).toarray(), slip(NEW.X))
 
 
 @ignores_novelty
-def test_padded_genes_are_warned_of_and_the_markers_of_absent_types_are_not():
+@each_slip
+def test_and_is_refused_where_they_have_not(slip):
+    cells = blood()  # its genes were chosen after it was normalised
+    reference, query = cells[::2].copy(), cells[1::2].copy()
+    sc.pp.pca(reference)
+    model = ReferenceMap(random_state=0).fit(reference)
+    for cell in range(0, 350, 25):
+        annotated(model, query[cell])
+    query.X = slip(query.X)
+    with pytest.raises(ValueError, match="not normalised as the reference was"):
+        model.annotate(query)
+
+
+@ignores_novelty
+def test_a_reference_without_a_logarithm_refuses_a_query_with_one():
+    cells = blood()
+    plain = anndata.AnnData(np.expm1(cells.X), cells.obs, cells.var)
+    reference = sc.pp.scale(plain[::2].copy(), max_value=10, copy=True)
+    sc.pp.pca(reference)
+    model = ReferenceMap(random_state=0).fit(reference)
+    for kind in plain.obs["bulk_labels"].unique():
+        annotated(model, plain[plain.obs["bulk_labels"] == kind])
+    with pytest.raises(ValueError, match="not normalised as the reference was"):
+        annotated(model, cells[1::2])
+
+
+@ignores_novelty
+def test_padded_genes_count_as_missing_and_the_markers_of_absent_types_do_not():
     cells = blood()
     reference = sc.pp.scale(cells[::2].copy(), max_value=10, copy=True)
     sc.pp.pca(reference)
@@ -167,7 +202,11 @@ def test_padded_genes_are_warned_of_and_the_markers_of_absent_types_are_not():
     for kind in query.obs["bulk_labels"].unique():
         annotated(model, query[query.obs["bulk_labels"] == kind])
     query.X[:, ::6] = 0
-    with pytest.warns(UserWarning, match="not padded with zeros"):
+    with pytest.warns(UserWarning, match=r"lacks 12\d of the reference's 764 genes"):
+        padded, left_out = (annotated(model, cells) for cells in (query, query[:, query.X.any(0)]))
+    assert_allclose(padded.obsm["X_pca"], left_out.obsm["X_pca"], atol=1e-5)
+    query.X[:, ::2] = query.X[:, ::3] = 0
+    with pytest.raises(ValueError, match=r"under half.*padded"):
         model.annotate(query)
 
 

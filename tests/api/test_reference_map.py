@@ -247,12 +247,6 @@ def test_a_query_in_another_form_is_refused_and_left_as_it_was(make, complaint):
     assert (list(query.obs), list(query.obsm)) == (columns, [])
 
 
-@pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
-def test_a_query_without_the_logarithm_is_warned_of():
-    with pytest.warns(UserWarning, match="logarithm"):
-        annotated(MODEL, with_values(np.expm1(NEW.X)))
-
-
 def test_a_reference_whose_scaling_is_not_recorded_is_refused():
     reference = REFERENCE.copy()
     del reference.var["mean"]

@@ -107,9 +107,9 @@ def test_a_similarity_is_refused_as_a_metric(make, function):
 
 
 @pytest.mark.parametrize("make", [KernelEigenmap, LaplacianEigenmap, clustering, extension])
-def test_a_query_gets_the_warnings_of_a_fit(make):
+def test_a_query_gets_the_checks_of_a_fit(make):
     degrees = np.random.default_rng(0).uniform([-1, 70], [1, 120], (200, 2))
-    with pytest.warns(UserWarning, match="radians"):
+    with pytest.raises(ValueError, match="radians"):
         apply(make(metric="haversine").fit(np.radians(degrees)), degrees[:1])
     with pytest.warns(UserWarning, match="X != 0"):
         apply(make(metric="jaccard").fit(BITS), DIGITS[:5])

@@ -49,9 +49,9 @@ def test_the_held_out_rows_move_no_centre(model, spy_on):
     placings = spy_on(kernels, "refined_centers")
     model.fit(NOISY, NOISY[:, :2])
     ((_, sample),) = samples[0] + samples[1]
-    (((_, shaping, *_), _),) = placings
+    (((_, among, *_), _),) = placings
     assert len(sample.held_out) == len(NOISY) // 10
-    assert not set(shaping) & set(sample.held_out)
+    assert not set(among.rows[: among.n_mixed]) & set(sample.held_out)
 
 
 def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(spy_on):

@@ -135,6 +135,7 @@ def annotations(model, queries):
         query = AnnData(queries, var=pd.DataFrame(index=model.feature_names_in_))
     model.annotate(query)
     query.obs["type"] = query.obs["type"].cat.codes
+    query.obsm["nearest"] = query.obs.pop("type_nearest").cat.codes.to_numpy()[:, None]
     return dict(query.obsm) | {"obs": query.obs.to_numpy(float), "embedding_": model.embedding_}
 
 

@@ -119,7 +119,7 @@ def test_a_step_that_cannot_be_converted_is_named(step, X):
 def test_unix_times_are_too_coarse_in_float32_and_right_in_float64(steps):
     X = gallery.roll() + np.array([0, 0, 1.7e9])
     pipeline = make_pipeline(*steps).fit(X)
-    with pytest.warns(UserWarning, match="too coarse.*float64"):
+    with pytest.raises(ValueError, match=r"too coarse.*dtype=np.float64"):
         to_onnx(pipeline)
     (Y,) = outputs_of(to_onnx(pipeline, dtype=np.float64), X)
     assert_allclose(Y, pipeline.transform(X), atol=1e-4)

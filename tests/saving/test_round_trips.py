@@ -81,9 +81,18 @@ def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
 
 
 @pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])
-def test_a_picture_from_before_the_polish_is_refitted_as_it_was(suffix, read):
-    polishes = [read(RELEASED.parent / f"format{n}/tsne.{suffix}").polish for n in (4, 5)]
-    assert polishes == [False, "auto"]
+@pytest.mark.parametrize(
+    ("name", "parameter", "older"),
+    [
+        ("tsne", "polish", False),
+        ("extension", "metric", "euclidean"),
+        ("reference_picture", "unknown", None),
+    ],
+)
+def test_a_model_from_before_a_new_default_keeps_its_setting(suffix, read, name, parameter, older):
+    *earlier, newest = sorted(RELEASED.parent.glob(f"format*/{name}.{suffix}"))
+    assert {getattr(read(path), parameter) for path in earlier} == {older}
+    assert getattr(read(newest), parameter) == "auto"
 
 
 def test_each_format_has_its_specimens():

@@ -1,6 +1,5 @@
 """Running what has been exported, and comparing it with what Python gives."""
 
-import warnings
 from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
@@ -40,8 +39,17 @@ def run_graph(model: ModelProto, rows: Array | None) -> list[Array]:
 
 
 def transformed(step: Any, rows: Array) -> Array:
-    with warnings.catch_warnings(action="ignore"):  # of missing feature names, and of odd values
-        return dense(step.transform(rows.copy())).astype(np.float64)
+    with np.errstate(all="ignore"):
+        return dense(step.transform(with_names(step, rows.copy()))).astype(np.float64)
+
+
+def with_names(step: Any, rows: Array) -> Any:
+    """The rows as a frame, if the step was fitted on one. It may choose its columns by name."""
+    if not hasattr(step, "feature_names_in_"):
+        return rows
+    from pandas import DataFrame
+
+    return DataFrame(rows, columns=step.feature_names_in_)
 
 
 def probes_of(step: Any, width: int) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Warning when float32 would round away the differences between rows that matter to a step."""
+"""Telling where float32 would round away the differences between rows that matter to a model."""
 
 from typing import Any
 
@@ -7,36 +7,31 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from ..._core.arrays import Array
-from ..._core.errors import warn
 from ..._maps import KernelMap, LinearMap
 
-_HALF_STEP = 2.0**-24  # float32 rounds a number by at most this share of it
-# Rounding is harmless below this share of a column's spread, or the kernels' spacing.
-_HARMLESS = 0.02
+_USUAL_ERROR = 2.0**-25  # float32 rounds a number by about this share of it
+# Rounding is harmless below this share of the spread. A picture can be ten times as steep as its
+# rows' spread suggests, and a move by a hundredth of it would show.
+_HARMLESS = 1e-3
 
 
-def warn_if_too_coarse(step: Any, name: str, rounding_step: str) -> None:
-    """Warn if float32 is too coarse for ``step``: one of our maps, or a scikit-learn estimator.
+def is_too_coarse(step: Any) -> bool:
+    """Whether float32 is too coarse for ``step``: one of our maps, or a scikit-learn estimator."""
+    return bool(np.sqrt(np.square(_relative_sizes(step)).mean()) * _USUAL_ERROR > _HARMLESS)
 
-    The rounding happens at the graph's input, or else in the ``rounding_step`` that is named.
-    """
-    errors = np.abs(_relative_sizes(step)) * _HALF_STEP
-    remedy = "Pass dtype=numpy.float64 to to_onnx, or subtract"
-    if rounding_step:
-        remedy = f"The step {rounding_step} works in float32 whatever dtype is, so subtract"
-    if np.linalg.norm(errors) > _HARMLESS:
-        warn(
-            f"float32 is too coarse for what this {name} takes: its values are so far from zero, "
-            f"as Unix times are, that rounding would move the rows. {remedy} the offset before "
-            "the fit."
-        )
+
+def _spread(model: KernelMap) -> float:
+    """That of a usual column, in working units."""
+    centers = model.usual_centers.points
+    spread = np.sqrt(centers.var(axis=0).mean()) if isinstance(centers, np.ndarray) else 0
+    return float(spread) or model.novelty_radius
 
 
 def _relative_sizes(step: Any) -> Array:
     """The columns' usual values, in units of the differences that matter to the step."""
     if isinstance(step, KernelMap):
         space = step.basis.subspace.space
-        return np.asarray(space.origin[space.varying] / (space.scale * step.novelty_radius))
+        return np.asarray(space.origin[space.varying] / (space.scale * _spread(step)))
     if isinstance(step, LinearMap):
         return step.intercept  # the intercept undoes the offsets, in coordinates of size 1
     if isinstance(step, StandardScaler) and step.var_ is not None:

@@ -5,16 +5,26 @@ from typing import Any
 
 import numpy as np
 from onnx import ModelProto, checker, inliner, version_converter
+from sklearn.impute import KNNImputer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core.errors import warn
 from ..._inputs.nested import steps_of
 from .checks import DoesNotRunError, first_difference, has_runtime, probes_of, run_graph
 from .graph import OPSET, OnnxGraph, float64_output
 
 _ML_DOMAIN, _ML_OPSET = "ai.onnx.ml", 3  # the operators of classical machine learning
+# The attributes of steps that keep training rows: kernel PCA, Nystroem, the neighbours'
+# transformers, the manifold learners, and models within other steps.
+_OF_TRAINING_ROWS = (
+    "X_fit_",
+    "component_indices_",
+    "n_samples_fit_",
+    "nbrs_",
+    "support_vectors_",
+    "X_train_",
+)
 
 
 def width_of(model: Any) -> int:
@@ -41,6 +51,8 @@ def write_foreign(graph: OnnxGraph, rows: str, step: Any) -> tuple[str, type]:
     width = width_of(step)
     if any(kinds.dtype.kind not in "biuf" for kinds in getattr(step, "categories_", [])):
         raise _refusal(step, "it takes text, and the graph's input is numbers")
+    if isinstance(step, KNNImputer) or any(hasattr(step, name) for name in _OF_TRAINING_ROWS):
+        raise _refusal(step, "it keeps training rows, which anyone could read from the file")
     dtype: type = np.float64
     try:
         converted, difference = _tried(step, width, dtype)
@@ -53,10 +65,9 @@ def write_foreign(graph: OnnxGraph, rows: str, step: Any) -> tuple[str, type]:
         except Exception as error:
             raise _refusal(step, f"skl2onnx says: {str(error).splitlines()[0]}") from error
     if difference:
-        warn(
+        graph.doubts.append(
             f"skl2onnx converts the step {type(step).__name__} wrongly for some rows. {difference} "
-            "If your rows can be like that, do this step outside the graph. To try rows of your "
-            "own, pass them to to_onnx as check."
+            "Do this step outside the graph."
         )
     return _applied(graph, converted, rows, dtype), dtype
 

@@ -38,6 +38,14 @@ class OnnxGraph:
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
         self.foreign_steps: list[ForeignStep] = []
+        self.doubts: list[str] = []  # why the graph is wrong for some rows
+
+    def require_no_doubt(self) -> None:
+        if self.doubts:
+            raise ValueError(
+                f"{self.doubts[0]} If the graph is right for rows like yours, pass some to to_onnx "
+                "as check."
+            )
 
     def add(self, operator: str, *inputs: Any, output: str = "", **attributes: Any) -> str:
         """Apply an operator. An input that is not a name becomes a constant."""

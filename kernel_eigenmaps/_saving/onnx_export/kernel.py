@@ -16,6 +16,14 @@ from .search import to_all_kernels, to_nearest_kernels
 
 def kernel_images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str = "") -> str:
     """Write the map, and return its output. A ``novelty`` name gets that column too."""
+    images = _images(graph, rows, model, novelty)
+    if not model.basis.subspace.space.cosine:
+        return images
+    is_empty = graph.add("Equal", graph.add("ReduceMax", graph.add("Abs", rows), [1]), 0.0)
+    return graph.add("Where", is_empty, graph.table(model.middle), images)
+
+
+def _images(graph: OnnxGraph, rows: str, model: KernelMap, novelty: str) -> str:
     basis, coefficients = model.basis, model.coefficients
     working = _working_coordinates(graph, rows, basis.subspace.space)
     points = _in_subspace(graph, working, basis)

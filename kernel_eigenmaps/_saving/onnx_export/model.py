@@ -1,6 +1,7 @@
 """The whole graph: from its one input, through every step, to its outputs."""
 
 import copy
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .checks import (
     has_runtime,
     run_graph,
     transformed,
+    with_names,
 )
 from .foreign import width_of
 from .graph import OnnxGraph, float64_output
@@ -42,6 +44,8 @@ def onnx_model(model: Any, dtype: type, novelty: bool, check: Any) -> ModelProto
 
     results = [helper.make_tensor_value_info(*output) for output in described]
     exported = graph.model(width_of(model), dtype, results)
+    if check is None or not has_runtime():
+        graph.require_no_doubt()
     if not has_runtime():
         warn("to_onnx has checked nothing, because onnxruntime is missing. Install the onnx extra.")
     else:
@@ -71,18 +75,16 @@ def _any_row(graph: OnnxGraph, width: int, dtype: type) -> Array | None:
 def _compare(exported: ModelProto, graph: OnnxGraph, model: Any, dtype: type, check: Any) -> None:
     """Refuse a graph that differs from the model on the user's rows, and name the step at fault."""
     is_clustering = hasattr(steps_of(model)[-1], "predict")
-    rows = dense(read_matrix(check, "check"))
-    if rows.shape[1] != width_of(model):
-        raise ValueError(
-            f"check has {rows.shape[1]} columns, but the model takes {width_of(model)}."
-        )
     names = getattr(model, "feature_names_in_", None)
-    if names is not None and not hasattr(check, "columns"):
-        from pandas import DataFrame  # a step may choose its columns by name
-
-        check = DataFrame(rows, columns=names)
-    elif names is not None and set(given := column_names(check) or []) == set(names):
-        rows = rows[:, [given.index(name) for name in names]]
+    if names is not None and (given := column_names(check)) is not None:
+        rows = np.column_stack([_numbers_in(check, name, name in given) for name in names])
+    else:
+        rows = dense(read_matrix(check, "check"))
+        if rows.shape[1] != width_of(model):
+            raise ValueError(
+                f"check has {rows.shape[1]} columns, but the model takes {width_of(model)}."
+            )
+        check = with_names(model, rows) if names is not None else check
     expected = dense((model.predict if is_clustering else model.transform)(copy.deepcopy(check)))
     batches: list[Array] = [
         rows[block].astype(dtype) for block in row_blocks(len(rows), _CHECKED_AT_ONCE)
@@ -99,6 +101,14 @@ def _compare(exported: ModelProto, graph: OnnxGraph, model: Any, dtype: type, ch
         )
 
 
+def _numbers_in(frame: Any, name: str, is_there: bool) -> Array:
+    """A column as the graph takes it. One of text, which the pipeline must drop, becomes zeros."""
+    with suppress(TypeError, ValueError):
+        if is_there:
+            return np.asarray(frame[name], np.float64)
+    return np.zeros(len(frame))
+
+
 def _cause(graph: OnnxGraph, row: Array) -> str:
     """Which of the foreign steps is the first to be wrong for this row."""
     for step, given, output in graph.foreign_steps:
@@ -113,5 +123,5 @@ def _cause(graph: OnnxGraph, row: Array) -> str:
     return (
         "No step is wrong beyond rounding, so the cause is float32, in the input"
         + (f" or in {rounding}" if rounding else "")
-        + ". Pass dtype=numpy.float64, and subtract any large offset before the fit."
+        + ". Pass dtype=np.float64, and subtract any large offset before the fit."
     )

@@ -13,10 +13,11 @@ from ..._inputs.nested import steps_of
 from ..._maps import Clusters, KernelMap, Labeler, LinearMap
 from ..classes import CLASSES
 from ..layout import FITTED
-from .coarseness import warn_if_too_coarse
+from .coarseness import is_too_coarse
 from .foreign import changes_nothing, write_foreign
 from .graph import ForeignStep, OnnxGraph
 from .kernel import kernel_images
+from .row_steps import ROW_STEPS, write_row_step
 
 EXPORTED = (
     "to_onnx takes a KernelEigenmap, a KernelTSNE, a KernelExtension, a "
@@ -77,17 +78,32 @@ class _Writer:
             return self._joined(branches, step.transformer_weights)
         fitted = _fitted_state(step) if is_of_this_library(step) else step
         if self.dtype is np.float32 or self.rounding_step:
-            warn_if_too_coarse(fitted, type(step).__name__, self.rounding_step)
+            self._check_rounding(fitted, type(step).__name__)
         if isinstance(fitted, KernelMap):
             return kernel_images(self.graph, rows, fitted, novelty)
         if isinstance(fitted, LinearMap):
             return _linear_images(self.graph, rows, fitted)
+        if type(step) in ROW_STEPS:
+            return write_row_step(self.graph, rows, step)
         output, dtype = write_foreign(self.graph, rows, step)
         if dtype is np.float32 and self.dtype is np.float64:
             self.rounding_step = type(step).__name__
-            warn_if_too_coarse(step, self.rounding_step, self.rounding_step)
+            self._check_rounding(step, self.rounding_step)
         self.graph.foreign_steps.append(ForeignStep(step, rows, output))
         return output
+
+    def _check_rounding(self, step: Any, name: str) -> None:
+        """Doubt the graph if float32 is too coarse for the step."""
+        remedy = "Pass dtype=np.float64 to to_onnx, or subtract"
+        if self.rounding_step:
+            remedy = (
+                f"The step {self.rounding_step} works in float32 whatever dtype is, so subtract"
+            )
+        if is_too_coarse(step):
+            self.graph.doubts.append(
+                f"float32 is too coarse for this {name}: the values are so far from zero, as Unix "
+                f"times are, that rounding would move the rows. {remedy} the offset before the fit."
+            )
 
     def _side_by_side(self, rows: str, columns: ColumnTransformer) -> str:
         """Write a ColumnTransformer. skl2onnx would want a separate input for each named column."""

@@ -42,6 +42,7 @@ def convert(scope: Any, operator: Any, container: Any) -> None:
     columns = [graph.cast(given.full_name, np.float64) for given in operator.inputs]
     rows = graph.add("Concat", *columns, axis=1)
     (output,) = write_model(graph, rows, operator.raw_operator, dtype, novelty=False)
+    graph.require_no_doubt()
     graph.add("Identity", output, output=operator.outputs[0].full_name)
     for constant in graph.constants:
         values = numpy_helper.to_array(constant)

@@ -1,0 +1,71 @@
+"""Keeping training rows out of the model: no centre may be one of them, or the mean of two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array, Matrix, csr_from_rows
+from .._core.runner import Runner
+from .._search import make_index, query_all
+
+FEWEST_IN_A_MEAN = 3
+FEWEST_TO_MIX = 10  # in a smaller table, the means would hardly differ from each other
+_CANDIDATES = 4  # a centre's nearest rows are sought among this many for each centre
+_NUDGE = 1e-3  # of the way to the row that seeded a centre
+_SAME = 1e-12  # the rounding of a mean, as a share of its size
+
+
+class Means(NamedTuple):
+    """What each centre is the mean of: all the rows that were nearest to it, or a mixture."""
+
+    counts: Array  # (K,) of the nearest rows; 0 if the centre is no plain mean
+    members: Array  # (K, 3) the input rows of a mixture
+    weights: Array  # (K, 3) theirs; 0 if the centre is no mixture
+
+    @classmethod
+    def plain(cls, counts: Array) -> "Means":
+        shape = len(counts), FEWEST_IN_A_MEAN
+        return cls(counts, np.zeros(shape, np.intp), np.zeros(shape))
+
+    def mix(
+        self,
+        kernels: Array,
+        centers: Matrix,
+        points: Matrix,
+        rows: Array,
+        rng: np.random.Generator,
+        run: Runner,
+    ) -> Matrix:
+        """Make each of these ``centers`` a mixture of its three nearest ``points``.
+
+        Returns their weights on the points. Only the first are mixed, which are these input
+        ``rows``. The weights are random,
+        and at most a half. Equal ones would make three close rows' centres one, and could fall on a
+        row again.
+        """
+        candidates = points[: min(max(_CANDIDATES * len(self.counts), 1024), len(rows))]
+        # A mean of two rows is as near to one as to the other, and rounding must not choose.
+        nudged = centers + _NUDGE * (points[kernels] - centers)
+        nearest = query_all(make_index(candidates), nudged, FEWEST_IN_A_MEAN, run)[1]
+        weights = -np.sort(-rng.uniform(1, 2, nearest.shape), axis=1)
+        weights /= weights.sum(axis=1, keepdims=True)
+        self.counts[kernels], self.members[kernels], self.weights[kernels] = (
+            0,
+            rows[nearest],
+            weights,
+        )
+        return csr_from_rows(weights, nearest, points.shape[0])
+
+    def weights_of(self, rows: Array, kernels: Array) -> Array:
+        """The weight of each input row in the mixtures of its ``kernels``, (n, k)."""
+        is_member = self.members[kernels] == rows[:, None, None]
+        return np.asarray((self.weights[kernels] * is_member).sum(axis=2))
+
+
+def could_be_rows(centers: Array, counts: Array, points: Matrix) -> Array:
+    """The centres that are means of too few points, or that fall on one, as they can on a grid."""
+    direction = np.random.default_rng(0).standard_normal(points.shape[1])
+    known, own = np.sort(points @ direction), centers @ direction
+    margin = _SAME * np.abs(centers).sum(axis=1)
+    is_on_one = np.searchsorted(known, own - margin) < np.searchsorted(known, own + margin, "right")
+    return np.flatnonzero((counts < FEWEST_IN_A_MEAN) | is_on_one)
