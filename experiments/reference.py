@@ -87,7 +87,9 @@ def _trial(cells: AnnData, seed: int, with_ingest: bool) -> dict[str, Row]:
     if with_ingest:
         sc.pp.neighbors(reference)
         sc.tl.umap(reference)
-    model = ReferenceMap("X_umap" if with_ingest else None, labels=LABEL, random_state=seed)
+    # Every cell gets its likeliest label, as it does from ingest.
+    key = "X_umap" if with_ingest else None
+    model = ReferenceMap(key, labels=LABEL, unknown=None, random_state=seed)
     model.fit(reference)
 
     def ingest(new: AnnData) -> None:

@@ -11,13 +11,15 @@ def write_into(query: Any, obsm: dict[str, Any], obs: dict[str, Any]) -> None:
     parts = [("obsm", key, value) for key, value in obsm.items()]
     parts += [("obs", key, value) for key, value in obs.items()]
     displaced = []
+    # Concatenating drops uns, and leaves only our column to tell by.
+    was_annotated = "novelty" in query.obs and query.obs["novelty"].dtype == "float32"
     for part, key, _ in parts:
         held = getattr(query, part)
         if key not in held or f"{part}/{key}" in written:
             continue
         if f"{key}_original" not in held:
             displaced.append((part, f"{key}_original", held[key].copy()))
-        elif "novelty" not in query.obs:  # else it is ours too, for concatenating drops uns
+        elif not was_annotated:
             raise ValueError(
                 f"annotate would move the query's {part}[{key!r}] to {key + '_original'!r}, but "
                 "that is taken. Rename one of them."

@@ -245,9 +245,8 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         if (embedder := _embedder_in(eigenmap)) is not None and not embedder.min_group_share:
             embedder.min_group_share = clusters.TINY_GROUP / int(self.n_clusters)
         # A polished picture is not `transform` of its rows, which `predict` goes by.
-        if hasattr(eigenmap, "fit_transform") and not isinstance(
-            steps_of(eigenmap)[-1], KernelTSNE
-        ):
+        is_picture = isinstance(steps_of(eigenmap)[-1], KernelTSNE)
+        if hasattr(eigenmap, "fit_transform") and not is_picture:
             images = eigenmap.fit_transform(X, **keywords)
         else:
             images = eigenmap.fit(X, None, **keywords).transform(X)

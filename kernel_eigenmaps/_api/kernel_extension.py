@@ -141,10 +141,8 @@ class KernelExtension(KernelMapper):
                 targets = max([targets, *others], key=lambda Y: agreement_with(rows, Y, run))
         else:
             with run.progress.stage("embedding"):
-                seed, own = (
-                    self._embedders_seed(streams.graph),
-                    X if hasattr(X, "columns") else data,
-                )
+                seed = self._embedders_seed(streams.graph)
+                own = X if hasattr(X, "columns") else data
                 targets = picture_of(self.embedder, own, y, seed, rows, run)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), n_active=plain(self.n_active))
         plan = plan_extension(rows, basis, targets.shape[1], self._tuning, streams.map)

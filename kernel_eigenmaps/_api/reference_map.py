@@ -245,9 +245,8 @@ class ReferenceMap(Estimator):
 
     def _label_names(self) -> list[str]:
         names = [self.labels] if isinstance(self.labels, str) else list(self.labels or [])
-        clashes = {"novelty", *(name + suffix for name in names for suffix in _SUFFIXES)} & set(
-            names
-        )
+        own = {"novelty", *(name + suffix for name in names for suffix in _SUFFIXES)}
+        clashes = own & set(names)
         if clashes:
             raise ValueError(
                 f"annotate writes a column {clashes.pop()!r} itself. Rename the label."

@@ -131,17 +131,14 @@ def place_centers(
     subspace = subspace or Subspace(plan.space)
 
     def centers_among(moving: Array, others: Array, count: int) -> Placed:
-        chosen, n_mixed = (
-            np.concatenate([moving, others, sample.held_out]),
-            len(moving) + len(others),
-        )
+        chosen = np.concatenate([moving, others, sample.held_out])
         guide = None if picture is None else picture[rows.vertex[chosen]]
-        among = Among(
-            chosen, len(moving), n_mixed, guide, rng if n_mixed >= FEWEST_TO_MIX else None
-        )
+        n_mixed = len(moving) + len(others)
+        mixing_rng = rng if n_mixed >= FEWEST_TO_MIX else None
+        among = Among(chosen, len(moving), n_mixed, guide, mixing_rng)
         return _centers(rows, among, count, subspace, plan, rng, run)
 
-    # So few rows could not spare the held-out ones for their means.
+    # With very few kernels, their own rows may be too few to mix.
     spare = sample.inliers[len(shaping) : FEWEST_TO_MIX]
     placed = centers_among(shaping, spare, plan.n_kernels - sample.n_outlier_kernels)
     if sample.n_outlier_kernels:

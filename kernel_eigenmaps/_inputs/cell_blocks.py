@@ -74,15 +74,16 @@ def totals_of(block: Matrix) -> Array:
 
 def common_total(block: Matrix) -> float | None:
     """The total that these cells of all genes were normalised to, if they have one."""
-    return one_total(totals_of(block))
+    return one_total(totals_of(block), _SAME_TOTAL)
 
 
-def one_total(totals: Array) -> float | None:
+def one_total(totals: Array, tolerance: float) -> float | None:
+    """The median of these totals, if most are within this share of it."""
     totals = totals[totals > 0]
     if len(totals) < _FEWEST_TOTALS:
         return None
     low, middle, high = np.quantile(totals, [0.25, 0.5, 0.75])
-    return float(middle) if high - low < _SAME_TOTAL * middle else None
+    return float(middle) if high - low < tolerance * middle else None
 
 
 def refuse_repeated(names: Any, needed: Array, whose: str) -> None:

@@ -15,6 +15,8 @@ _OTHER_TOTAL = 1.4  # totals that differ by a smaller factor than this change ha
 _FEW_CELLS, _OTHER_TOTAL_OF_FEW = 20, 3.0
 # Without a logarithm, a few genes make up most of a cell's total, and so that varies more.
 _OTHER_PLAIN_TOTAL = 5.0
+# Alike cells have about one total under any reading, so another logarithm must give it to this.
+_EXACTLY = 1e-4
 _FAR_LARGER = 4  # deeper sequencing alone would not give values this many times the largest
 
 
@@ -27,12 +29,14 @@ def conversion_for(first: Matrix, reference: GeneProjection) -> Callable[[Matrix
     wanted = reference.totals and reference.totals.of_all_genes
     if not wanted or first.min() < 0 or not (first.max() > 0):
         return None
+    if _is_near(float(np.median(totals_of(first))), wanted, _OTHER_TOTAL):
+        return None
     if own := common_total(first):
-        return None if _is_near(own, wanted, _OTHER_TOTAL) else _converter(1.0, wanted / own)
+        return _converter(1.0, wanted / own)
     for base in (2, 10):
-        if own := common_total(first * np.log(base)):
+        if own := one_total(totals_of(first * np.log(base)), _EXACTLY):
             return _converter(np.log(base), wanted / own)
-    own = one_total(np.ravel(first.sum(axis=1)))
+    own = one_total(np.ravel(first.sum(axis=1)), _EXACTLY)
     return _converter(None, wanted / own) if own else None
 
 
@@ -72,8 +76,10 @@ def other_normalization(
     own, wanted = common_total(first), totals.of_all_genes
     if own and wanted and not _is_near(own, wanted, _OTHER_TOTAL):
         return f"Its cells total {own:,.0f}, and the reference's {wanted:,.0f}"
-    # Cells that have the reference's own total are normalised alike, however unusual they are.
-    is_alike = wanted and _is_near(float(np.median(totals_of(first))), wanted, 1.02)
+    # Cells that have the reference's own total are normalised alike, however unusual they are,
+    # unless that was done after the other genes were dropped.
+    whole = float(np.median(totals_of(first)))
+    is_alike = wanted and _is_near(whole, wanted, 1.02) and not _is_near(usual_total, whole, 1.02)
     usual = usual_total / max(totals.shares[present].sum(), TINY)
     factor = _OTHER_TOTAL
     if is_alike or summary.n_cells < _FEW_CELLS:

@@ -180,6 +180,15 @@ def test_and_is_refused_where_they_have_not(slip):
         model.annotate(query)
 
 
+def test_a_query_that_was_normalised_after_its_genes_were_chosen_is_refused():
+    model = ReferenceMap().fit(prepared({}, {"mask_var": np.arange(150) < 70}))
+    query = NEW[:, :70].copy()
+    counts = np.expm1(query.X)
+    query.X = np.log1p(counts * np.expm1(NEW.X[0]).sum() / counts.sum(axis=1, keepdims=True))
+    with pytest.raises(ValueError, match="not normalised as the reference was"):
+        model.annotate(query)
+
+
 @ignores_novelty
 def test_a_reference_without_a_logarithm_refuses_a_query_with_one():
     cells = blood()
