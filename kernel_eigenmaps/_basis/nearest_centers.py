@@ -14,7 +14,7 @@ from .gaussian import Activation, Basis
 class NearestCenters:
     squared: Array  # (n, k) distances to the nearest centres, nearest first
     kernels: Array  # (n, k)
-    points: Array  # (n, p) in the subspace; (n, 0) if the kernels have no slopes
+    points: Array  # (n, p) in the subspace; (n, 0) unless slopes need them
 
     @classmethod
     def of(

@@ -14,9 +14,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._basis import Basis, BasisOptions, Inverse, SparseCenters, Subspace, centers_from
+from .._basis import Basis, BasisOptions, Inverse, Subspace, centers_from
 from .._core.arrays import Matrix
 from .._core.metric import Metric
 from .._core.space import Space
@@ -37,9 +36,9 @@ from .._maps import (
     Reference,
 )
 from .._solve import Affinities, Coefficients, Places, Slopes, Sums
+from . import consistency
 from .fields import (
     Field,
-    InconsistentError,
     Sizes,
     array,
     bind,
@@ -60,149 +59,13 @@ POSITIVE = value(Rule("positive and finite", lambda v: isinstance(v, float) and 
 EXTENT = value(Rule("at least 0", lambda v: isinstance(v, float) and v >= 0))
 
 
-def _check_space(space: Space, sizes: Sizes, path: str) -> None:
-    expect(space.n_dims > 0, path, "has no varying column")
-    bind(sizes, "V", space.n_dims, path)
-    if space.metric is not None:
-        is_plain = (
-            space.varying.all() and (space.scale == 1 or space.metric.degree) and not space.cosine
-        )
-        is_named = not space.metric.is_euclidean and space.metric.name != "affinity"
-        is_named &= callable(space.metric.name) or not space.metric.keeps_type
-        expect(is_plain and is_named, f"{path}.metric", "does not suit the space")
-
-
-def _check_points(points: Matrix, space: Space, width: int, path: str) -> None:
-    """Check stored points. Each has ``width`` numbers, or is the number of a training row."""
-    metric, kind = space.metric, points.dtype.kind
-    expect(points.shape[0], path, "are missing")
-    if metric is not None and metric.is_pairwise:
-        fits = kind == "i" and points.shape[1] == 1
-        expect(fits and 0 <= points.min() <= points.max() < width, path, "are not training rows")
-        return
-    expect(points.shape[1] == width, path, f"do not have {width} columns")
-    if metric is not None and callable(metric.name):  # a function may take points of any type
-        return
-    expect(kind == "f" or (kind == "b" and metric is not None), path, "are not of their type")
-    values = points.data if sparse.issparse(points) else points
-    is_bad = np.isinf(values) if metric and metric.allows_nan else ~np.isfinite(values)
-    expect(not is_bad.any(), path, "is not finite")
-    if metric is not None:
-        try:
-            metric.require_usable(points)
-        except ValueError as error:
-            raise InconsistentError(f"{path} do not suit their metric ({error})") from error
-
-
-def _check_subspace(subspace: Subspace, sizes: Sizes, path: str) -> None:
-    expect(
-        (subspace.directions is None) == (subspace.offset is None), path, "has half of a subspace"
-    )
-    expect(subspace.n_dims > 0, path, "has no dimension")
-    bind(sizes, "p", subspace.n_dims, path)
-
-
 def _basis_of(subspace: Subspace, centers: Matrix, **others: Any) -> Basis:
     return Basis(centers_from(subspace, centers), **others)
-
-
-def _check_basis(basis: Basis, sizes: Sizes, path: str) -> None:
-    expect(1 <= basis.n_active <= basis.n_kernels, f"{path}.n_active", "is out of range")
-    framed = 0 < basis.local_dim < sizes["p"]
-    fits = basis.local_dim <= sizes["p"] and framed == (basis.frames is not None)
-    expect(fits, f"{path}.local_dim", "does not suit the frames")
-    _check_points(basis.centers.stored, basis.subspace.space, sizes["p"], f"{path}.centers")
-    if basis.metric is not None:
-        plain = basis.subspace.directions is None and not basis.local_dim
-        expect(plain, path, "has slopes or a subspace, which its metric does not allow")
-    elif isinstance(basis.centers, SparseCenters):
-        plain = basis.subspace.directions is None and not basis.local_dim and basis.is_sparse
-        expect(plain, f"{path}.centers", "are sparse, which the rest of the basis does not allow")
-    bind(sizes, "r", basis.local_dim, path)
-    bind(sizes, "J", basis.size, path)
-
-
-def _check_kernel_map(model: KernelMap, sizes: Sizes, path: str) -> None:
-    expect(model.n_outlier_kernels < sizes["K"], f"{path}.n_stray", "is out of range")
-    expect((model.inverse is None) == model.basis.is_pairwise, f"{path}.inverse", "is wrong")
-    if isinstance(model.coefficients, Places):
-        fits = model.basis.normalize and model.basis.is_sparse and not model.basis.local_dim
-        expect(fits, f"{path}.readout", "has places, which the basis does not allow")
-    if model.slopes is not None:
-        is_dense = model.basis.metric is None and not isinstance(model.basis.centers, SparseCenters)
-        expect(is_dense, f"{path}.readout", "has slopes, which the centres do not allow")
-    if model.graph_options is not None:
-        agree = model.basis.subspace.space.input_metric.name == model.graph_options.metric
-        expect(agree, f"{path}.graph_options.metric", "is not that of the basis")
-        fits = sizes["d"] < sizes["J"]
-        expect(fits, f"{path}.readout", "has more coordinates than the basis allows")
-
-
-def _check_slopes(slopes: Slopes, sizes: Sizes, path: str) -> None:
-    is_finite = slopes.halves.itemsize == 2 and (slopes.halves & 0x7FFF).max(initial=0) < 0x7F80
-    expect(is_finite, f"{path}.halves", "are not those of finite numbers")
-
-
-def _check_affinities(sums: Affinities, sizes: Sizes, path: str) -> None:
-    expect(sparse.issparse(sums.couplings), f"{path}.couplings", "is not a sparse matrix")
-    expect(min(sums.couplings.data.min(initial=0), sums.masses.min()) >= 0, path, "is negative")
-
-
-def _check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:
-    expect(1 <= model.n_neighbors < sizes["n"], f"{path}.n_neighbors", "is out of range")
-    expect(model.rule.heat_t > 0, f"{path}.rule.heat_t", "is zero")
-    _check_points(model.points, model.space, sizes["V"], f"{path}.points")
-    _check_vertices(model, sizes, path)
-
-
-def _check_affinity_map(model: AffinityMap, sizes: Sizes, path: str) -> None:
-    expect(model.signatures.shape == (sizes["D"], 3), f"{path}.signatures", "have the wrong shape")
-    _check_vertices(model, sizes, path)
-
-
-def _check_labeler(labeler: Labeler, sizes: Sizes, path: str) -> None:
-    bind(sizes, "d", labeler.prototypes.shape[1] - (labeler.rule != "nearest"), path)
-
-
-def _check_vertices(model: NystromMap | AffinityMap, sizes: Sizes, path: str) -> None:
-    expect(
-        0 <= model.components.min() <= model.components.max() < sizes["P"],
-        f"{path}.parts",
-        "is out of range",
-    )
-    expect(model.density.min() >= 0, f"{path}.density", "is negative")
-    expect(model.eigenvalues.min(initial=0) >= 0, f"{path}.eigenvalues", "are negative")
-    expect(sizes.get("N", math.inf) >= sizes["n"], "embedding_", "has fewer rows than the model")
 
 
 def _are_classes(labels: Any) -> bool:
     is_plain = isinstance(labels, list) and all(isinstance(v, str | int | float) for v in labels)
     return is_plain and 0 < len(labels) == len({label for label in labels if label == label})
-
-
-def _check_shares(label: LabelShares, sizes: Sizes, path: str) -> None:
-    bind(sizes, "C", len(label.classes), path)
-    expect(0 <= label.shares.min() <= label.shares.max() <= 1, f"{path}.shares", "is out of range")
-
-
-def _check_reference(model: Reference, sizes: Sizes, path: str) -> None:
-    basis, n_components = model.kernel_map.basis, model.kernel_map.basis.subspace.space.n_features
-    if model.projection is None:
-        expect(model.components_key is not None, f"{path}.components_key", "is missing")
-    else:
-        scaling = model.projection.scaling
-        has_range = scaling.scale.min(initial=1) > 0 and scaling.low < scaling.high
-        expect(has_range, f"{path}.projection", "has no range")
-    fits = n_components <= sizes.get("P", sizes.get("D", n_components))
-    expect(
-        fits and basis.metric is None and basis.normalize,
-        f"{path}.kernel_map",
-        "does not suit the components",
-    )
-    if model.alarm is not None:
-        n_usual = basis.n_kernels - model.kernel_map.n_outlier_kernels
-        fits = sizes["q"] == n_components and sizes["n"] == n_usual
-        expect(fits and model.alarm.allowances.min() > 0, f"{path}.alarm", "does not suit the map")
 
 
 def _write_inner_map(model: KernelMap) -> Any:
@@ -246,15 +109,15 @@ SPACE = record(
         "varying": array("D", "b"),
         "metric": optional(METRIC),
     },
-    _check_space,
+    consistency.check_space,
 )
 SUBSPACE = record(
     Subspace,
     {"space": SPACE, "directions": optional(array("Vp")), "foot": optional(array("V"))},
-    _check_subspace,
+    consistency.check_subspace,
     foot="offset",
 )
-_STORED_CENTERS = narrow_matrix("Kq", "fbiu", finite=False)  # `_check_points` looks closer
+_STORED_CENTERS = narrow_matrix("Kq", "fbiu", finite=False)  # `check_basis` looks closer
 BASIS = record(
     _basis_of,
     {
@@ -266,7 +129,7 @@ BASIS = record(
         "normalize": FLAG,
         "frames": optional(array("Krp")),
     },
-    _check_basis,
+    consistency.check_basis,
     chart="subspace",
     width="two_sigma_squared",
 )
@@ -278,7 +141,7 @@ COEFFICIENTS = record(
 SLOPES = record(
     Slopes,
     {"halves": array("Kdp", "u"), "unit": POSITIVE, "origins": array("Kd"), "longest": POSITIVE},
-    _check_slopes,
+    consistency.check_slopes,
 )
 PLACES = record(
     Places,
@@ -301,7 +164,7 @@ SUMS = record(
     },
 )
 AFFINITIES = record(
-    Affinities, {"couplings": matrix("KK"), "masses": array("K")}, _check_affinities
+    Affinities, {"couplings": matrix("KK"), "masses": array("K")}, consistency.check_affinities
 )
 _KERNELS = {
     "basis": BASIS,
@@ -320,17 +183,17 @@ _OF_EIGENMAP = {
     ),
     "sums": optional(SUMS),
 }
-KERNEL_MAP = record(KernelMap, _KERNELS | _OF_EIGENMAP, _check_kernel_map, **_HELD_AS)
+KERNEL_MAP = record(KernelMap, _KERNELS | _OF_EIGENMAP, consistency.check_kernel_map, **_HELD_AS)
 EXTENSION_MAP = record(
     partial(KernelMap, graph_options=None),
     _KERNELS | {"readout": either("reach", PLACES, COEFFICIENTS)},
-    _check_kernel_map,
+    consistency.check_kernel_map,
     **_HELD_AS,
 )
 TSNE_MAP = record(
     partial(KernelMap, graph_options=None),
     _KERNELS | {"readout": PLACES, "sums": optional(AFFINITIES)},
-    _check_kernel_map,
+    consistency.check_kernel_map,
     **_HELD_AS,
 )
 _VERTICES = {
@@ -341,13 +204,16 @@ _VERTICES = {
     "turn": optional(array("dd")),
 }
 AFFINITY_MAP = record(
-    AffinityMap, {"signatures": array("nq"), **_VERTICES}, _check_affinity_map, parts="components"
+    AffinityMap,
+    {"signatures": array("nq"), **_VERTICES},
+    consistency.check_affinity_map,
+    parts="components",
 )
 NYSTROM_MAP = record(
     NystromMap,
     {
         "space": SPACE,
-        "points": matrix("nq", "fbiu", finite=False),  # see _check_points
+        "points": matrix("nq", "fbiu", finite=False),  # see `check_nystrom`
         **_VERTICES,
         "rule": record(
             WeightRule,
@@ -362,12 +228,14 @@ NYSTROM_MAP = record(
         "radius": optional(EXTENT),
         "has_older_ties": FLAG,
     },
-    _check_nystrom,
+    consistency.check_nystrom,
     parts="components",
 )
 LINEAR_MAP = record(LinearMap, {"cosine": FLAG, "components": array("dD"), "intercept": array("d")})
 LABELER = record(
-    Labeler, {"rule": value(one_of(*LABEL_RULES)), "prototypes": array("Cq")}, _check_labeler
+    Labeler,
+    {"rule": value(one_of(*LABEL_RULES)), "prototypes": array("Cq")},
+    consistency.check_labeler,
 )
 
 TEXT = value(Rule("a string", lambda v: isinstance(v, str)))
@@ -409,7 +277,7 @@ LABEL_SHARES = record(
         "dtype": optional(TEXT),
         "is_ordered": FLAG,
     },
-    _check_shares,
+    consistency.check_shares,
 )
 REFERENCE = record(
     Reference,
@@ -430,7 +298,7 @@ REFERENCE = record(
             )
         ),
     },
-    _check_reference,
+    consistency.check_reference,
 )
 
 MODELS = {
