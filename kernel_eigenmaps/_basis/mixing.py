@@ -12,7 +12,10 @@ FEWEST_IN_A_MEAN = 3
 FEWEST_TO_MIX = 10  # in a smaller table, the means would hardly differ from each other
 _CANDIDATES = 4  # a centre's nearest rows are sought among this many for each centre
 _NUDGE = 1e-3  # of the way to the row that seeded a centre
-_SAME = 1e-12  # the rounding of a mean, as a share of its size
+_SAME = 1e-6  # the rounding of float32 rows' mean, as a share of its size
+# A centre is on a row if they agree along this many random directions. The first of those leaves a
+# few suspects.
+_DIRECTIONS, _MOST_SUSPECTS = 4, 64
 
 
 class Means(NamedTuple):
@@ -64,8 +67,13 @@ class Means(NamedTuple):
 
 def could_be_rows(centers: Array, counts: Array, points: Matrix) -> Array:
     """The centres that are means of too few points, or that fall on one, as they can on a grid."""
-    direction = np.random.default_rng(0).standard_normal(points.shape[1])
-    known, own = np.sort(points @ direction), centers @ direction
-    margin = _SAME * np.abs(centers).sum(axis=1)
-    is_on_one = np.searchsorted(known, own - margin) < np.searchsorted(known, own + margin, "right")
-    return np.flatnonzero((counts < FEWEST_IN_A_MEAN) | is_on_one)
+    directions = np.random.default_rng(0).standard_normal((points.shape[1], _DIRECTIONS))
+    known, own = points @ directions.astype(points.dtype), centers @ directions
+    known = known[np.argsort(known[:, 0])]
+    margins = _SAME * np.abs(centers).sum(axis=1)
+    starts, stops = np.searchsorted(known[:, 0], [own[:, 0] - margins, own[:, 0] + margins])
+    is_bare = counts < FEWEST_IN_A_MEAN
+    for step in range(min((stops - starts).max(), _MOST_SUSPECTS)):
+        at = np.flatnonzero(starts + step < stops)
+        is_bare[at] |= np.abs(known[starts[at] + step] - own[at]).max(axis=1) <= margins[at]
+    return np.flatnonzero(is_bare)

@@ -123,7 +123,7 @@ def test_components_of_our_own_stand_in_for_an_unusable_pca(change):
 def test_without_normalised_values_a_corrected_reference_is_refused_in_fit(change):
     change(reference := REFERENCE.copy())
     with pytest.raises(ValueError, match="depend on the other cells"):
-        ReferenceMap().fit(reference)
+        ReferenceMap(random_state=0).fit(reference)
 
 
 def test_a_pca_under_another_key_and_a_dask_array_are_read():
@@ -181,7 +181,7 @@ def test_and_is_refused_where_they_have_not(slip):
 
 
 def test_a_query_that_was_normalised_after_its_genes_were_chosen_is_refused():
-    model = ReferenceMap().fit(prepared({}, {"mask_var": np.arange(150) < 70}))
+    model = ReferenceMap(random_state=0).fit(prepared({}, {"mask_var": np.arange(150) < 70}))
     query = NEW[:, :70].copy()
     counts = np.expm1(query.X)
     query.X = np.log1p(counts * np.expm1(NEW.X[0]).sum() / counts.sum(axis=1, keepdims=True))
@@ -222,7 +222,7 @@ def test_padded_genes_count_as_missing_and_the_markers_of_absent_types_do_not():
 def test_a_query_that_was_centred_on_its_own_is_refused_whatever_the_reference():
     signed = KNOWN.copy()
     signed.X = signed.X - 1 + np.random.default_rng(0).normal(0, 0.1, signed.shape)
-    model = ReferenceMap().fit(prepared(cells=signed))
+    model = ReferenceMap(random_state=0).fit(prepared(cells=signed))
     with pytest.raises(ValueError, match="regressed on its own"):
         annotated(model, with_values(NEW.X - NEW.X.mean(axis=0)))
 
@@ -235,17 +235,20 @@ def test_one_type_of_a_scaled_atlas_gets_its_components_back(zero_center, max_va
     reference = sc.pp.scale(KNOWN, zero_center=zero_center, max_value=max_value, copy=True)
     reference = reference[is_kept].copy()
     sc.pp.pca(reference, 12)
-    own = annotated(ReferenceMap().fit(reference), KNOWN[is_kept])
+    own = annotated(ReferenceMap(random_state=0).fit(reference), KNOWN[is_kept])
     assert_allclose(own.obsm["X_pca"], reference.obsm["X_pca"], atol=2e-3)
 
 
 def test_stale_records_are_no_scaling_and_a_lone_value_is_no_clip():
     reference = prepared()
     reference.var["mean"], reference.var["std"] = 5.0, np.linspace(2, 9, 150)
-    assert ReferenceMap().fit(reference)._model.projection.scaling.changes_nothing
+    assert ReferenceMap(random_state=0).fit(reference)._model.projection.scaling.changes_nothing
     cells = KNOWN[:400].copy()
     cells.X[:, 0] = np.arange(400) == 5  # scaled, that is 19.95
-    assert ReferenceMap().fit(prepared({}, cells=cells))._model.projection.scaling.high == np.inf
+    assert (
+        ReferenceMap(random_state=0).fit(prepared({}, cells=cells))._model.projection.scaling.high
+        == np.inf
+    )
 
 
 CODES = KNOWN.obs["type"].cat.codes.astype(int)

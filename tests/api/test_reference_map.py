@@ -19,6 +19,8 @@ from kernel_eigenmaps import ReferenceMap, load, to_onnx
 from tests import gallery
 
 pytestmark = pytest.mark.filterwarnings("ignore:zero-centering a sparse|The graph is disconnected")
+# A PCA spreads out its own cells more than the new ones that the alarm is set for.
+own_cells_look_strange = pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
 CELLS = gallery.cells()
 KNOWN, NEW = CELLS[:700].copy(), CELLS[700:].copy()
 
@@ -63,6 +65,7 @@ def assert_same_answers(query, expected=EXPECTED):
     ids=lambda d: str([*d]),
 )
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+@own_cells_look_strange
 def test_the_references_own_cells_get_its_components_back(scale, pca, form):
     reference = prepared(scale, pca, form)
     before = pickle.dumps(reference)
@@ -77,20 +80,22 @@ def test_the_references_own_cells_get_its_components_back(scale, pca, form):
 
 
 @pytest.mark.parametrize(("scaled", "used"), [("z", "z"), ("z", None), (None, "z")])
+@own_cells_look_strange
 def test_the_layer_that_was_scaled_need_not_be_the_pcas(scaled, used):
     reference = KNOWN.copy()
     reference.layers["z"] = reference.X.copy()
     sc.pp.scale(reference, layer=scaled)
     sc.pp.pca(reference, 12, layer=used)
-    own = annotated(ReferenceMap().fit(reference), KNOWN)
+    own = annotated(ReferenceMap(random_state=0).fit(reference), KNOWN)
     assert_allclose(own.obsm["X_pca"], reference.obsm["X_pca"], atol=2e-3)
 
 
+@own_cells_look_strange
 def test_a_query_with_counts_in_x_is_read_from_the_pcas_layer():
     counted = anndata.AnnData(np.rint(np.expm1(KNOWN.X)), var=KNOWN.var, layers={"log": KNOWN.X})
     reference = counted.copy()
     sc.pp.pca(reference, 12, layer="log")
-    own = annotated(ReferenceMap().fit(reference), counted)
+    own = annotated(ReferenceMap(random_state=0).fit(reference), counted)
     assert_allclose(own.obsm["X_pca"], reference.obsm["X_pca"], atol=2e-3)
 
 
@@ -98,7 +103,7 @@ def test_only_the_variable_genes_are_needed():
     cells = KNOWN.copy()
     sc.pp.highly_variable_genes(cells, n_top_genes=60)
     reference = prepared({}, cells=cells)
-    model = ReferenceMap().fit(reference)
+    model = ReferenceMap(random_state=0).fit(reference)
     own = annotated(model, cells[:, cells.var["highly_variable"]])
     assert model.n_features_in_ == 60
     assert_allclose(own.obsm["X_pca"], reference.obsm["X_pca"], atol=2e-3)
@@ -106,9 +111,9 @@ def test_only_the_variable_genes_are_needed():
 
 @pytest.mark.filterwarnings("ignore:.* have a novelty above 1")
 def test_a_randomised_pca_and_a_later_choice_of_cells_are_no_mismatch():
-    ReferenceMap().fit(prepared({}, {"svd_solver": "randomized"}))
+    ReferenceMap(random_state=0).fit(prepared({}, {"svd_solver": "randomized"}))
     is_kept = (KNOWN.obs["type"] != "b").to_numpy()
-    own = annotated(ReferenceMap().fit(REFERENCE[is_kept]), KNOWN)
+    own = annotated(ReferenceMap(random_state=0).fit(REFERENCE[is_kept]), KNOWN)
     assert_allclose(own.obsm["X_pca"], REFERENCE.obsm["X_pca"], atol=2e-3)
 
 
@@ -150,7 +155,7 @@ def test_wrong_parameters_are_named(settings, complaint):
 
 
 def test_what_is_no_anndata_is_refused():
-    for call in (ReferenceMap().fit, MODEL.annotate):
+    for call in (ReferenceMap(random_state=0).fit, MODEL.annotate):
         with pytest.raises(TypeError, match="must be an AnnData"):
             call(NEW.X)
     with pytest.raises(TypeError, match="ReferenceMap"):
@@ -251,7 +256,7 @@ def test_a_reference_whose_scaling_is_not_recorded_is_refused():
     reference = REFERENCE.copy()
     del reference.var["mean"]
     with pytest.raises(ValueError, match="scaled without leaving"):
-        ReferenceMap().fit(reference)
+        ReferenceMap(random_state=0).fit(reference)
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_matrix])

@@ -17,6 +17,7 @@ TABLES = {
     "ten rows": PATIENTS[:10],
     "outliers": np.vstack([PATIENTS, 500 * np.random.default_rng(0).normal(size=(6, 30))]),
     "lattice": np.indices((7, 7, 7, 3)).reshape(4, -1).T + 1.0,
+    "float32 lattice": (np.indices((30, 30, 3, 2)).reshape(4, -1).T / 7 + 1).astype("f4"),
     "line": np.column_stack([np.arange(300.0), np.full(300, 300)]),
     "documents": gallery.documents(300)[0],
     "wide": gallery.sheet(900, 1500, noise=0.05),
