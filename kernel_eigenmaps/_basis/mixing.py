@@ -42,9 +42,8 @@ class Means(NamedTuple):
         """Make each of these ``centers`` a mixture of its three nearest ``points``.
 
         Returns their weights on the points. Only the first are mixed, which are these input
-        ``rows``. The weights are random,
-        and at most a half. Equal ones would make three close rows' centres one, and could fall on a
-        row again.
+        ``rows``. The weights are random, and at most a half. Equal ones would make three close
+        rows' centres one, and could fall on a row again.
         """
         candidates = points[: min(max(_CANDIDATES * len(self.counts), 1024), len(rows))]
         # A mean of two rows is as near to one as to the other, and rounding must not choose.
@@ -52,11 +51,8 @@ class Means(NamedTuple):
         nearest = query_all(make_index(candidates), nudged, FEWEST_IN_A_MEAN, run)[1]
         weights = -np.sort(-rng.uniform(1, 2, nearest.shape), axis=1)
         weights /= weights.sum(axis=1, keepdims=True)
-        self.counts[kernels], self.members[kernels], self.weights[kernels] = (
-            0,
-            rows[nearest],
-            weights,
-        )
+        self.counts[kernels] = 0
+        self.members[kernels], self.weights[kernels] = rows[nearest], weights
         return csr_from_rows(weights, nearest, points.shape[0])
 
     def weights_of(self, rows: Array, kernels: Array) -> Array:

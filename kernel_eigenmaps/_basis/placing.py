@@ -96,16 +96,14 @@ def refined_centers(
 ) -> Placed:
     """Centres that start at the first ``count`` of the rows, and move by Lloyd's steps."""
     points = subspace_points(X, among.rows, subspace, run, subspace.is_single(X))
-    points, steps = (
-        _guided(points, among.guide, count, run),
-        regional_lloyd if by_regions else lloyd,
-    )
+    points = _guided(points, among.guide, count, run)
+    steps = regional_lloyd if by_regions else lloyd
     values, counts = steps(points[: among.n_moving], count, n_steps, run)
     means, own = Means.plain(counts), slice(subspace.n_dims)
     if among.rng and len(bare := could_be_rows(values[:, own], counts, points[:, own])):
         weights = means.mix(bare, values[bare], points, among.rows[: among.n_mixed], among.rng, run)
         values[bare] = dense(weights.astype(points.dtype) @ points)
-    values = np.ascontiguousarray(values[:, : subspace.n_dims])
+    values = np.ascontiguousarray(values[:, own])
     if subspace.directions is not None:
         return Placed(values.astype(np.float32), means)
     space = subspace.space

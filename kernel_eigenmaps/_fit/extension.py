@@ -190,10 +190,11 @@ def _tried_blend(
     """The best of the plan's blends, and by how much it misses rows that it has not seen."""
     others = rng.permutation(np.delete(np.arange(len(whole.targets)), held_out))
     trial = whole[others[: plan.tuning.blend_rows_per_kernel * plan.n_kernels]]
+    unseen = whole[held_out]
 
     @cache
     def misses(blend: Blend) -> Array:
-        return whole[held_out].misses(blend, trial.fit(blend, n_reweightings=1))
+        return unseen.misses(blend, trial.fit(blend, n_reweightings=1))
 
     best = best_blend(plan.blends, lambda blend: typical_miss(misses(blend)))
     return best, misses(best)
