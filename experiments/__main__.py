@@ -32,7 +32,7 @@ OTHERS = {
     "export": ("export", "exported maps under ONNX Runtime"),
     "residuals": ("residuals", "how well residuals_ predicts the error"),
     "scale": ("scale", "20,000,000 points from disk on two Dask workers of 1 GB"),
-    "streaming": ("streaming", "memory maps, partial_fit, sorted Dask input, sparse text"),
+    "streaming": ("streaming", "memory maps, batches, Dask, sparse text"),
     "tutorial": ("tutorial", "the tutorial's comparison, with more labels and on other data"),
     "few-dots": ("few_dots", "collapsed pictures, and what helps"),
     "parameters": ("parameters", "the pictures of the parameter guide"),

@@ -1,4 +1,4 @@
-"""Large and awkwardly stored data: batches, sorted chunks, a memory map, and sparse text."""
+"""Large and awkwardly stored data: batches, Dask, a memory map, and sparse text."""
 
 import pickle
 import tempfile
@@ -11,12 +11,14 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from distributed import Client, LocalCluster
 from scipy import sparse
 from sklearn.feature_extraction.text import TfidfTransformer
 
 from kernel_eigenmaps import (
     KernelEigenmap,
     KernelSpectralClustering,
+    KernelTSNE,
     LaplacianEigenmap,
     LocalityPreservingProjection,
 )
@@ -28,73 +30,93 @@ from .helpers.report import Report, Row, Settings, progress, timed
 
 def run(settings: Settings) -> Report:
     shrink = 25 if settings.quick else 1
-    batches = _batches(2000 if settings.quick else 10_000)
-    roll = problems.roll(250_000 // shrink)
-    sorted_rows = [_sorted("roll, by its parameter", roll, roll.parameter)]
+    sets = {"roll": problems.roll(125_000 // shrink)}
     if not settings.quick:
-        fashion = problems.fashion(settings.output)
-        sorted_rows.append(_sorted("Fashion-MNIST, by label", fashion, fashion.labels))
-    large = problems.roll(10_000) if settings.quick else problems.shifted(500_000)
+        sets |= {
+            "mammoth": problems.mammoth(),
+            "letter": problems.TABLES["letter"](),
+            "Fashion-MNIST": problems.fashion(settings.output),
+        }
+    batches = [_batches(name, problem) for name, problem in progress(sets.items(), "batches")]
+    large = problems.roll(10_000) if settings.quick else problems.shifted(1_100_000)
     tables = {
         "batches": batches,
-        "sample": _sample_or_dask(large, 2000 if settings.quick else 2**17),
-        "sorted": sorted_rows,
+        "parts": _parts(large, 2000 if settings.quick else 2**17),
         "memmap": [_memory_map(2**31 // shrink**2, settings.output)],
         "text": _text(20_000 // shrink, 50_000 // shrink),
     }
     figure, axes = panels(1, 1, 3, 1.6)
-    axes[0, 0].plot(
-        [row["batches"] for row in batches], [row["held-out error"] for row in batches], "o-"
-    )
-    axes[0, 0].set(xlabel="batches", ylabel="held-out error", ylim=(0, None))
+    axes[0, 0].barh(*([row[key] for row in tables["parts"]] for key in ("fit", "held-out error")))
+    axes[0, 0].set(xlabel="held-out error")
     return Report(tables, figure)
 
 
-def _batches(size: int) -> list[Row]:
-    problem, model, rows = problems.roll(size * 25 // 2), KernelEigenmap(random_state=0), []
-    for count, batch in enumerate(progress(np.split(problem.train, 10), "batch"), start=1):
-        error = problem.held_out_error(model.partial_fit(batch).transform(problem.test))
-        if count in (1, 2, 5, 10):
+def _streamed(model: Any, X: Any, ends: Any) -> Any:
+    for batch in np.split(X, ends):
+        model.partial_fit(batch)
+    model.transform(X[:1])  # the map is worked out when it is first needed
+    return model
+
+
+def _batches(name: str, problem: problems.Problem) -> Row:
+    """Sorted rows go by their label, their place on the roll, or their first column."""
+    X, n_rows = problem.train, problem.n_train
+    key = next(key for key in (problem.labels, problem.parameter, X[:, 0]) if key is not None)
+    in_order, small = X[np.argsort(key[:n_rows], kind="stable")], range(200, n_rows, 200)
+    whole, whole_seconds = timed(partial(KernelEigenmap(random_state=0).fit, X))
+    row: Row = {"data": name, "fit": problem.held_out_error(whole.transform(problem.test))}
+    streams = {
+        "small first": (X, [1, 100]),
+        "small last": (X, [n_rows - 100]),
+        "all small": (X, small),
+        "sorted": (in_order, small),
+    }
+    for order, stream in streams.items():
+        model, seconds = timed(partial(_streamed, KernelEigenmap(random_state=0), *stream))
+        row[order] = problem.held_out_error(model.transform(problem.test))
+    row["time over fit's"] = seconds / whole_seconds
+    if problem.labels is not None:
+        pictures = {
+            "accuracy, polish=False": KernelTSNE(polish=False, random_state=0).fit(X),
+            "accuracy, sorted": _streamed(KernelTSNE(random_state=0), in_order, small),
+        }
+        for column, model in pictures.items():
+            row[column] = problem.accuracy(model.transform(X), model.transform(problem.test))
+    return row
+
+
+def _parts(problem: problems.Problem, n_sample: int) -> list[Row]:
+    """Does it pay to let every row count? The rows are shuffled, so the first are a sample."""
+    X = problem.train
+    ways: dict[str, Callable[[Any], Any]] = {
+        "in memory": lambda model: model.fit(X),
+        f"a sample of {n_sample:,}": lambda model: model.fit(X[:n_sample]),
+        "batches of 1,000": lambda model: _streamed(model, X, range(1000, len(X), 1000)),
+        "Dask": lambda model: model.fit(da.from_array(X, chunks=(50_000, -1))),
+    }
+    rows: list[Row] = []
+    local: dict[str, Any] = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster):
+        for name, fitted in progress(ways.items(), "fit"):
+            with warnings.catch_warnings():  # rows that are in memory make a large task graph
+                warnings.filterwarnings("ignore", "Sending large graph")
+                eigenmap, seconds = timed(partial(fitted, KernelEigenmap(10, random_state=0)))
+                picture, picture_seconds = timed(partial(fitted, KernelTSNE(random_state=0)))
+            kept = problem.neighbors_kept(picture.transform(X), picture.transform(problem.test))
             rows.append(
                 {
-                    "batches": count,
-                    "held-out error": error,
-                    "saved (MB)": len(pickle.dumps(model)) / 1e6,
+                    "fit": name,
+                    "eigenmap (s)": seconds,
+                    "held-out error": problem.held_out_error(eigenmap.transform(problem.test)),
+                    "picture (s)": picture_seconds,
+                    "new rows' neighbours kept": kept,
                 }
             )
     return rows
-
-
-def _sample_or_dask(problem: problems.Problem, n_sample: int) -> list[Row]:
-    """Does it pay to let every row count? The rows are shuffled, so the first are a sample."""
-    inputs = {
-        "in memory": problem.train,
-        "Dask": da.from_array(problem.train, chunks=(50_000, -1)),
-        f"a sample of {n_sample:,}": problem.train[:n_sample],
-    }
-    rows: list[Row] = []
-    for name, X in progress(inputs.items(), "fit"):
-        model, seconds = timed(partial(KernelEigenmap(10, random_state=0).fit, X))
-        error = problem.held_out_error(model.transform(problem.test))
-        rows.append({"fit": name, "time (s)": seconds, "held-out error": error})
-    return rows
-
-
-def _sorted(name: str, problem: problems.Problem, key: Any) -> Row:
-    X = problem.train[np.argsort(key[: problem.n_train], kind="stable")]
-    in_memory = problem.error_of(KernelEigenmap(random_state=0))
-    in_parts = KernelEigenmap(random_state=0).fit(da.from_array(X, chunks=(len(X) // 10, -1)))
-    chunked = KernelEigenmap(centers=in_parts.centers_, bandwidth=in_parts.bandwidth_)
-    with warnings.catch_warnings(action="ignore"):  # this is the mistake that they warn of
-        for chunk in progress(np.array_split(X, 10), name):
-            chunked.partial_fit(chunk)
-    return {
-        "data, and its order": name,
-        "rows": len(X),
-        "in memory": in_memory,
-        "Dask": problem.held_out_error(in_parts.transform(problem.test)),
-        "a graph per sorted chunk": problem.held_out_error(chunked.transform(problem.test)),
-    }
 
 
 def _traced(call: Callable[[], Any]) -> tuple[Any, Row]:

@@ -160,8 +160,9 @@ def test_scale(run, tuning):
 
 def test_streaming(run):
     tables = run("streaming")
-    assert tables["batches"][-1]["held-out error"] < tables["batches"][0]["held-out error"]
-    assert tables["sorted"][0]["Dask"] < tables["sorted"][0]["a graph per sorted chunk"]
+    (roll,), (whole, sample, *in_parts) = tables["batches"], tables["parts"]
+    assert max(roll["all small"], roll["sorted"]) < 1.5 * roll["fit"] + 0.02
+    assert all(row["held-out error"] < sample["held-out error"] for row in (whole, *in_parts))
 
 
 def test_the_guides_pictures(run):

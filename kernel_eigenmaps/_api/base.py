@@ -84,6 +84,9 @@ class Estimator(BaseEstimator):
 
         return convert
 
+    def _attributes_to_save(self) -> dict[str, Any]:
+        return dict(vars(self))
+
     def _metric_name(self) -> str | None:
         """The name of the metric that X is to be read under; None for a function."""
         metric = getattr(self, "metric", None)
@@ -115,7 +118,7 @@ class Estimator(BaseEstimator):
 
         What a subclass has set is its own, and stays.
         """
-        stale = {"_model", *fitted_names(self)}
+        stale = {"_model", "_stream", *fitted_names(self)}
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in stale} | fitted
 
     def _read_query(self, X: Any) -> Matrix:

@@ -7,20 +7,15 @@ import numpy as np
 from .._basis import BasisOptions
 from .._core.arrays import Matrix, output_dtype, plain
 from .._core.metric import MetricName
-from .._core.randomness import Seed, Streams
-from .._core.rows import Rows
-from .._core.runner import Runner
-from .._fit.alignment import OldPicture
-from .._fit.brand import SummedEigenmap, fit_brand
+from .._core.randomness import Seed
+from .._fit.eigenmap import EigenmapRecipe
 from .._fit.judging import own_graph_distortion
-from .._fit.options import Fit, KernelOptions, SolveOptions
-from .._fit.plan import plan_fit
-from .._fit.polished import fit_polished
+from .._fit.options import KernelOptions, SolveOptions
 from .._inputs.parameters import read_centers
-from .._maps import KernelMap
 from .._saving import saved_by_name
 from .embedder import SpectralEmbedder
 from .kernel_embedder import KernelEmbedder
+from .streaming import FromStream
 
 
 @saved_by_name
@@ -80,9 +75,10 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         Take the lowest eigenvectors, or skip those that are functions of the ones taken.
     polish : bool or "auto", default="auto"
         Whether to go on from Brand's small problem to the eigenvectors of the whole graph, and
-        fit the map to those. "auto" does so quickly, on a smaller basis, wherever one graph holds
-        all the rows, unless ``normalize_kernels=False`` or ``n_active=None``. True does so to a
-        tight tolerance on a large basis. False is the small problem alone, on that large basis.
+        fit the map to those. "auto" does so quickly, on a smaller basis, unless
+        ``normalize_kernels=False`` or ``n_active=None``. True does so to a tight tolerance on a
+        large basis, and needs one graph of all the rows. False is the small problem alone, on that
+        large basis.
     radius, weights, heat_t, self_weight, density_alpha
         Other ways to choose and weigh the graph's edges; see `neighbor_graph`. If ``fit`` is given
         a ``graph``, the first four have no effect, and nor has ``n_neighbors``.
@@ -92,7 +88,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         Keeps tiny groups of rows from taking a coordinate; `KernelSpectralClustering` sets it.
         A group is tiny if it has under this share of the distinct rows. A tiny component is joined
         to its nearest rows. So is a tiny group that hangs from the rest by a few edges, except in
-        ``partial_fit``, on a large Dask array, and in `LocalityPreservingProjection`.
+        a fit in parts, and in `LocalityPreservingProjection`.
         With a share above 0 and ``on_disconnected="keep"``, a group that is not tiny is also cut
         loose, if it has at most ``n_neighbors`` rows and lies beyond a clear gap.
     random_state : int, RandomState or Generator, default=None
@@ -134,6 +130,8 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     >>> KernelEigenmap(random_state=0).fit(X[:1500]).transform(X[1500:]).shape
     (297, 2)
     """
+
+    eigenvalues_ = FromStream(lambda fit: fit.eigenvalues)
 
     def __init__(
         self,
@@ -232,7 +230,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         with run.stage("scoring"):
             return -own_graph_distortion(self._model, data, run)
 
-    def _options(self, n_features: int) -> KernelOptions:
+    def _recipe(self, n_features: int) -> EigenmapRecipe:
         if self._metric().is_pairwise and not isinstance(self.centers, str):
             raise ValueError("With metric='precomputed' the centres are drawn: leave centers out.")
         basis = BasisOptions(
@@ -251,24 +249,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
             coordinates=self.coordinates,
             polish=plain(self.polish),
         )
-        return KernelOptions(self._graph_options(), basis, solve, self._tuning)
-
-    def _fit_whole(
-        self,
-        rows: Rows,
-        given: Matrix | None,
-        old: OldPicture | None,
-        streams: Streams,
-        run: Runner,
-    ) -> Fit[KernelMap]:
-        options = self._options(rows.space.n_features)
-        plan = plan_fit(rows, options, streams.map)
-        run.progress.say(str(plan))
-        recipe = fit_polished if plan.recipe == "polished" else fit_brand
-        return recipe(rows, plan, options, streams, run, given)
-
-    def _summed_recipe(self, n_rows: int, n_features: int) -> SummedEigenmap:
-        return SummedEigenmap(self._options(n_features))
+        return EigenmapRecipe(KernelOptions(self._graph_options(), basis, solve, self._tuning))
 
     def _whole_graph_options(self) -> dict[str, bool]:
         two_passes = self.variant == "stochastic" and not self.normalize_kernels

@@ -4,19 +4,15 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from .._basis import BasisOptions
-from .._core.arrays import Matrix, plain
+from .._core.arrays import plain
 from .._core.metric import MetricName
-from .._core.randomness import Seed, Streams
-from .._core.rows import Rows
-from .._core.runner import Runner
-from .._fit.alignment import OldPicture
-from .._fit.options import Fit, TSNEOptions
-from .._fit.plan import plan_tsne
-from .._fit.tsne import SummedTSNE, fit_tsne
+from .._core.randomness import Seed
+from .._fit.options import TSNEOptions
+from .._fit.picture import PictureRecipe
 from .._inputs.parameters import PICTURE_COORDINATES, RULES, Rule, graph_options
-from .._maps import KernelMap
 from .._saving import saved_by_name
 from .kernel_embedder import KernelEmbedder
+from .streaming import FromStream
 
 
 @saved_by_name
@@ -39,7 +35,8 @@ class KernelTSNE(KernelEmbedder):
     polish : bool or "auto", default="auto"
         With True, ``embedding_`` is a t-SNE of the rows, and ``transform`` puts them near it. With
         False, only the kernels are laid out: the picture has no finer detail, and ``embedding_``
-        is ``transform`` of the rows. "auto" is True, except in batches and on a large Dask array.
+        is ``transform`` of the rows. "auto" is True, and also polishes the parts of a stream or of
+        a large Dask array, which have no ``embedding_``.
     n_kernels : int or "auto", default="auto"
         The number of kernels. More follow the picture more closely, in a larger and slower model.
         "auto" is from a third of the distinct rows to all of them, and at most 4,096.
@@ -93,6 +90,8 @@ class KernelTSNE(KernelEmbedder):
 
     _rules: ClassVar[Mapping[str, Rule]] = RULES | {"n_components": PICTURE_COORDINATES}
 
+    kl_divergence_ = FromStream(lambda fit: fit.kl_divergence)
+
     def __init__(
         self,
         n_components: int = 2,
@@ -120,29 +119,12 @@ class KernelTSNE(KernelEmbedder):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit_whole(
-        self,
-        rows: Rows,
-        given: Matrix | None,
-        old: OldPicture | None,
-        streams: Streams,
-        run: Runner,
-    ) -> Fit[KernelMap]:
-        options = self._options(len(rows.source))
-        plan = plan_tsne(rows, options, streams.map)
-        run.progress.say(str(plan))
-        return fit_tsne(rows, plan, options, streams, run, given, old)
-
-    def _summed_recipe(self, n_rows: int, n_features: int) -> SummedTSNE:
-        return SummedTSNE(self._options(n_rows))
-
     def _whole_graph_options(self) -> dict[str, bool]:
         return super()._whole_graph_options() | {"polish=True": self.polish not in ("auto", False)}
 
-    def _options(self, n_rows: int) -> TSNEOptions:
+    def _recipe(self, n_features: int) -> PictureRecipe:
         graph = graph_options(
-            # The edges all weigh alike, so a graph of nearly all pairs would say nothing.
-            n_neighbors=min(self.n_neighbors, max(n_rows // 3, 1)),
+            n_neighbors=self.n_neighbors,
             radius=None,
             weights="connectivity",
             heat_t="auto",
@@ -154,6 +136,7 @@ class KernelTSNE(KernelEmbedder):
         )
         basis = BasisOptions(n_kernels=plain(self.n_kernels), local_dim=0)
         n_components, exaggeration = int(self.n_components), float(self.exaggeration)
-        return TSNEOptions(
-            graph, basis, n_components, exaggeration, bool(self.polish), self._tuning
+        polishes, tuning = bool(self.polish), self._tuning
+        return PictureRecipe(
+            TSNEOptions(graph, basis, n_components, exaggeration, polishes, tuning)
         )

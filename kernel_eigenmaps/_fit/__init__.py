@@ -6,12 +6,11 @@ carries it out, and can be read from top to bottom:
     polished.py     the default: the graph's own eigenvectors, and a map that follows them
     brand.py        Brand's small problem, as in the paper; with polish=True, carried on from there
     tsne.py         t-SNE among the kernels, on the same small matrix
-    batches.py      either of those two, summed over the batches of partial_fit
-    dask_parts.py   or over random parts of a Dask array
     extension.py    a map that follows given coordinates
     reference.py    labels and novelty for a reference of cells, on either kind of map
     exact.py        the exact eigenmap, with its Nyström extension
     linear.py       the locality preserving projection
 
-They share `kernels`, `blend`, `steps`, `summed` and `judging`.
+They share `kernels`, `blend`, `steps` and `judging`. For more rows than one graph can hold, `parts`
+says what `eigenmap` and `picture` offer to `batches` and to `dask_parts`.
 """

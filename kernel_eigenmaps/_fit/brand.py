@@ -7,18 +7,15 @@
 The two small matrices are sums, so they can also be added up over several graphs.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
-import numpy as np
-
-from .._basis import Basis, images_of
-from .._core.arrays import TINY, Array, Matrix
+from .._basis import Basis
+from .._core.arrays import Array, Matrix
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph
-from .._maps import KernelMap, images_under
+from .._maps import KernelMap
 from .._solve import (
     Features,
     Sums,
@@ -27,16 +24,13 @@ from .._solve import (
     require_modes,
     residual_products,
     residuals_from,
-    signs,
-    solve_sums,
     solve_variant,
     standardized,
 )
-from .alignment import OldPicture
 from .judging import warn_if_far_from_graph, warn_if_uncovered
-from .kernels import Kernels, place_kernels
+from .kernels import place_kernels
 from .options import Fit, KernelOptions
-from .plan import Plan, plan_fit
+from .plan import Plan
 from .steps import (
     basis_features,
     chosen_columns,
@@ -74,7 +68,7 @@ def fit_brand(
         graph = without_tiny_groups(graph, None, options.n_components, share, plan.tuning, run)
         features, sums = sum_graph(basis, rows, graph, options.solve.ridge, run)
 
-    with run.stage("solving", large_algebra=basis.size > _LARGE):
+    with run.stage("solving", large_algebra=is_large_problem(basis)):
         problem = eigenproblem_of(graph, rows, options, run)
         values, coefficients = solve_variant(
             features,
@@ -85,7 +79,7 @@ def fit_brand(
             basis.constant,
             run,
         )
-        _require_modes(values, options.solve.n_components, basis)
+        require_enough_modes(values, options.solve.n_components, basis)
 
         polishes = plan.recipe == "Brand's, then polished"
         count = min(len(values), len(graph.degrees) - 1)
@@ -125,49 +119,10 @@ def sum_graph(
     return features, Sums.of(features, graph.padded_weights, penalty, run)
 
 
-@dataclass(frozen=True)
-class SummedEigenmap:
-    """Brand's fit as a `SummedRecipe`."""
-
-    options: KernelOptions
-
-    def plan(self, rows: Rows, rng: np.random.Generator) -> Plan:
-        return plan_fit(rows, self.options, rng, has_one_graph=False)
-
-    def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Sums:
-        return sum_graph(basis, rows, graph, self.options.solve.ridge, run)[1]
-
-    def fit_from_sums(
-        self,
-        kernels: Kernels,
-        sums: Sums,
-        sample: Rows,
-        earlier: KernelMap | OldPicture | None,
-        rng: np.random.Generator,
-        run: Runner,
-    ) -> Fit[KernelMap]:
-        """Solve the summed problem.
-
-        The rows are no longer at hand. So each coordinate's scale comes from the summed ZDZᵀ, and
-        its sign from the centres' images.
-        """
-        basis, options, count = kernels.basis, self.options, self.options.n_components
-        with run.stage("solving", large_algebra=basis.size > _LARGE):
-            values, coefficients = solve_sums(sums, count, options.solve.variant, basis.constant)
-            _require_modes(values, count, basis)
-            V, b = coefficients.matrix, coefficients.intercept
-            squares = np.einsum("ij,ij->j", V, sums.mass @ V) + 2 * b * (sums.moments @ V)
-            sizes = np.sqrt((squares / sums.volume + b**2).clip(TINY))
-            last_step = partial(images_under, basis, coefficients)
-            factors = signs(images_of(basis, last_step, basis.centers.points, run)) / sizes
-            coefficients = coefficients.select(slice(None), factors)
-            if not basis.normalize:
-                features = Features.of(basis.matrix(sample.data, sample.spot_check, run))
-                warn_if_uncovered(basis, features, coefficients, run)
-            model = kernel_map(kernels, coefficients, sample, options.basis, options.graph, run)
-        return Fit(model, values)
+def is_large_problem(basis: Basis) -> bool:
+    return basis.size > _LARGE
 
 
-def _require_modes(values: Array, n_components: int, basis: Basis) -> None:
+def require_enough_modes(values: Array, n_components: int, basis: Basis) -> None:
     cause = f"the rank of the {basis.size} basis functions on these rows"
     require_modes(values, n_components, cause, "change n_kernels, local_dim or bandwidth")

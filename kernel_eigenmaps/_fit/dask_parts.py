@@ -1,14 +1,17 @@
 """Fitting a Dask array, on whichever scheduler is active.
 
-The rows are split at random into parts, each part sums the matrices of its own graph, and
-the client solves their total. A graph per chunk would be wrong for a sorted file.
+The rows are dealt at random into parts, for a graph of each chunk would be wrong in a sorted file.
+The client places the kernels on a sample, the workers take a part each, and the client finishes
+from their total: see `parts`.
 """
 
 import operator
 import uuid
 from collections.abc import Callable
-from functools import reduce
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import zip_longest
+from typing import Any, TypeAlias
 
 import dask
 import dask.array as da
@@ -22,17 +25,19 @@ from .._core.errors import warn
 from .._core.finite import require_finite
 from .._core.metric import Metric
 from .._core.randomness import Streams
-from .._core.rows import require_rows
+from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import build_graph
+from .._graph import GraphOptions
 from .._maps import KernelMap
 from .._search import ordered_rows
 from .alignment import OldPicture
 from .kernels import place_kernels
-from .options import Fit
-from .steps import kernel_cells
-from .summed import SummedRecipe
+from .options import Fit, KernelOptions, TSNEOptions
+from .parts import KernelRecipe, graph_of_part, is_enough_for_a_graph, lenient, rows_in_a_part
 from .tuning import Tuning
+
+Notices: TypeAlias = tuple[str, ...]  # a part's warnings, which must be given on the client
+Job: TypeAlias = Callable[[Rows, np.random.Generator, Runner], tuple[Any, Notices]]
 
 # The most values in a block of rows. Smaller blocks make more tasks, and larger ones fill a
 # worker's memory.
@@ -46,7 +51,7 @@ def with_known_rows(X: da.Array) -> da.Array:
 
 
 def fits_whole(X: da.Array, tuning: Tuning) -> bool:
-    """Whether X is small enough to fit on the client, with one graph and so with a polish."""
+    """Whether X is small enough to fit on the client, with one graph."""
     return bool(X.shape[0] <= tuning.whole_rows and X.size <= tuning.whole_values)
 
 
@@ -62,34 +67,104 @@ def sampled(
     return _sample(_regular(X, 1, tuning)[0], 1, tuning, int(rng.integers(2**63)), run)
 
 
+@dataclass(frozen=True)
+class Parts:
+    """An array that is to be dealt into parts, and a random sample of the size of one."""
+
+    X: da.Array
+    count: int
+    seed: int
+    sample: Array
+
+    @classmethod
+    def of(
+        cls,
+        X: da.Array,
+        options: KernelOptions | TSNEOptions,
+        rng: np.random.Generator,
+        run: Runner,
+    ) -> "Parts":
+        seed, tuning = int(rng.integers(2**63)), options.tuning
+        with run.stage("sampling rows"):
+            X, count = _regular(X, options.n_components, tuning)
+            return cls(X, count, seed, _sample(X, min(count, 2), tuning, seed, run)[0])
+
+
 def fit_on_dask(
-    X: da.Array,
-    metric: Metric,
-    recipe: SummedRecipe,
+    parts: Parts,
+    sample: Rows,
+    recipe: KernelRecipe,
     streams: Streams,
     run: Runner,
-    check_sample: Callable[[Array], None],
     old: OldPicture | None,
 ) -> Fit[KernelMap]:
-    options = recipe.options
-    seed, n_components = int(streams.graph.integers(2**63)), options.n_components
-    with run.stage("sampling rows"):
-        X, n_parts = _regular(X, n_components, options.tuning)
-        sample = ordered_rows(
-            _sample(X, min(n_parts, 2), options.tuning, seed, run)[0], metric, run
-        )
-        require_rows(sample, n_components)
-        check_sample(sample.data)
-    if options.graph.density_alpha:  # a warning from the workers would not reach the caller
-        caution = build_graph(sample, options.graph, np.random.default_rng(0), run).caution
-        if caution:
-            warn(caution)
+    tuning, graph = recipe.options.tuning, recipe.graph_options(len(sample.source))
+    if recipe.options.polishes:
+        fit = recipe.fit_whole(sample, streams, run, None, old)
+        graph = _as_fine_as_the_whole(lenient(graph), sample, parts.X.shape[0], tuning)
+        job = partial(_change_by_part, fit.model, recipe, graph)
+        with run.progress.stage("polishing parts"):
+            change = _summed(parts, job, fit.model.basis, tuning, run)
+        model = recipe.changed(fit.model, change / parts.count, sample, run)
+        return Fit(model, fit.eigenvalues, kl_divergence=fit.kl_divergence)
+
     plan = recipe.plan(sample, streams.map)
     run.progress.say(str(plan))
     kernels = place_kernels(sample, plan, streams.map, run)
+    job = partial(_sums_of_part, kernels.basis, recipe, graph)
     with run.progress.stage("summing parts"):
-        sums = _summed(X, n_parts, kernels.basis, recipe, seed, run)
+        sums = _summed(parts, job, kernels.basis, tuning, run)
+    if sums is None:
+        raise ValueError("No part of X has two distinct rows. Drop the repeated rows first.")
     return recipe.fit_from_sums(kernels, sums, sample, old, streams.map, run)
+
+
+def _as_fine_as_the_whole(
+    options: GraphOptions, sample: Rows, n_rows: int, tuning: Tuning
+) -> GraphOptions:
+    """A part's share of the neighbours, so that its edges are as short as those of all the rows.
+
+    Copies count once. A further row is new as often as a row of the sample has no copy there.
+    """
+    n_vertices, k = len(sample.source), options.n_neighbors
+    unique_share = np.mean(np.bincount(sample.vertex)[sample.vertex] == 1)
+    share = n_vertices / (n_vertices + unique_share * (n_rows - len(sample.vertex)))
+    fewer = max(round(k * share), tuning.fewest_part_neighbors)
+    if options.radius is not None or fewer >= k:
+        return options
+    # With all its neighbours, no group of at most k rows would have come apart from the rest.
+    return replace(
+        options, n_neighbors=fewer, tiny_share=max(options.tiny_share, (k + 1) / n_vertices)
+    )
+
+
+def _change_by_part(
+    model: KernelMap,
+    recipe: KernelRecipe,
+    options: GraphOptions,
+    rows: Rows,
+    rng: np.random.Generator,
+    run: Runner,
+) -> tuple[Any, Notices]:
+    """The fit of the sample has given the warnings."""
+    if not is_enough_for_a_graph(rows, recipe.options.n_components):
+        return 0.0, ()
+    graph = graph_of_part(model.basis, rows, options, rng, run)
+    return recipe.change_by(model, rows, graph, rng, run), ()
+
+
+def _sums_of_part(
+    basis: Basis,
+    recipe: KernelRecipe,
+    options: GraphOptions,
+    rows: Rows,
+    rng: np.random.Generator,
+    run: Runner,
+) -> tuple[Any, Notices]:
+    if len(rows.source) < 2:  # nothing but copies, so no edge
+        return None, ()
+    graph = graph_of_part(basis, rows, options, rng, run)
+    return recipe.sums_of(basis, rows, graph, run), (graph.caution, graph.notice)
 
 
 def shared(value: Any) -> Any:
@@ -98,7 +173,7 @@ def shared(value: Any) -> Any:
 
 
 def _part_rows(X: da.Array, tuning: Tuning) -> int:
-    return int(max(min(tuning.part_rows, tuning.part_values // X.shape[1]), 1024))
+    return rows_in_a_part(X.shape[1], tuning.part_values, tuning)
 
 
 def _regular(X: da.Array, n_components: int, tuning: Tuning) -> tuple[da.Array, int]:
@@ -207,15 +282,14 @@ def _split_block(
     return shares
 
 
-def _summed(
-    X: da.Array, n_parts: int, basis: Basis, recipe: SummedRecipe, seed: int, run: Runner
-) -> Any:
-    job = shared((basis, recipe, run.n_jobs or 1))
+def _summed(parts: Parts, job: Job, basis: Basis, tuning: Tuning, run: Runner) -> Any:
+    """The total of the job's results on all the parts. Each kind of warning is given once."""
+    task = shared((job, basis.subspace.space.input_metric, run.n_jobs or 1))
     total = None
-    notes: list[str] = []
-    for chosen in _passes(X, n_parts, recipe.options.tuning):
-        parts = zip(chosen, _split(X, n_parts, chosen, seed), strict=True)
-        results = [dask.delayed(_sum_part)(part, job, [seed, at]) for at, part in parts]
+    notes: list[Notices] = []
+    for chosen in _passes(parts.X, parts.count, tuning):
+        dealt = zip(chosen, _split(parts.X, parts.count, chosen, parts.seed), strict=True)
+        results = [dask.delayed(_sum_part)(part, task, [parts.seed, at]) for at, part in dealt]
         sums = [result[0] for result in results]
         # The notices are computed first, because each keeps its part's sums in memory until then.
         with dask.annotate(priority=1):
@@ -224,26 +298,17 @@ def _summed(
             sums = [dask.delayed(_total)(*sums[group]) for group in row_blocks(len(sums), _FAN_IN)]
         term, *notices = _compute([*sums, *notices], run)
         total, notes = _total(total, term), notes + notices
-    if total is None:
-        raise ValueError("No part of X has two distinct rows. Drop the repeated rows first.")
-    if any(notes):
-        n_bridged = sum(map(bool, notes))
-        warn(f"{next(filter(None, notes))} (In {n_bridged} of the {n_parts} random parts of X.)")
+    for of_one_kind in zip_longest(*notes):
+        if given := list(filter(None, of_one_kind)):
+            warn(f"{given[0]} (In {len(given)} of the {parts.count} random parts of X.)")
     return total
 
 
-def _sum_part(
-    part: Array, job: tuple[Basis, SummedRecipe, int], seed: list[int]
-) -> tuple[Any, str]:
-    basis, recipe, n_jobs = job
+def _sum_part(part: Array, task: tuple[Job, Metric, int], seed: list[int]) -> tuple[Any, Notices]:
+    job, metric, n_jobs = task
     X, run = part[0][~np.isnan(part[0, :, 0])], Runner(n_jobs)
     with run.stage("part"):
-        rows = ordered_rows(X, basis.subspace.space.input_metric, run)
-        if len(rows.source) < 2:  # nothing but copies, so no edge
-            return None, ""
-        rng, cells = np.random.default_rng(seed), kernel_cells(basis, rows, run)
-        graph = build_graph(rows, recipe.options.graph, rng, run, cells=cells)
-        return recipe.sums_of(basis, rows, graph, run), graph.notice
+        return job(ordered_rows(X, metric, run), np.random.default_rng(seed), run)
 
 
 def _total(*terms: Any) -> Any:

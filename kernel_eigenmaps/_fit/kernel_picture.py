@@ -10,10 +10,21 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap
 from .._search import make_index, query_all, spacing_of
-from .._solve import RANKS, Affinities, Layout, Level, Places, are_squares, dimensions_of, linked
+from .._solve import (
+    RANKS,
+    Affinities,
+    Layout,
+    Level,
+    Nearest,
+    Places,
+    are_squares,
+    dimensions_of,
+    linked,
+)
 from .alignment import OldPicture
 from .kernels import nearest_of
 from .options import TSNEOptions
+from .tuning import Tuning
 
 _OLD_ROWS = 2**17  # at most this many rows are used to find the kernels in an old picture
 _PROBES = 100  # the distances among this many centres tell whether a metric is a square
@@ -41,33 +52,47 @@ def lay_out_kernels(
 ) -> KernelPicture:
     """Around an old picture, from the last batch's places, or afresh."""
     tuning, run, used = options.tuning, layout.run, np.flatnonzero(sums.masses)
-    affinities, centers = sums.among(used).without_negligible(), basis.centers.points[used]
-    everyone = np.arange(len(used))
+    level = level_of(basis, sums, sample, tuning, run)
+    masses = level.affinities.masses
+
+    if isinstance(earlier, OldPicture):
+        found = shortened(layout.around(level, *_old_places(basis, used, earlier, sample, run)))
+    elif earlier is not None:
+        found = layout.onwards(level, earlier.coefficients.matrix[used])
+    else:
+        found = layout.afresh(level, options.n_components, _search_among(basis, used, sample, run))
+        found = shortened(found - np.average(found, axis=0, weights=masses))
+    spacings = tuning.picture_reach * min(np.sqrt(masses.mean()), tuning.most_crowding)
+    reach = float(spacings * spacing_of(found, run))
+    return KernelPicture(level, found, nearest_of(used, basis, sample, run), reach)
+
+
+def level_of(basis: Basis, sums: Affinities, sample: Rows, tuning: Tuning, run: Runner) -> Level:
+    """The kernels that have some mass, each with its flatness and its links."""
+    used = np.flatnonzero(sums.masses)
+    affinities, search = (
+        sums.among(used).without_negligible(),
+        _search_among(basis, used, sample, run),
+    )
+    everyone, flatness = np.arange(len(used)), np.zeros(len(used))
+    lengths, neighbors = search(everyone, everyone, min(RANKS[-1] + 1, len(used)))
+    if len(used) > tuning.schedule.smallest_level:  # a smaller layout does not tear
+        probes = everyone[:_PROBES]
+        power = 2 if sample.metric and are_squares(*search(probes, probes, len(probes))) else 1
+        dimensions = power * dimensions_of(affinities, lengths)
+        flatness = np.interp(dimensions, tuning.surface_dimensions, (1, 0))
+    return linked(Level(affinities, flatness, tuning.surface_exaggerations[0]), neighbors)
+
+
+def _search_among(basis: Basis, used: Array, sample: Rows, run: Runner) -> Nearest:
+    centers = basis.centers.points[used]
 
     def search(kernels: Array, among: Array, count: int) -> tuple[Array, Array]:
         index = make_index(centers[among], sample.metric, run)
         squared, positions = query_all(index, centers[kernels], count, run)
         return np.sqrt(squared), positions
 
-    lengths, neighbors = search(everyone, everyone, min(RANKS[-1] + 1, len(used)))
-    flatness = np.zeros(len(used))
-    if len(used) > tuning.schedule.smallest_level:  # a smaller layout does not tear
-        probes = everyone[:_PROBES]
-        power = 2 if sample.metric and are_squares(*search(probes, probes, len(probes))) else 1
-        dimensions = power * dimensions_of(affinities, lengths)
-        flatness = np.interp(dimensions, tuning.surface_dimensions, (1, 0))
-    level = linked(Level(affinities, flatness, tuning.surface_exaggerations[0]), neighbors)
-
-    if isinstance(earlier, OldPicture):
-        found = shortened(layout.around(level, *_old_places(basis, used, earlier, sample, run)))
-    elif earlier is not None and earlier.coefficients.n_components == options.n_components:
-        found = layout.onwards(level, earlier.coefficients.matrix[used])
-    else:
-        found = layout.afresh(level, options.n_components, search)
-        found = shortened(found - np.average(found, axis=0, weights=affinities.masses))
-    spacings = tuning.picture_reach * min(np.sqrt(affinities.masses.mean()), tuning.most_crowding)
-    reach = float(spacings * spacing_of(found, run))
-    return KernelPicture(level, found, nearest_of(used, basis, sample, run), reach)
+    return search
 
 
 def _old_places(

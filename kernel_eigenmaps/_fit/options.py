@@ -31,6 +31,12 @@ class KernelOptions:
     def n_components(self) -> int:
         return self.solve.n_components
 
+    @property
+    def polishes(self) -> bool:
+        """A user who asks for one of the paper's own bases wants to see the paper's method."""
+        is_of_the_paper = not self.basis.normalize_kernels or self.basis.n_active is None
+        return not is_of_the_paper if self.solve.polish == "auto" else bool(self.solve.polish)
+
 
 @dataclass(frozen=True)
 class TSNEOptions:
@@ -38,7 +44,7 @@ class TSNEOptions:
     basis: BasisOptions
     n_components: int
     exaggeration: float
-    polish: bool
+    polishes: bool
     tuning: Tuning
 
 

@@ -61,15 +61,11 @@ class Plan:
         )
 
 
-def plan_fit(
-    rows: Rows, options: KernelOptions, rng: np.random.Generator, has_one_graph: bool = True
-) -> Plan:
-    """Plan an eigenmap. Fits in batches or parts lack one graph of all the rows to polish on."""
+def plan_fit(rows: Rows, options: KernelOptions, rng: np.random.Generator) -> Plan:
     n_components = options.n_components
-    if has_one_graph:
-        require_solver_memory(len(rows.source), n_components)
+    require_solver_memory(len(rows.source), n_components)
     full = FullBasis.of(rows, options.basis, n_components, options.tuning, rng)
-    recipe = _recipe(full, options.solve.polish, n_components) if has_one_graph else "Brand's"
+    recipe = _recipe(full, options)
     # A polished basis has only to follow the eigenvectors, so it can be smaller, and try blends.
     # Kernels with slopes, and sparse centres, keep the full basis.
     is_lean = recipe == "polished" and not full.local_dim and full.placement != "sparse means"
@@ -155,16 +151,14 @@ def _plan(
     )
 
 
-def _recipe(full: FullBasis, polish: bool | str, n_components: int) -> Recipe:
-    # A user who asks for one of the paper's own bases wants to see the paper's method.
-    is_of_the_paper = not full.asked.normalize_kernels or full.asked.n_active is None
-    if not polish or (polish == "auto" and is_of_the_paper):
+def _recipe(full: FullBasis, options: KernelOptions) -> Recipe:
+    if not options.polishes:
         return "Brand's"
     is_large = (
-        full.n_kernels >= _fewest_polished_kernels(full.tuning, n_components)
+        full.n_kernels >= _fewest_polished_kernels(full.tuning, options.n_components)
         and len(full.shuffled) > full.tuning.fewest_polished_rows
     )
-    is_default = polish == "auto" and is_large and full.is_sparse
+    is_default = options.solve.polish == "auto" and is_large and full.is_sparse
     return "polished" if is_default else "Brand's, then polished"
 
 

@@ -121,6 +121,15 @@ def kernel_map(
     )
 
 
+def with_coefficients(
+    model: KernelMap, coefficients: Coefficients | Places, sample: Rows, run: Runner
+) -> KernelMap:
+    """Another map on the same kernels."""
+    kernels = Kernels(model.basis, model.novelty_radius, model.n_outlier_kernels)
+    options = model.basis_options, model.graph_options
+    return with_short_inverse(kernel_map(kernels, coefficients, sample, *options, run))
+
+
 def with_short_inverse(model: KernelMap) -> KernelMap:
     """The centres' images with only the digits of float32, so that they are saved at half size."""
     if model.inverse is None:

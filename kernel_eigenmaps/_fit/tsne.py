@@ -8,17 +8,13 @@ An eigenmap keeps its points from collapsing by a constraint. Here they repel ea
 Without the polish, the map is that of the kernels' picture.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from .._basis import Basis
 from .._core.arrays import Matrix, shortened
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph
 from .._maps import KernelMap, images_under
 from .._solve import Affinities, Descent, Layout, Level
 from .alignment import OldPicture
@@ -27,7 +23,7 @@ from .judging import residuals_of
 from .kernel_picture import KernelPicture, lay_out_kernels
 from .kernels import Kernels, place_and_search
 from .options import Fit, TSNEOptions
-from .plan import Plan, plan_following, plan_tsne
+from .plan import Plan, plan_following
 from .steps import graph_meanwhile, kernel_cells, kernel_map, with_short_inverse
 
 
@@ -55,8 +51,8 @@ def fit_tsne(
     with run.stage("laying out"):
         drawn = lay_out_kernels(basis, sums, rows, old, options, layout)
         picture = nearest.images(basis, partial(images_under, basis, drawn.places), run)
-        if not options.polish:
-            return replace(_unpolished(drawn, kernels, rows, options, run), embedding=picture)
+        if not options.polishes:
+            return replace(unpolished(drawn, kernels, rows, options, run), embedding=picture)
 
     with run.stage("polishing"):
         flatness = drawn.level.flatness[drawn.lenders][nearest.kernels[:, 0]]
@@ -76,37 +72,7 @@ def fit_tsne(
     )
 
 
-@dataclass(frozen=True)
-class SummedTSNE:
-    """The fit without a polish, as a `SummedRecipe`."""
-
-    options: TSNEOptions
-
-    def plan(self, rows: Rows, rng: np.random.Generator) -> Plan:
-        return plan_tsne(rows, self.options, rng)
-
-    def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Affinities:
-        few = min(self.options.tuning.picture_coarse_active, basis.n_active)
-        coarse = basis.with_blend(few, basis.two_sigma_squared)
-        return Affinities.of(coarse.matrix(rows.data, rows.source, run), graph.padded_weights, run)
-
-    def fit_from_sums(
-        self,
-        kernels: Kernels,
-        sums: Affinities,
-        sample: Rows,
-        earlier: KernelMap | OldPicture | None,
-        rng: np.random.Generator,
-        run: Runner,
-    ) -> Fit[KernelMap]:
-        options = self.options
-        layout = Layout(options.exaggeration, options.tuning.schedule, rng, run)
-        with run.stage("laying out"):
-            drawn = lay_out_kernels(kernels.basis, sums, sample, earlier, options, layout)
-            return _unpolished(drawn, kernels, sample, options, run)
-
-
-def _unpolished(
+def unpolished(
     drawn: KernelPicture, kernels: Kernels, sample: Rows, options: TSNEOptions, run: Runner
 ) -> Fit[KernelMap]:
     model = with_short_inverse(kernel_map(kernels, drawn.places, sample, options.basis, None, run))

@@ -134,12 +134,15 @@ class Tuning:
     tight_tolerance: float = 1e-3  # for polish=True: far below what any basis can reproduce
     steps: StepLimits = field(default_factory=StepLimits)
 
-    # A Dask array within both of these sizes is fitted in memory, and so with a polish.
-    whole_rows: int = 2**17
+    # A Dask array within both of these sizes is fitted in memory. A stream holds as many values.
+    whole_rows: int = 10**6
     whole_values: int = 2**26
-    # A larger array is split into parts. Larger parts have truer graphs, but need larger workers.
+    # More rows are split into parts. Larger parts have truer graphs, but need more memory.
     part_rows: int = 2**17
-    part_values: int = 2**25
+    part_values: int = 2**25  # on a worker
+    # A part of a Dask array takes fewer neighbours, so that its edges are about as short as those
+    # among all the rows. With fewer than this, its graph would fall apart.
+    fewest_part_neighbors: int = 4
     # The rows of one pass may fill this share of the workers' memory. Less means more passes.
     cluster_memory_share: float = 0.25
 

@@ -30,6 +30,10 @@ def read_training(
         return rows, read_weights(in_order_of(graph, X), matrix.shape[0], "graph", points)
     check_y_is_no_graph(y, matrix.shape[0])
     if not metric.is_pairwise:
-        warn_if_pairwise(matrix)
-        warn_if_few_columns_decide(matrix, metric, column_names(X))
+        warn_of_mistaken_rows(matrix, metric, column_names(X))
     return ordered_rows(matrix, metric, run), None
+
+
+def warn_of_mistaken_rows(X: Matrix, metric: Metric, names: list[Any] | None) -> None:
+    warn_if_pairwise(X)
+    warn_if_few_columns_decide(X, metric, names)

@@ -14,6 +14,7 @@ from .reference import (
     LabelShares,
     Reference,
 )
+from .tally import Tally
 
 __all__ = [
     "LABEL_RULES",
@@ -31,6 +32,7 @@ __all__ = [
     "LinearMap",
     "NystromMap",
     "Reference",
+    "Tally",
     "directions_of",
     "images_under",
     "signatures_of",

@@ -11,6 +11,7 @@ from .._core.lazy import cached_property
 from .._graph import GraphOptions
 from .._loops import loops
 from .._solve import Affinities, Coefficients, Places, Slopes, Sums, nonzero
+from .tally import Tally
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -30,7 +31,8 @@ class KernelMap:
     novelty_radius: float  # in working units
     basis_options: BasisOptions  # as asked for, without the array of given centres
     graph_options: GraphOptions | None  # None unless it is an eigenmap
-    sums: Sums | Affinities | None = None  # the small matrices so far, kept for partial_fit
+    sums: Sums | Affinities | None = None  # kept for partial_fit, if there was no polish
+    tally: Tally | None = None  # kept for partial_fit
     n_outlier_kernels: int = 0  # the last kernels lie on outliers, and novelty ignores them
 
     def __call__(self, X: Matrix) -> Array:

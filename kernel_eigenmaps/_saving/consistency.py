@@ -15,6 +15,7 @@ from .._maps import (
     LabelShares,
     NystromMap,
     Reference,
+    Tally,
 )
 from .._solve import Affinities, Places, Slopes
 from .fields import (
@@ -107,6 +108,12 @@ def check_slopes(slopes: Slopes, sizes: Sizes, path: str) -> None:
 def check_affinities(sums: Affinities, sizes: Sizes, path: str) -> None:
     expect(sparse.issparse(sums.couplings), f"{path}.couplings", "is not a sparse matrix")
     expect(min(sums.couplings.data.min(initial=0), sums.masses.min()) >= 0, path, "is negative")
+
+
+def check_tally(tally: Tally, sizes: Sizes, path: str) -> None:
+    counts = np.concatenate([tally.counts, tally.unheeded, [tally.size]])
+    fits = tally.counts.any() and 0 <= counts.min() <= counts.max() < 2**63
+    expect(bool(fits), path, "does not count rows")
 
 
 def check_nystrom(model: NystromMap, sizes: Sizes, path: str) -> None:

@@ -34,6 +34,7 @@ from .._maps import (
     LinearMap,
     NystromMap,
     Reference,
+    Tally,
 )
 from .._solve import Affinities, Coefficients, Places, Slopes, Sums
 from . import consistency
@@ -166,6 +167,11 @@ SUMS = record(
 AFFINITIES = record(
     Affinities, {"couplings": matrix("KK"), "masses": array("K")}, consistency.check_affinities
 )
+TALLY = record(
+    Tally,
+    {"counts": narrow_array("K"), "unheeded": narrow_array("K"), "size": POSITIVE},
+    consistency.check_tally,
+)
 _KERNELS = {
     "basis": BASIS,
     "inverse": optional(INVERSE),
@@ -182,6 +188,7 @@ _OF_EIGENMAP = {
         GraphOptions, _parameters(GraphOptions) | {"tiny_share": EXTENT, "most_gaps": COUNT}
     ),
     "sums": optional(SUMS),
+    "tally": optional(TALLY),
 }
 KERNEL_MAP = record(KernelMap, _KERNELS | _OF_EIGENMAP, consistency.check_kernel_map, **_HELD_AS)
 EXTENSION_MAP = record(
@@ -192,7 +199,7 @@ EXTENSION_MAP = record(
 )
 TSNE_MAP = record(
     partial(KernelMap, graph_options=None),
-    _KERNELS | {"readout": PLACES, "sums": optional(AFFINITIES)},
+    _KERNELS | {"readout": PLACES, "sums": optional(AFFINITIES), "tally": optional(TALLY)},
     consistency.check_kernel_map,
     **_HELD_AS,
 )

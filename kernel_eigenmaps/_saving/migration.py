@@ -60,7 +60,18 @@ def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
 def _from_format_4(fitted: dict[str, Any], kind: str) -> Any:
     for readout in (["readout"], ["kernel_map", "readout"]):
         fitted = _with(fitted, ["model", *readout], slopes=None)
-    return fitted
+    fitted = _with(fitted, ["model", "kernel_map"], tally=None)
+    return _with(fitted, ["model"], tally=_tally_of(fitted.get("model")))
+
+
+def _tally_of(model: Any) -> dict[str, Any] | None:
+    """From the sums. An eigenmap's hold degrees, which overrate its rows and so are safe."""
+    try:
+        sums, slopes = model["sums"], model["basis"]["local_dim"]
+        counts = sums["masses"] if "masses" in sums else sums["moments"][slopes :: slopes + 1]
+        return {"counts": counts, "unheeded": 0 * counts, "size": float(counts.sum())}
+    except (AttributeError, LookupError, TypeError, ValueError):  # no sums, or malformed ones
+        return None
 
 
 def _with(node: Any, path: list[str], **added: Any) -> Any:

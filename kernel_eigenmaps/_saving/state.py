@@ -22,7 +22,7 @@ _SPARSE = matrix("ab")
 
 
 def to_state(estimator: Any) -> dict[str, Any]:
-    attributes, kind = dict(vars(estimator)), _kind(type(estimator))
+    attributes, kind = estimator._attributes_to_save(), _kind(type(estimator))
     # A subclass's parameters may be anything, so they stay as they are, among the other attributes.
     names = list(estimator.get_params(deep=False)) if is_ours(estimator) else []
     parameters = {n: _write_parameter(attributes.pop(n)) for n in names if n in attributes}

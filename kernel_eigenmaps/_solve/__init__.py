@@ -12,7 +12,7 @@ from .coordinates import (
 )
 from .descent import Descent, Level
 from .exact import Eigenproblem, StepLimits, graph_eigenvectors, require_solver_memory
-from .layout import Layout, Schedule, linked
+from .layout import Layout, Nearest, Schedule, linked
 from .places import Places, Slopes
 from .polish import polish, solve_coarse_problem
 from .regression import least_squares, regress, regress_robustly
@@ -32,6 +32,7 @@ __all__ = [
     "Features",
     "Layout",
     "Level",
+    "Nearest",
     "Places",
     "Schedule",
     "Slopes",

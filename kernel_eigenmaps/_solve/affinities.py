@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, entry_rows, with_narrow_indices
+from .._core.arrays import Array, Matrix, entry_rows, squared_norms, with_narrow_indices
 from .._core.runner import Runner
 from .merging import merged_matrix
 from .sums import Features, Sums
@@ -35,6 +35,14 @@ class Affinities:
 
     def __add__(self, other: "Affinities") -> "Affinities":
         return Affinities(self.couplings + other.couplings, self.masses + other.masses)
+
+    def __mul__(self, factor: float) -> "Affinities":
+        return Affinities(self.couplings * factor, self.masses * factor)
+
+    def strain(self, places: Array) -> float:
+        """The squared lengths of the couplings between these places, for each row."""
+        steps = places[entry_rows(self.couplings)] - places[self.couplings.indices]
+        return float(self.couplings.data @ squared_norms(steps) / self.masses.sum())
 
     def __len__(self) -> int:
         return len(self.masses)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, doubles, squared_norms
+from .._core.arrays import Array, Matrix, doubles, shortened, squared_norms
 from .._core.lazy import cached_property
 from .._core.space import FAR
 from .._loops import SETTLING_STEPS, loops
@@ -89,6 +89,24 @@ class Places:
         if slopes is not None:
             slopes = replace(slopes, halves=slopes.halves[kernels], origins=slopes.origins[kernels])
         return Places(self.matrix[kernels], self.reach, slopes)
+
+    @property
+    def table(self) -> Array:
+        """(K, d, m): each kernel's place, and then any L o_k and L B_k. Such tables average."""
+        if self.slopes is None:
+            return self.matrix[:, :, None]
+        slopes = np.dstack([self.slopes.origins, self.slopes.matrices])
+        return np.dstack([self.matrix, self.slopes.longest * slopes])
+
+    def with_table(self, table: Array, centers: Array) -> "Places":
+        places = replace(self, matrix=shortened(table[:, :, 0]))
+        if self.slopes is None:
+            return places
+        origins, matrices = (a / self.slopes.longest for a in (table[:, :, 1], table[:, :, 2:]))
+        slopes = replace(self.slopes, halves=Slopes.halves_of(matrices * self.slopes.unit))
+        # The rounding of B_k must not move a kernel's answer at its own centre.
+        origins += ((slopes.matrices - matrices) @ centers[:, :, None])[:, :, 0]
+        return replace(places, slopes=replace(slopes, origins=origins))
 
     def in_units(self, factor: float, shift: Array) -> "Places":
         slopes = self.slopes and replace(self.slopes, longest=self.slopes.longest * factor)

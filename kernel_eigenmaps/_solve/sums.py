@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,13 @@ class Sums:
             self.volume + other.volume,
             self.ridge + other.ridge,
         )
+
+    def __mul__(self, factor: float) -> "Sums":
+        return Sums(*(getattr(self, field.name) * factor for field in fields(self)))
+
+    def strain(self, V: Array) -> float:
+        """The mean square length of the graph's edges under these coefficients, by weight."""
+        return float(max(np.vdot(V, self.laplacian @ V), 0) / self.volume)
 
     def with_constant(self) -> "Sums":
         """The sums for z with a 1 appended, which the Laplacian sends to zero."""

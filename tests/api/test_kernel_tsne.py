@@ -223,29 +223,22 @@ def test_outliers_leave_the_others_their_room():
     assert (model.novelty(junk) > 1).all()
 
 
-def test_a_later_batch_goes_on_from_the_places_so_far(tmp_path):
-    model = KernelTSNE(random_state=0).partial_fit(X[:900])
+@pytest.mark.parametrize(
+    ("polish", "n_more", "most"),
+    [("auto", 40, 0.01), ("auto", 600, 0.1), (False, 40, 0.3), (False, 600, 0.3)],
+)
+def test_a_loaded_picture_goes_on_from_its_places_so_far(polish, n_more, most, tmp_path):
+    KernelTSNE(polish=polish, random_state=0).partial_fit(X[:800]).save(tmp_path / "model.npz")
+    model = load(tmp_path / "model.npz")
     before = model.transform(NEW)
-    model.save(tmp_path / "model.npz")
-    model, loaded = (m.partial_fit(X[900:]) for m in (model, load(tmp_path / "model.npz")))
-    after = model.transform(NEW)
-    assert_array_equal(loaded.transform(NEW), after)
-    assert 0 < np.linalg.norm(after - before) < 0.3 * np.linalg.norm(before)
-    assert model._model.sums.masses.sum() == pytest.approx(1400)
-    assert accuracy(model) > 0.95
-    assert not hasattr(model, "embedding_")
+    after = model.partial_fit(X[800 : 800 + n_more]).transform(NEW)
+    assert 0 < np.linalg.norm(after - before) < most * np.linalg.norm(before)
+    assert accuracy(model) > 0.94
 
 
-def test_batches_refuse_a_polish_that_is_insisted_on():
+def test_a_polish_of_all_the_rows_cannot_be_had_in_batches():
     with pytest.raises(ValueError, match="partial_fit cannot honour polish=True"):
         KernelTSNE(polish=True).partial_fit(X)
-
-
-def test_kernels_that_a_batch_does_not_reach_stay_with_their_neighbours():
-    with pytest.warns(UserWarning, match="starts the sums afresh"):
-        model = fitted().partial_fit(X[:150])
-    assert (model._model.sums.masses == 0).sum() > 100
-    assert accuracy(model) > 0.88
 
 
 def test_a_sorted_dask_array_is_fitted_in_parts(tuning):

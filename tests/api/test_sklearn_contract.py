@@ -14,11 +14,12 @@ from kernel_eigenmaps import (
 
 
 def refused(estimator):
-    """These checks also call partial_fit, and a table of distances cannot come in batches."""
-    if isinstance(estimator, KernelEigenmap | KernelTSNE) and estimator.metric == "precomputed":
-        names = "check_fit_score_takes_y", "check_n_features_in_after_fitting"
-        return dict.fromkeys(names, "partial_fit refuses distances")
-    return {}
+    """These checks call partial_fit after fit, or on a table of distances."""
+    if not isinstance(estimator, KernelEigenmap | KernelTSNE):
+        return {}
+    names = ["check_fit_score_takes_y"]
+    names += ["check_n_features_in_after_fitting"] * (estimator.metric == "precomputed")
+    return dict.fromkeys(names, "partial_fit refuses")
 
 
 # A polished picture is not `transform` of its rows, as these checks demand.

@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.datasets import make_swiss_roll
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
-from kernel_eigenmaps._fit import dask_parts
+from experiments.helpers.problems import Problem
+from kernel_eigenmaps import KernelEigenmap, KernelTSNE, LaplacianEigenmap
+from kernel_eigenmaps._fit import dask_parts, parts
 from kernel_eigenmaps._fit.tuning import Tuning
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
@@ -67,18 +68,18 @@ def test_a_small_array_is_fitted_whole(settings, monkeypatch):
 
 
 def test_the_limits_of_a_whole_fit():
-    shapes = [(2**17, 2**9), (2**17 + 1, 1), (2**16, 2**10 + 1)]
+    shapes = [(2**17, 2**9), (10**6, 64), (10**6 + 1, 1), (2**16, 2**10 + 1)]
     are_whole = [dask_parts.fits_whole(da.zeros(shape), Tuning()) for shape in shapes]
-    assert are_whole == [True, False, False]
+    assert are_whole == [True, True, False, False]
 
 
 def test_every_row_reaches_exactly_one_part_and_no_part_holds_them_all():
     rows = da.from_array(gallery.line(1003), chunks=((500, 3, 500), 1))
-    parts = [
+    dealt = [
         part[~np.isnan(part)] for part in dask.compute(*dask_parts._split(rows, 7, range(7), 0))
     ]
-    assert sorted(np.concatenate(parts)) == list(range(1003))
-    assert all(135 < len(part) < 150 and np.ptp(part) > 900 for part in parts)
+    assert sorted(np.concatenate(dealt)) == list(range(1003))
+    assert all(135 < len(part) < 150 and np.ptp(part) > 900 for part in dealt)
 
 
 @pytest.mark.parametrize(
@@ -139,12 +140,40 @@ def test_what_it_cannot_honor_is_refused_by_name():
         fit(X).transform(chunked()[:, :2])
 
 
-def test_disconnected_parts_warn_once_on_the_client():
-    with pytest.warns(
-        UserWarning, match="3 connected components.*2 of the 2 random parts"
-    ) as caught:
-        fit(chunked(gallery.islands(3, 300)[0]))
-    assert len(caught) == 1
+@pytest.mark.parametrize("polish", ["auto", False])
+def test_the_graphs_warnings_come_once_on_the_client_and_cost_no_graph(polish, spy_on):
+    graphs, X = spy_on(parts, "build_graph"), chunked(gallery.islands(3, 300)[0])
+    with dask.config.set(scheduler="sync"), pytest.warns(UserWarning, match="graph") as caught:
+        fit(X, polish=polish, density_alpha=0.5)
+    messages = sorted(str(warning.message) for warning in caught)
+    assert [message[:25] for message in messages] == [
+        "The graph is disconnected",
+        "density_alpha=0.5 cannot ",
+    ]
+    assert len(graphs) == 2
+
+
+def test_the_parts_beat_a_sample_of_one_parts_size(tuning):
+    tuning(part_rows=2000)
+    problem = Problem.shuffled(gallery.sheet(15_000, 12, noise=0.1))
+    errors, kept = [], []
+    for rows in (problem.train[:2000], chunked(problem.train)):
+        errors.append(problem.held_out_error(fit(rows).transform(problem.test)))
+        picture = KernelTSNE(n_kernels=100, random_state=0).fit(rows)
+        kept.append(problem.neighbors_kept(*map(picture.transform, (problem.train, problem.test))))
+    assert errors[1] < 0.8 * errors[0]
+    assert kept[1] > kept[0]
+
+
+@pytest.mark.parametrize(("n_copies", "n_neighbors"), [(1, 4), (20, 12)])
+def test_a_part_takes_fewer_neighbours_unless_it_holds_all_the_distinct_rows(
+    n_copies, n_neighbors, spy_on, tuning
+):
+    tuning(part_rows=2000)
+    graphs = spy_on(parts, "build_graph")
+    with dask.config.set(scheduler="sync"):
+        fit(chunked(np.tile(gallery.sheet(6000 // n_copies, 3), (n_copies, 1))))
+    assert [arguments[1].n_neighbors for arguments, _ in graphs] == [n_neighbors] * 3
 
 
 def test_the_model_loads_without_dask(tmp_path):
@@ -161,7 +190,7 @@ def test_the_model_loads_without_dask(tmp_path):
 
 def test_a_cluster_gives_the_same_model_and_shows_progress(expected, client, capsys):
     model = fit(chunked(), verbose=True)
-    assert "summing parts" in capsys.readouterr().err
+    assert "polishing parts" in capsys.readouterr().err
     assert_allclose(model.transform(chunked(NEW, (100, -1))).compute(), expected, atol=1e-9)
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
     for log in logs.values():

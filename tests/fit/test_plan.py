@@ -42,7 +42,8 @@ def test_the_recipe_follows_the_data_and_the_parameters(X, settings, words, caps
 
 def test_batches_and_extensions_have_plans_too(capsys):
     X = gallery.roll(700)
-    assert "Brand's fit" in plan_of(lambda: KernelEigenmap(verbose=True).partial_fit(X), capsys)
+    stream = KernelEigenmap(polish=False, verbose=True).partial_fit(X)
+    assert "Brand's fit" in plan_of(lambda: stream.centers_, capsys)
     assert "extension fit" in plan_of(lambda: KernelExtension(verbose=True).fit(X, X), capsys)
 
 

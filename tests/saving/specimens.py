@@ -63,6 +63,8 @@ def specimens():
         ),
         "tsne": KernelTSNE(**seeded).fit(X),
         "tsne_unpolished": KernelTSNE(polish=False, **seeded).fit(X),
+        "kernel_partial_sums": KernelEigenmap(n_kernels=8, polish=False, **seeded).partial_fit(X),
+        "tsne_partial_sums": KernelTSNE(n_kernels=20, polish=False, **seeded).partial_fit(X),
         "tsne_partial_wide": KernelTSNE(3, n_kernels=20, **seeded).partial_fit(wide),
         "lpp": LocalityPreservingProjection(metric="cosine").fit(X),
         "clustering": KernelSpectralClustering(3, eigenmap=KernelEigenmap(), **seeded).fit(X),

@@ -77,7 +77,9 @@ def test_models_of_every_format_still_give_their_outputs(path, suffix, read):
 def test_a_partial_fit_of_format_1_goes_on_from_its_sums(suffix, read):
     model, X = read(RELEASED / f"kernel_partial.{suffix}"), gallery.sheet(150, 3)
     before = model.transform(X)
-    assert_allclose(model.partial_fit(X).partial_fit(X + 0.01).transform(X), before, atol=1e-6)
+    for batch in (X, X + 0.01):  # the very batches that it holds, so their sums only double
+        model = pickle.loads(pickle.dumps(model.partial_fit(batch)))
+    assert_allclose(model.transform(X), before, atol=1e-6)
 
 
 @pytest.mark.parametrize(("suffix", "read"), [("npz", load), ("joblib", joblib.load)])

@@ -139,7 +139,7 @@ def searches(monkeypatch):
 )
 def test_the_kernels_are_the_cells(searches, estimator, method):
     model = getattr(estimator.set_params(random_state=0), method)(gallery.sheet(3000, noise=0.05))
-    assert [cells.count for cells in searches] == [len(model.centers_)]
+    assert [len(model.centers_)] == [cells.count for cells in searches]
 
 
 def test_without_kernels_the_search_places_centres(searches):
