@@ -33,7 +33,7 @@ def extension(name: str, flags: list[str]) -> Extension:
     return Extension(
         f"kernel_eigenmaps._loops.{name}",
         [(FOLDER / f"{name}.pyx").as_posix()],
-        depends=[(FOLDER / "lanes.h").as_posix()],
+        depends=[header.as_posix() for header in FOLDER.glob("*.h")],
         include_dirs=[FOLDER.as_posix()],
         extra_compile_args=[] if sys.platform == "win32" else [*OPTIMIZATION, *flags],
     )

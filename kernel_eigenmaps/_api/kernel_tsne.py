@@ -1,6 +1,7 @@
 """A t-SNE picture that is a kernel map."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from .._basis import BasisOptions
@@ -134,6 +135,7 @@ class KernelTSNE(KernelEmbedder):
             neighbor_search=self.neighbor_search,
             on_disconnected="keep",  # repulsion sets the components apart
         )
+        graph = replace(graph, is_for_a_picture=True)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), local_dim=0)
         n_components, exaggeration = int(self.n_components), float(self.exaggeration)
         polishes, tuning = bool(self.polish), self._tuning

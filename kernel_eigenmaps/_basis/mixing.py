@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array, Matrix, csr_from_rows
 from .._core.runner import Runner
-from .._search import make_index, query_all
+from .._search import index_for, query_all
 
 FEWEST_IN_A_MEAN = 3
 FEWEST_TO_MIX = 10  # in a smaller table, the means would hardly differ from each other
@@ -48,7 +48,8 @@ class Means(NamedTuple):
         candidates = points[: min(max(_CANDIDATES * len(self.counts), 1024), len(rows))]
         # A mean of two rows is as near to one as to the other, and rounding must not choose.
         nudged = centers + _NUDGE * (points[kernels] - centers)
-        nearest = query_all(make_index(candidates), nudged, FEWEST_IN_A_MEAN, run)[1]
+        index = index_for(candidates, len(kernels), FEWEST_IN_A_MEAN, run)
+        nearest = query_all(index, nudged, FEWEST_IN_A_MEAN, run)[1]
         weights = -np.sort(-rng.uniform(1, 2, nearest.shape), axis=1)
         weights /= weights.sum(axis=1, keepdims=True)
         self.counts[kernels] = 0

@@ -7,7 +7,10 @@ import numpy as np
 
 from .._core.arrays import CACHE_VALUES, Array, Matrix, SparseRows, csr_from_rows, take_rows
 from .._core.runner import Runner, shared_blocks
+from .._search import quicker_of
 from .gaussian import Activation, Basis
+
+_FEW_ROWS = 2048  # the search for so few rows does not repay choosing the quickest
 
 
 @dataclass(frozen=True)
@@ -18,16 +21,28 @@ class NearestCenters:
 
     @classmethod
     def of(
-        cls, basis: Basis, X: Matrix, rows: Array, k: int, run: Runner, keep_points: bool = False
+        cls,
+        basis: Basis,
+        X: Matrix,
+        rows: Array,
+        k: int,
+        run: Runner,
+        keep_points: bool = False,
+        projected: Array | None = None,
     ) -> "NearestCenters":
+        """``projected`` holds all the rows of X as points of the subspace, if those are known."""
         keep_points = keep_points or basis.local_dim > 0
         index, single = basis.centers.index, X.dtype == np.float32
+        index = quicker_of(index, k) if len(rows) > _FEW_ROWS else index
         squared, kernels = np.empty((len(rows), k)), np.empty((len(rows), k), np.int32)
         dtype = np.float32 if basis.subspace.is_single(X) and not basis.local_dim else np.float64
         points = np.empty((len(rows), basis.subspace.n_dims * keep_points), dtype)
 
         def search(block: slice) -> None:
-            located = basis.centers.locate(take_rows(X, rows[block]), single)
+            if projected is None:
+                located = basis.centers.locate(take_rows(X, rows[block]), single)
+            else:
+                located = take_rows(projected, rows[block])
             squared[block], kernels[block] = index.query(located, k)
             if keep_points:
                 points[block] = located

@@ -85,7 +85,7 @@ def drawn_centers(X: Matrix, rows: Array, space: Space) -> Placed:
 
 
 def refined_centers(
-    X: Matrix,
+    points: Matrix,
     among: Among,
     subspace: Subspace,
     count: int,
@@ -94,8 +94,10 @@ def refined_centers(
     by_regions: bool,
     run: Runner,
 ) -> Placed:
-    """Centres that start at the first ``count`` of the rows, and move by Lloyd's steps."""
-    points = subspace_points(X, among.rows, subspace, run, subspace.is_single(X))
+    """Centres that start at the first ``count`` of the rows, and move by Lloyd's steps.
+
+    ``points`` holds those rows in the subspace.
+    """
     points = _guided(points, among.guide, count, run)
     steps = regional_lloyd if by_regions else lloyd
     values, counts = steps(points[: among.n_moving], count, n_steps, run)

@@ -36,12 +36,13 @@ class Subspace:
         return self.directions is not None and X.dtype == np.float32
 
     def apply(self, X: Matrix, single: bool = False) -> Array:
-        return self.project(self.space.apply(X), single)
+        is_single = single and self.directions is not None
+        return self.project(self.space.apply(X, np.float32 if is_single else np.float64), single)
 
     def project(self, U: Matrix, single: bool) -> Array:
         """Points in working coordinates, as points of the subspace."""
         if single and self.directions is not None:
-            return dense(U.astype(np.float32) @ self.directions)
+            return dense(U.astype(np.float32, copy=False) @ self.directions)
         return dense(U if self.directions is None else U @ self._directions)
 
     def squared_heights(self, X: Matrix) -> Array:

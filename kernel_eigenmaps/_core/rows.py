@@ -140,7 +140,7 @@ def _working_copy(X: Matrix, space: Space, run: Runner) -> tuple[Matrix, Array]:
             what = f"A working copy of X, {shape[0]:,} rows of {shape[1]:,} features,"
             remedy = "Fit a random sample, or reduce the features, and transform the rest."
             require_memory(np.dtype(dtype).itemsize * shape[0] * shape[1], what, remedy)
-            points = run.fill(lambda block: dense(space.apply(X[block])), shape, size, dtype)
+            points = run.fill(lambda block: dense(space.apply(X[block], dtype)), shape, size, dtype)
         if not space.cosine:
             return points, first_equal(points, run)
         # Multiples of one row have the same direction, but for this much rounding.

@@ -96,11 +96,11 @@ class Space:
     def with_all_columns(self) -> "Space":
         return replace(self, varying=np.ones_like(self.varying))
 
-    def apply(self, X: Matrix) -> Matrix:
-        """Working coordinates of a block of rows, in float64."""
+    def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
+        """Working coordinates of a block of rows. Dense Euclidean ones are rounded to ``dtype``."""
         if self.metric is not None:
             return X if self.scale == 1 else X.astype(np.float64) / self.scale
-        return self._centered(X, self._varying_columns)
+        return self._centered(X, self._varying_columns, dtype)
 
     def apply_as_saved(self, X: Matrix) -> Matrix:
         """As `apply`, with sparse entries in the order that SciPy's subtraction leaves them.
@@ -153,9 +153,9 @@ class Space:
     def _varying_columns(self) -> Array:
         return np.flatnonzero(self.varying).astype(np.int32)
 
-    def _centered(self, X: Matrix, columns: Array) -> Matrix:
+    def _centered(self, X: Matrix, columns: Array, dtype: type = np.float64) -> Matrix:
         if isinstance(X, np.ndarray):
-            return loops.working_rows(floats(X), columns, *self.loop_arguments[1:])
+            return loops.working_rows(floats(X), columns, *self.loop_arguments[1:], dtype)
         indptr, indices, values = csr_arrays(X)
         values = unit_entries(values, indptr) if self.cosine else values
         positions = (
@@ -202,6 +202,9 @@ def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:
         return low, high
     for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
         rows = unit_rows(X[block]) if cosine else X[block]
+        rows = (
+            rows.astype(np.float32) if rows.dtype == np.float16 else rows
+        )  # which compares slowly
         low = np.minimum(low, rows.min(axis=0))
         high = np.maximum(high, rows.max(axis=0))
     return low, high

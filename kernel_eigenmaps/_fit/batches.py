@@ -27,6 +27,7 @@ from .._search import ordered_rows
 from .kernels import Kernels, place_kernels
 from .options import Fit
 from .parts import KernelRecipe, graph_of_part, is_enough_for_a_graph, lenient, rows_in_a_part
+from .steps import graph_of
 from .strays import Arrivals, rows_by_kernel
 from .waiting import Sample, Waiting
 
@@ -149,7 +150,7 @@ class Stream:
                 place_kernels(rows, plan, seeds.map, run),
                 recipe.graph_options(len(rows.source)),
             )
-            graph = graph_of_part(kernels.basis, rows, options, seeds.graph, run).announced()
+            graph = graph_of(rows, options, seeds.graph, run, None)
             with run.stage("summing matrices"):
                 sums = recipe.sums_of(kernels.basis, rows, graph, run)
             fit = recipe.fit_from_sums(kernels, sums, rows, None, seeds.map, run)
@@ -171,7 +172,7 @@ class Stream:
             return replace(past, model=replace(model, tally=tally.with_unheeded(arrivals.counts)))
 
         options = lenient(recipe.graph_options(n_rows))
-        graph = graph_of_part(model.basis, rows, options, seeds.graph, run)
+        graph = graph_of_part(rows, options, seeds.graph, run)
         if is_polished:
             with run.stage("polishing"):
                 change = recipe.change_by(model, rows, graph, seeds.map, run)

@@ -8,6 +8,7 @@ The two small matrices are sums, so they can also be added up over several graph
 """
 
 from dataclasses import replace
+from functools import partial
 
 from .._basis import Basis
 from .._core.arrays import Array, Matrix
@@ -36,7 +37,6 @@ from .steps import (
     chosen_columns,
     eigenproblem_of,
     graph_meanwhile,
-    kernel_cells,
     kernel_map,
     slope_penalty,
 )
@@ -60,8 +60,7 @@ def fit_brand(
     """
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
         kernels = place_kernels(rows, plan, streams.map, run)
-        basis = kernels.basis
-        graph = built_graph(kernel_cells(basis, rows, run))
+        basis, graph = kernels.basis, built_graph()
 
     with run.stage("summing matrices"):
         share = options.graph.tiny_share
@@ -83,13 +82,14 @@ def fit_brand(
 
         polishes = plan.recipe == "Brand's, then polished"
         count = min(len(values), len(graph.degrees) - 1)
-        exact_values, vectors = graph_eigenvectors(
-            replace(problem, count=count),
-            run,
-            tolerance=plan.tuning.tight_tolerance if polishes else plan.tuning.polish_tolerance / 2,
-            start=coefficients.select(slice(count)).on(features, run),
-            with_spares=True,
-        )
+        tolerance = plan.tuning.tight_tolerance if polishes else plan.tuning.polish_tolerance / 2
+        eigenpairs = partial(graph_eigenvectors, run=run, tolerance=tolerance, with_spares=True)
+        start = coefficients.select(slice(count)).on(features, run)
+        exact_values, vectors = eigenpairs(replace(problem, count=count), start=start)
+        while polishes and (better := graph.completed_if_tied(exact_values, count)) is not graph:
+            graph, sums = better, Sums.of(features, better.padded_weights, sums.ridge, run)
+            problem = replace(eigenproblem_of(graph, rows, options, run), count=count)
+            exact_values, vectors = eigenpairs(problem, start=vectors)
         if polishes:
             values, targets = exact_values[:count], vectors[:, :count]
             coefficients = least_squares(

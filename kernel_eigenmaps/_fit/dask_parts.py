@@ -149,7 +149,7 @@ def _change_by_part(
     """The fit of the sample has given the warnings."""
     if not is_enough_for_a_graph(rows, recipe.options.n_components):
         return 0.0, ()
-    graph = graph_of_part(model.basis, rows, options, rng, run)
+    graph = graph_of_part(rows, options, rng, run)
     return recipe.change_by(model, rows, graph, rng, run), ()
 
 
@@ -163,7 +163,7 @@ def _sums_of_part(
 ) -> tuple[Any, Notices]:
     if len(rows.source) < 2:  # nothing but copies, so no edge
         return None, ()
-    graph = graph_of_part(basis, rows, options, rng, run)
+    graph = graph_of_part(rows, options, rng, run)
     return recipe.sums_of(basis, rows, graph, run), (graph.caution, graph.notice)
 
 

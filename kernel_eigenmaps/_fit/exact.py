@@ -30,13 +30,19 @@ def fit_exact_map(
     metric="affinity", where new rows bring their own edges.
     """
     graph = graph_of(rows, options, streams.graph, run, given)
-    separate = (
-        graph.components
-        if options.on_disconnected == "separate"
-        else np.zeros_like(graph.components)
-    )
+
+    def embedded(graph: Graph) -> tuple[Array, Array, Array]:
+        is_separate = options.on_disconnected == "separate"
+        separate = graph.components if is_separate else np.zeros_like(graph.components)
+        return separate, *_embed_separately(graph, rows, separate, n_components, tuning, run)
+
     with run.stage("solving"):
-        values, coordinates = _embed_separately(graph, rows, separate, n_components, tuning, run)
+        separate, values, coordinates = embedded(graph)
+        while (
+            better := graph.completed_if_tied(values[np.bincount(separate).argmax()], n_components)
+        ) is not graph:
+            graph = better
+            separate, values, coordinates = embedded(graph)
         share = options.tiny_share
         joined = without_tiny_groups(graph, coordinates, n_components, share, tuning, run)
         if joined is not graph:
@@ -44,6 +50,7 @@ def fit_exact_map(
             values, coordinates = _embed_separately(
                 graph, rows, separate, n_components, tuning, run
             )
+    values = np.ascontiguousarray(values[:, :n_components])
     model: NystromMap | AffinityMap | None = None
     if options.metric == "affinity":
         model = AffinityMap(signatures_of(rows.data), coordinates, graph.density, separate, values)
@@ -79,10 +86,13 @@ def _kept_vertices(rows: Rows) -> Array | slice:
 def _embed_separately(
     graph: Graph, rows: Rows, separate: Array, n_components: int, tuning: Tuning, run: Runner
 ) -> tuple[Array, Array]:
-    """The eigenvalues of each of the ``separate`` components, and every vertex's coordinates."""
+    """The eigenvalues of each of the ``separate`` components, and every vertex's coordinates.
+
+    After the wanted eigenvalues comes an estimate of the next, which is infinite if there is none.
+    """
     groups = group_indices(separate, separate.max() + 1)
     values, coordinates = (
-        np.zeros((len(groups), n_components)),
+        np.tile(np.r_[np.zeros(n_components), np.inf], (len(groups), 1)),
         np.zeros((len(separate), n_components)),
     )
     for at, members in enumerate(groups):
@@ -97,6 +107,8 @@ def _embed_separately(
             components = np.unique(graph.components[members], return_inverse=True)[1]
             components = joined_to_largest(rows.points, rows.metric, components, count + 1, run)
             problem = Eigenproblem(weights, degrees, components, count, tuning.steps)
-            values[at, :count], vectors = graph_eigenvectors(problem, run)
+            found, vectors = graph_eigenvectors(problem, run, with_spares=True)
+            values[at, :count], vectors = found[:count], vectors[:, :count]
+            values[at, -1] = found[count:].min(initial=np.inf)
             coordinates[members, :count] = vectors * output_factors(vectors, degrees)
     return values, coordinates

@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._basis import Basis, NearestCenters, Subspace
+from .._basis import Basis, NearestCenters
 from .._core.arrays import TINY, Array, Matrix, take_rows
 from .._core.lazy import cached_property
 from .._core.rows import Rows
@@ -22,7 +22,7 @@ from .._search import group_means, make_index, query_all, spacing_of
 from .._solve import Coefficients, Places, fit_answers, regress_robustly
 from .blend import best_blend, blended, typical_miss
 from .judging import judged_misses
-from .kernels import nearest_of, place_centers, split_rows, with_scales
+from .kernels import Projection, nearest_of, place_centers, split_rows, with_scales
 from .plan import Plan
 from .steps import kernel_map
 from .tuning import Blend, Tuning
@@ -75,7 +75,7 @@ def follow(
     picture: Array,
     rng: np.random.Generator,
     run: Runner,
-    subspace: Subspace | None = None,
+    projection: Projection | None = None,
 ) -> Following:
     """Place kernels with the vertices' ``picture`` in view, and fit them to it."""
     middle, tuning = picture.mean(axis=0), plan.tuning
@@ -85,7 +85,8 @@ def follow(
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
         guide = targets if plan.settles else None
-        basis, means = place_centers(rows, sample, plan, rng, run, guide, subspace)
+        projection = projection or Projection.of(rows, sample, plan, rng, run)
+        basis, means = place_centers(rows, sample, plan, projection, rng, run, guide)
         n_fitted = max(tuning.regression_rows_per_kernel * plan.n_kernels, tuning.scale_rows)
         is_fitted = np.ones(len(targets), bool)
         is_fitted[rows.vertex[sample.inliers[n_fitted : -sample.n_held_out or None]]] = False
@@ -93,7 +94,9 @@ def follow(
         source = rows.source[vertices]
         if plan.regresses:
             count, keep_points = plan.n_active + 1, plan.has_affine_answers
-            nearest = NearestCenters.of(basis, rows.data, source, count, run, keep_points)
+            nearest = NearestCenters.of(
+                basis, rows.data, source, count, run, keep_points, projection.points
+            )
         known = nearest if is_fitted.all() else None
         kernels = with_scales(basis, means, rows, sample, plan, run, known)
     regression = _Regression(kernels.basis, rows, source, nearest, targets[vertices], tuning, run)

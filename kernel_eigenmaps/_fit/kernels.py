@@ -24,10 +24,10 @@ from .._basis import (
     subspace_points,
     two_sigma_squared_for,
 )
-from .._core.arrays import Array
+from .._core.arrays import Array, Matrix, take_rows
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import cheap_visits, make_index, query_all
+from .._search import make_index, query_all
 from .plan import Plan
 
 _FEWEST_TO_SHARE = 8  # with fewer kernels than this, none can be spared for the outliers
@@ -38,6 +38,32 @@ class Kernels:
     basis: Basis
     novelty_radius: float  # a row farther than this from the centres is novel; in working units
     n_outlier_kernels: int  # this many of the last kernels lie on outliers
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The subspace of the centres. Projecting a wide row costs much, so it is done only once."""
+
+    subspace: Subspace
+    points: Array | None = None  # of all the input rows; None if the subspace is the whole space
+
+    @classmethod
+    def of(
+        cls, rows: Rows, sample: "Sample", plan: Plan, rng: np.random.Generator, run: Runner
+    ) -> "Projection":
+        if plan.placement != "means in a subspace":
+            return cls(Subspace(plan.space))
+        X, seen = rows.data, sample.inliers[: -sample.n_unseen]
+        subspace = principal_subspace(X, seen, plan.space, plan.tuning.subspace_dims, rng, run)
+        return cls(
+            subspace,
+            subspace_points(X, np.arange(X.shape[0]), subspace, run, subspace.is_single(X)),
+        )
+
+    def points_of(self, X: Matrix, chosen: Array, run: Runner) -> Matrix:
+        if self.points is None:
+            return subspace_points(X, chosen, self.subspace, run)
+        return take_rows(self.points, chosen)
 
 
 @dataclass(frozen=True)
@@ -66,25 +92,24 @@ def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner)
     """Place the kernels and set their scales, for a fit that evaluates the basis itself."""
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
-        basis, means = place_centers(rows, sample, plan, rng, run)
+        projection = Projection.of(rows, sample, plan, rng, run)
+        basis, means = place_centers(rows, sample, plan, projection, rng, run)
         return with_scales(basis, means, rows, sample, plan, run)
 
 
 def place_and_search(
-    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner, as_cells: bool
-) -> tuple[Kernels, NearestCenters, Array]:
-    """As `place_kernels`. Also returns each vertex's nearest centres, and the held-out vertices.
-
-    With ``as_cells``, the kernels will also be the cells of the graph's approximate search. That
-    needs more of each vertex's nearest centres, and they are found in the same search.
-    """
-    count = max(plan.n_active + 1, cheap_visits(plan.n_kernels, len(rows.source)) * as_cells)
+    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner
+) -> tuple[Kernels, NearestCenters, Array, Projection]:
+    """As `place_kernels`. With each vertex's nearest centres, and the held-out vertices."""
     with run.stage("placing kernels"):
         sample = split_rows(rows, plan, run)
-        basis, means = place_centers(rows, sample, plan, rng, run)
-        nearest = NearestCenters.of(basis, rows.data, rows.source, count, run)
+        projection = Projection.of(rows, sample, plan, rng, run)
+        basis, means = place_centers(rows, sample, plan, projection, rng, run)
+        nearest = NearestCenters.of(
+            basis, rows.data, rows.source, plan.n_active + 1, run, projected=projection.points
+        )
         kernels = with_scales(basis, means, rows, sample, plan, run, nearest)
-    return kernels, nearest, rows.vertex[sample.held_out]
+    return kernels, nearest, rows.vertex[sample.held_out], projection
 
 
 def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
@@ -114,21 +139,16 @@ def place_centers(
     rows: Rows,
     sample: Sample,
     plan: Plan,
+    projection: Projection,
     rng: np.random.Generator,
     run: Runner,
     picture: Array | None = None,
-    subspace: Subspace | None = None,
 ) -> tuple[Basis, Means]:
     """A basis that has no bandwidth yet, and what each centre is the mean of.
 
-    The vertices' coordinates in a ``picture`` help to decide which rows share a centre. The
-    ``subspace`` of earlier kernels on these rows saves finding it again.
+    The vertices' coordinates in a ``picture`` help to decide which rows share a centre.
     """
-    X, shaping = rows.data, sample.inliers[: sample.n_shaping]
-    if subspace is None and plan.placement == "means in a subspace":
-        seen, n_dims = sample.inliers[: -sample.n_unseen], plan.tuning.subspace_dims
-        subspace = principal_subspace(X, seen, plan.space, n_dims, rng, run)
-    subspace = subspace or Subspace(plan.space)
+    X, shaping, subspace = rows.data, sample.inliers[: sample.n_shaping], projection.subspace
 
     def centers_among(moving: Array, others: Array, count: int) -> Placed:
         chosen = np.concatenate([moving, others, sample.held_out])
@@ -136,7 +156,7 @@ def place_centers(
         n_mixed = len(moving) + len(others)
         mixing_rng = rng if n_mixed >= FEWEST_TO_MIX else None
         among = Among(chosen, len(moving), n_mixed, guide, mixing_rng)
-        return _centers(rows, among, count, subspace, plan, rng, run)
+        return _centers(rows, among, count, projection, plan, rng, run)
 
     # With very few kernels, their own rows may be too few to mix.
     spare = sample.inliers[len(shaping) : FEWEST_TO_MIX]
@@ -194,7 +214,7 @@ def _centers(
     rows: Rows,
     among: Among,
     count: int,
-    subspace: Subspace,
+    projection: Projection,
     plan: Plan,
     rng: np.random.Generator,
     run: Runner,
@@ -212,5 +232,7 @@ def _centers(
         return drawn_centers(X, chosen[:count], plan.space)
     if placement == "sparse means":
         return sparse_centers(X, among, plan.space, count, plan.tuning.subspace_dims, run)
-    n_steps = plan.basis.n_refine
-    return refined_centers(X, among, subspace, count, n_steps, by_regions=plan.regresses, run=run)
+    points, n_steps = projection.points_of(X, among.rows, run), plan.basis.n_refine
+    return refined_centers(
+        points, among, projection.subspace, count, n_steps, by_regions=plan.regresses, run=run
+    )

@@ -21,7 +21,6 @@ from .alignment import OldPicture
 from .kernels import Kernels
 from .options import Fit, KernelOptions, TSNEOptions
 from .plan import Plan
-from .steps import kernel_cells
 from .tuning import Tuning
 
 _FEWEST_ROWS = 1024  # a part has this many rows, however wide they are
@@ -79,11 +78,11 @@ def rows_in_a_part(values_per_row: float, most_values: int, tuning: Tuning) -> i
 
 
 def graph_of_part(
-    basis: Basis, rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner
+    rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner
 ) -> Graph:
     """The graph, without its warnings."""
     with run.stage("building graph"):
-        return build_graph(rows, options, rng, run, cells=kernel_cells(basis, rows, run))
+        return build_graph(rows, options, rng, run)
 
 
 def lenient(options: GraphOptions) -> GraphOptions:

@@ -39,7 +39,6 @@ from .steps import (
     chosen_columns,
     eigenproblem_of,
     graph_meanwhile,
-    kernel_cells,
     kernel_map,
     slope_penalty,
     with_short_inverse,
@@ -57,10 +56,8 @@ def fit_polished(
     given: Matrix | None,
 ) -> Fit[KernelMap]:
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        kernels, nearest, held_out = place_and_search(
-            rows, plan, streams.map, run, built_graph.waits_for_cells
-        )
-        graph = built_graph(kernel_cells(kernels.basis, rows, run, nearest))
+        kernels, nearest, held_out = place_and_search(rows, plan, streams.map, run)[:3]
+        graph = built_graph()
 
     with run.stage("summing matrices"):
         coarse = nearest.coarse_features(kernels.basis, plan.tuning.coarse_active, run)
@@ -68,10 +65,11 @@ def fit_polished(
 
     with run.stage("solving"):
         count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
-        share = options.graph.tiny_share
-        joined = without_tiny_groups(graph, vectors[:, :count], count, share, plan.tuning, run)
-        if joined is not graph:
-            graph, sums = joined, Sums.of(Features.of(coarse), joined.padded_weights, None, run)
+        tuning, share = plan.tuning, options.graph.tiny_share
+        better = graph.completed_if_tied(values, count, tuning.polish_tolerance**2)
+        better = without_tiny_groups(better, vectors[:, :count], count, share, tuning, run)
+        if better is not graph:
+            graph, sums = better, Sums.of(Features.of(coarse), better.padded_weights, None, run)
             count, values, vectors = _polished(graph, coarse, sums, rows, options, run)
         targets = vectors[:, :count]
 

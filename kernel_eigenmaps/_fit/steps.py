@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .._basis import Basis, BasisOptions, Inverse, NearestCenters
+from .._basis import Basis, BasisOptions, Inverse
 from .._core.arrays import Array, Matrix, shortened
 from .._core.rows import Rows
 from .._core.runner import Runner
@@ -16,27 +16,11 @@ from .._graph import (
     GraphOptions,
     build_graph,
     joined_to_largest,
-    may_use_cells,
 )
 from .._maps import KernelMap, images_under
-from .._search import Cells
 from .._solve import Coefficients, Eigenproblem, Features, Places, independent_columns
 from .kernels import Kernels
 from .options import KernelOptions, SolveOptions
-
-
-@dataclass(frozen=True)
-class PendingGraph:
-    """A graph that is being built on another thread, or that waits for the kernels as its cells."""
-
-    waits_for_cells: bool
-    finish: Callable[[Cells | None], Graph]
-    run: Runner
-
-    def __call__(self, cells: Cells | None) -> Graph:
-        """Finish the graph, as a stage of the fit, and give its warnings."""
-        with self.run.stage("building graph"):
-            return self.finish(cells).announced()
 
 
 @contextmanager
@@ -46,34 +30,22 @@ def graph_meanwhile(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
-) -> Iterator[PendingGraph]:
-    def build(cells: Cells | None = None) -> Graph:
-        return build_graph(rows, options, rng, run, given, cells)
+) -> Iterator[Callable[[], Graph]]:
+    """Build the graph on another thread. Asking for it is a stage, and gives its warnings."""
 
-    if given is None and may_use_cells(rows, options):
-        yield PendingGraph(True, build, run)
-    else:
-        with run.meanwhile(build) as built:
-            yield PendingGraph(False, lambda cells: built(), run)
+    def finish() -> Graph:
+        with run.stage("building graph"):
+            return built().announced()
+
+    with run.meanwhile(partial(build_graph, rows, options, rng, run, given)) as built:
+        yield finish
 
 
 def graph_of(
     rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner, given: Matrix | None
 ) -> Graph:
-    with graph_meanwhile(rows, options, rng, run, given) as built_graph:
-        return built_graph(None)
-
-
-def kernel_cells(
-    basis: Basis, rows: Rows, run: Runner, nearest: NearestCenters | None = None
-) -> Cells:
-    """The kernels as the cells of a search. The vertices' ``nearest`` centres save it work."""
-
-    def search(vertices: Array, count: int) -> Array:
-        return NearestCenters.of(basis, rows.data, rows.source[vertices], count, run).kernels
-
-    known = np.zeros((len(rows.source), 0), np.int32) if nearest is None else nearest.kernels
-    return Cells(basis.n_kernels, known, search)
+    with run.stage("building graph"):
+        return build_graph(rows, options, rng, run, given).announced()
 
 
 def eigenproblem_of(graph: Graph, rows: Rows, options: KernelOptions, run: Runner) -> Eigenproblem:

@@ -24,7 +24,7 @@ from .kernel_picture import KernelPicture, lay_out_kernels
 from .kernels import Kernels, place_and_search
 from .options import Fit, TSNEOptions
 from .plan import Plan, plan_following
-from .steps import graph_meanwhile, kernel_cells, kernel_map, with_short_inverse
+from .steps import graph_meanwhile, kernel_map, with_short_inverse
 
 
 def fit_tsne(
@@ -38,11 +38,8 @@ def fit_tsne(
 ) -> Fit[KernelMap]:
     layout = Layout(options.exaggeration, plan.tuning.schedule, streams.map, run)
     with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        kernels, nearest, _ = place_and_search(
-            rows, plan, streams.map, run, built_graph.waits_for_cells
-        )
-        basis = kernels.basis
-        weights = built_graph(kernel_cells(basis, rows, run, nearest)).padded_weights
+        kernels, nearest, _, projection = place_and_search(rows, plan, streams.map, run)
+        basis, weights = kernels.basis, built_graph().padded_weights
 
     with run.stage("summing matrices"):
         few = plan.tuning.picture_coarse_active
@@ -65,7 +62,7 @@ def fit_tsne(
             picture, divergence = layout.polished_around(level, picture, old_places, is_known)
         del level, weights
 
-    found = follow(rows, plan_following(plan), picture, streams.map, run, basis.subspace)
+    found = follow(rows, plan_following(plan), picture, streams.map, run, projection)
     residuals = residuals_of(found.misses, picture)
     return Fit(
         _shortened(found.model), None, picture, kl_divergence=divergence, residuals=residuals

@@ -1,7 +1,7 @@
 """The weighted neighbour graph W."""
 
 from .bridges import joined_to_largest
-from .build import build_graph, may_use_cells
+from .build import build_graph
 from .copies import expand_copies
 from .graph import Graph, GraphOptions
 from .groups import in_tiny_groups, with_groups_joined
@@ -15,6 +15,5 @@ __all__ = [
     "expand_copies",
     "in_tiny_groups",
     "joined_to_largest",
-    "may_use_cells",
     "with_groups_joined",
 ]

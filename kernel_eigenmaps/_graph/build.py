@@ -1,6 +1,7 @@
 """Edges, bridges and normalisation, in that order."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
-from .._search import TINY_LENGTH, Cells, SearchCosts, index_of, make_index, query_all, suits_cells
+from .._search import TINY_LENGTH, OwnSearch, index_of, make_index, query_all
 from .bridges import blind_bridges, find_bridges
 from .edges import Edges, given_edges, searched_edges
 from .graph import Graph, GraphOptions
@@ -20,6 +21,9 @@ from .weights import WeightRule
 # An edge under this share of the largest weight is lost in any sum, and so connects nothing.
 _NEGLIGIBLE = 2.0**-52
 _WEAKEST_BRIDGE = 1e-3  # a bridge weighs at least this share of the median edge
+# For up to this many rows a thorough search takes at most half a second longer than a quick one,
+# and seldom has to be completed.
+_THOROUGH_ROWS = 80_000
 
 
 def build_graph(
@@ -28,24 +32,33 @@ def build_graph(
     rng: np.random.Generator,
     run: Runner,
     given: Matrix | None = None,
-    cells: Cells | None = None,
 ) -> Graph:
-    """Build W from the rows, or from ``given`` weights.
-
-    An approximate search uses the vertices' ``cells`` if there are any, and otherwise places its
-    own.
-    """
-    points, metric, is_empty = rows.points, rows.metric, rows.is_empty
+    """Build W from the rows, or from ``given`` weights."""
     if given is not None:
-        return _connected(points, metric, given_edges(rows, given), options, run)
+        return _connected(rows.points, rows.metric, given_edges(rows, given), options, run)
+    is_quick = options.is_for_a_picture or len(rows.source) > _THOROUGH_ROWS
+    return _with_effort(0 if is_quick else 1, rows, options, rng, run)
+
+
+def _with_effort(
+    effort: int, rows: Rows, options: GraphOptions, rng: np.random.Generator, run: Runner
+) -> Graph:
+    search = OwnSearch(None if options.neighbor_search == "exact" else rng, effort)
+    graph = _searched(rows, options, search, run)
+    completed = partial(_with_effort, effort + 1, rows, options, rng, run)
+    return replace(graph, doubt=search.doubt, completed=completed if search.doubt else None)
+
+
+def _searched(rows: Rows, options: GraphOptions, search: OwnSearch, run: Runner) -> Graph:
+    points, metric, is_empty = rows.points, rows.metric, rows.is_empty
     if not is_empty.any() or len(is_empty) < 3:
         index = index_of(rows) or make_index(points, metric, run)
-        edges = searched_edges(index, metric, rows.space.length_unit, options, rng, run, cells)
+        edges = searched_edges(index, metric, rows.space.length_unit, options, search, run)
         return _connected(points, metric, edges, options, run)
 
     # An empty row is nearer to every other than most are, so it may be no one's neighbour.
     index = make_index(points[~is_empty], metric, run)
-    edges = searched_edges(index, metric, rows.space.length_unit, options, rng, run)
+    edges = searched_edges(index, metric, rows.space.length_unit, options, search, run)
     graph = _connected(index.points, metric, edges, options, run)
     if metric is None:
         neighbors = scattered_neighbors(graph, is_empty.sum(), options.n_neighbors)
@@ -54,14 +67,6 @@ def build_graph(
         neighbors = query_all(index, points[is_empty], k, run)[1]
     graph = with_hanging(graph, is_empty, neighbors, options.self_weight)
     return replace(graph, density=graph.density * ~is_empty)
-
-
-def may_use_cells(rows: Rows, options: GraphOptions) -> bool:
-    """Whether `build_graph` would search approximately, as far as that is known beforehand."""
-    index = index_of(rows)
-    if index is None or options.radius is not None or options.neighbor_search == "exact":
-        return False
-    return suits_cells(index, options.n_neighbors + 1, SearchCosts())
 
 
 def _connected(

@@ -21,7 +21,7 @@ from .._core.metric import Metric
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
-from .._search import Cells, Index, SearchCosts, nearest_lengths, within_radius
+from .._search import Index, OwnSearch, nearest_lengths, within_radius
 from .graph import GraphOptions, density_caution
 from .groups import with_gaps_cut
 from .ties import without_arbitrary_ties
@@ -30,7 +30,6 @@ from .weights import WeightRule, typical_length
 # Heat weights have faded within the neighbours if, for nine rows in ten, the edge to the last
 # neighbour weighs less than this.
 _FADED = 0.2
-_ALWAYS_EXACT = SearchCosts(exact_work=np.inf)
 
 
 class Edges(NamedTuple):
@@ -62,22 +61,18 @@ def searched_edges(
     metric: Metric | None,
     scale: float,
     options: GraphOptions,
-    rng: np.random.Generator,
+    search: OwnSearch,
     run: Runner,
-    cells: Cells | None = None,
 ) -> Edges:
     if options.radius is None:
-        costs = _ALWAYS_EXACT if options.neighbor_search == "exact" else SearchCosts()
-        chosen = nearest_lengths(index, options.n_neighbors, costs, rng, run, cells)
+        chosen = nearest_lengths(index, options.n_neighbors, search, run)
         chosen, ceiling = without_arbitrary_ties(chosen, index, metric, run)
         fewest = options.tiny_share * chosen.shape[0]
         if options.most_gaps and fewest <= options.n_neighbors:
             chosen = with_gaps_cut(chosen, options.most_gaps, fewest, options.n_neighbors)
     else:
         chosen, ceiling = within_radius(index, options.radius / scale, run), np.inf
-    measured = (
-        chosen.data if chosen.nnz else nearest_lengths(index, 1, _ALWAYS_EXACT, rng, run).data
-    )
+    measured = (chosen if chosen.nnz else nearest_lengths(index, 1, OwnSearch(None), run)).data
     if not len(measured):
         raise ValueError("X stores no distance between two different rows.")
     edges, typical, spacing = run.together(

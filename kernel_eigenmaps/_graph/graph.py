@@ -1,5 +1,6 @@
 """The graph, and the parameters that it is built from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class GraphOptions:
     on_disconnected: str
     tiny_share: float = 0.0  # a group with a smaller share of the rows takes no coordinate
     most_gaps: int = 0  # how many gaps may be cut to set small groups apart; see `with_gaps_cut`
+    is_for_a_picture: bool = False  # then a few missing edges do no harm
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,18 @@ class Graph:
     notice: str  # the warning that is due if components were bridged, else empty
     unit: float  # a given graph's weights were divided by this; 1 for any other graph
     caution: str = ""  # any further warning that is due
+    # An approximate search misses edges, which can swap eigenvalues that differ by this share.
+    doubt: float = 0.0
+    completed: Callable[[], "Graph"] | None = None  # builds the graph again, with less doubt
+
+    def completed_if_tied(self, values: Array, count: int, precision: float = 0) -> "Graph":
+        """A better graph if the last of the first ``count`` eigenvalues could be the next one.
+
+        Otherwise this same object. A doubt within the values' own ``precision`` does not count.
+        """
+        if self.completed is None or self.doubt <= precision or len(values) <= count:
+            return self
+        return self.completed() if values[count] < (1 + self.doubt) * values[count - 1] else self
 
     def announced(self) -> "Graph":
         for message in filter(None, (self.caution, self.notice)):

@@ -28,11 +28,9 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes_subtract(Lanes a, Lanes b)
     Lanes lanes_multiply(Lanes a, Lanes b)
     Lanes lanes_divide(Lanes a, Lanes b)
+    float lanes_least(Lanes a)
     float lanes_sum(Lanes a)
     Lanes lanes_add_product(Lanes total, Lanes a, Lanes b)
-    void tile_products(
-        const float* queries, Py_ssize_t stride, const float* tile, Py_ssize_t n_dims, float* out
-    )
     void prefetch(const void* start, size_t n_bytes)
     ctypedef enum Norm:
         EUCLIDEAN
@@ -40,6 +38,7 @@ cdef extern from "lanes.h" nogil:
         CHEBYSHEV
     Lanes lanes_join(Norm norm, Lanes a, Lanes b)
     Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b)
+    Lanes lanes_min(Lanes a, Lanes b)
     Lanes lanes_clip(Lanes a, Lanes low, Lanes high)
     float float_clip(float a, float low, float high)
     unsigned lanes_at_most(Lanes a, Lanes b)
@@ -54,6 +53,11 @@ cdef extern from "lanes.h" nogil:
     void add_floats(float* sums, float factor, const float* values, Py_ssize_t count)
     void add_doubles(double* sums, double factor, const double* values, Py_ssize_t count)
     bint processor_has_avx2()
+
+
+ctypedef fused stored:  # a second type of float, which need not be `floating`'s
+    float
+    double
 
 
 cdef inline int require(bint holds, const char* what) except -1 nogil:

@@ -20,10 +20,12 @@ cdef Space checked_space(
     const int32_t[::1] columns, const double[::1] origin, double scale, bint cosine, double far
 ) except *:
     require_indices(&columns[0], columns.shape[0], origin.shape[0])
+    require(columns.shape[0] <= origin.shape[0], "no more columns than features")
     return Space(origin.shape[0], &origin[0], columns.shape[0], &columns[0], scale, cosine, far)
 
 
-cdef inline void working_row(const Space* space, const floating* x, double* u) noexcept nogil:
+cdef inline void working_row(const Space* space, const floating* x, stored* u) noexcept nogil:
+    cdef const double* origin = space.origin
     cdef double peak = 0, length = 0, value, factor = 1 / space.scale, far = space.far
     cdef Py_ssize_t j, column
     if space.cosine:  # by the largest entry first, so that no square overflows
@@ -33,21 +35,30 @@ cdef inline void working_row(const Space* space, const floating* x, double* u) n
         for j in range(space.n_features):
             length += (x[j] / peak) * (x[j] / peak)
         length = sqrt(length) or 1
-    for j in range(space.n_columns):
-        column = space.columns[j]
-        value = x[column] / peak / length if space.cosine else x[column]
-        u[j] = min(max((value - space.origin[column]) * factor, -far), far)
+    if space.cosine or space.n_columns < space.n_features:
+        for j in range(space.n_columns):
+            column = space.columns[j]
+            value = x[column] / peak / length if space.cosine else x[column]
+            u[j] = <stored>min(max((value - origin[column]) * factor, -far), far)
+    else:  # the same, in a form that a compiler keeps in vectors
+        for j in range(space.n_features):
+            u[j] = <stored>min(max((x[j] - origin[j]) * factor, -far), far)
 
 
-def working_rows(const floating[:, ::1] X, columns, origin, scale, cosine, far):
+def working_rows(const floating[:, ::1] X, columns, origin, scale, cosine, far, dtype=np.float64):
     cdef Space space = checked_space(columns, origin, scale, cosine, far)
     require(space.n_features == X.shape[1], "an origin as wide as the rows")
-    result = np.empty((X.shape[0], space.n_columns))
-    cdef double[:, ::1] U = result
+    result = np.empty((X.shape[0], space.n_columns), dtype)
+    cdef bint is_single = result.dtype == np.float32
+    cdef float[:, ::1] singles = result if is_single else None
+    cdef double[:, ::1] doubles = None if is_single else result
     cdef Py_ssize_t i
     with nogil:
         for i in range(X.shape[0]):
-            working_row(&space, &X[i, 0], &U[i, 0])
+            if is_single:
+                working_row(&space, &X[i, 0], &singles[i, 0])
+            else:
+                working_row(&space, &X[i, 0], &doubles[i, 0])
     return result
 
 

@@ -9,16 +9,22 @@ _VANISHING_TOTAL = 1e-290  # a total of weights that is as good as zero
 
 
 def working_rows(
-    X: Array, columns: Array, origin: Array, scale: float, cosine: bool, far: float
+    X: Array,
+    columns: Array,
+    origin: Array,
+    scale: float,
+    cosine: bool,
+    far: float,
+    dtype: type = np.float64,
 ) -> Array:
-    """These columns of (X - origin) / scale, within ±far. With ``cosine``, of X's unit rows."""
+    """These ascending columns of (X - origin) / scale, within ±far; if ``cosine``, of unit rows."""
     X = X.astype(np.float64)
     with np.errstate(over="ignore", under="ignore"):
         if cosine:
             for order in (np.inf, 2):  # by the largest entry first, so that no square overflows
                 sizes = np.linalg.norm(X, order, axis=1, keepdims=True)
                 X /= np.where(sizes == 0, 1, sizes)
-        return np.asarray(((X - origin).take(columns, axis=1) / scale).clip(-far, far))
+        return np.asarray(((X - origin).take(columns, axis=1) / scale).clip(-far, far), dtype)
 
 
 def working_sparse_rows(

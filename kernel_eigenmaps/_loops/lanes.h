@@ -3,6 +3,7 @@
  * Only the first part knows the processor. GCC and Clang give their vector types the arithmetic
  * operators, so the second part reads the same for those and for plain floats.
  */
+#pragma once
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -102,24 +103,20 @@ static inline float lanes_sum(Lanes a) {
     return total;
 }
 
+static inline float lanes_least(Lanes a) {
+    float values[WIDTH];
+    for (int i = 1; i < LANES / WIDTH; i++) a.parts[0] = vector_min(a.parts[0], a.parts[i]);
+    memcpy(values, &a.parts[0], sizeof(Vector));
+    for (int half = WIDTH / 2; half; half /= 2)
+        for (int i = 0; i < half; i++)
+            values[i] = values[i] < values[i + half] ? values[i] : values[i + half];
+    return values[0];
+}
+
 /* total + a·b */
 static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
     EACH_PART total.parts[i] += a.parts[i] * b.parts[i];
     return total;
-}
-
-/* Six queries, `stride` floats apart, times a tile of n_dims rows of lanes, plus its next row. */
-static inline void tile_products(
-    const float *queries, ptrdiff_t stride, const float *tile, ptrdiff_t n_dims, float *products
-) {
-    Lanes sums[6];
-    for (int q = 0; q < 6; q++) sums[q] = lanes_load(tile + n_dims * LANES);
-    for (ptrdiff_t d = 0; d < n_dims; d++) {
-        Lanes row = lanes_load(tile + d * LANES);
-        for (int q = 0; q < 6; q++)
-            sums[q] = lanes_add_product(sums[q], lanes_of(queries[q * stride + d]), row);
-    }
-    for (int q = 0; q < 6; q++) lanes_store(products + q * LANES, sums[q]);
 }
 
 /* Ask for the start of some memory ahead of its use. The processor follows on by itself. */
@@ -144,6 +141,11 @@ static inline Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b) {
     if (norm == EUCLIDEAN) return lanes_add_product(total, a, a);
     EACH_PART a.parts[i] = vector_abs(a.parts[i]);
     return lanes_join(norm, total, a);
+}
+
+static inline Lanes lanes_min(Lanes a, Lanes b) {
+    EACH_PART a.parts[i] = vector_min(a.parts[i], b.parts[i]);
+    return a;
 }
 
 static inline Lanes lanes_clip(Lanes a, Lanes low, Lanes high) {

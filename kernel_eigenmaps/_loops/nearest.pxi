@@ -1,7 +1,7 @@
 # From candidates to the k nearest: measuring them in float64, and choosing among scores.
 
 cdef inline double squared_distance(
-    const double* query, const floating* point, Py_ssize_t n_dims
+    const floating* query, const stored* point, Py_ssize_t n_dims
 ) noexcept nogil:
     cdef double sums[8]  # apart, so that the compiler may keep them in vectors
     cdef double gap, total = 0
@@ -11,12 +11,12 @@ cdef inline double squared_distance(
             sums[d] = 0
         for block in range(n_dims // 8):
             for d in range(8):
-                gap = query[8 * block + d] - point[8 * block + d]
+                gap = <double>query[8 * block + d] - point[8 * block + d]
                 sums[d] += gap * gap
         total = (sums[0] + sums[4]) + (sums[1] + sums[5])
         total += (sums[2] + sums[6]) + (sums[3] + sums[7])
     for d in range(n_dims - n_dims % 8, n_dims):
-        gap = query[d] - point[d]
+        gap = <double>query[d] - point[d]
         total += gap * gap
     return total
 
@@ -35,27 +35,6 @@ cdef inline double reduced_distance(
         else:
             total = max(total, fabs(query[d] - point[d]))
     return total
-
-
-def measure(
-    const double[:, ::1] queries, const floating[:, ::1] points, const int32_t[:, ::1] listed
-):
-    require(queries.shape[1] == points.shape[1], "queries as wide as the points")
-    require(listed.shape[0] == queries.shape[0], "a list for each query")
-    result = np.empty((listed.shape[0], listed.shape[1]))
-    cdef double[:, ::1] squared = result
-    cdef Py_ssize_t i, j
-    with nogil:
-        for i in range(listed.shape[0]):
-            for j in range(listed.shape[1] if i + 1 < listed.shape[0] else 0):
-                if is_below(listed[i + 1, j], points.shape[0]):
-                    prefetch(&points[listed[i + 1, j], 0], points.shape[1] * sizeof(floating))
-            for j in range(listed.shape[1]):
-                require(is_below(listed[i, j], points.shape[0]), "listed points that exist")
-                squared[i, j] = squared_distance(
-                    &queries[i, 0], &points[listed[i, j], 0], points.shape[1]
-                )
-    return result
 
 
 cdef inline void insert(
@@ -109,50 +88,15 @@ cdef inline void offer_least(float value, float* least, Py_ssize_t k) noexcept n
         slots -= LANES
 
 
-def keep_nearest(
-    const floating[:, ::1] products,
-    const int32_t[::1] rows,
-    const int32_t[::1] columns,
-    const floating[::1] row_norms,
-    const floating[::1] column_norms,
-    floating[:, ::1] squared,
-    int32_t[:, ::1] found,
-    bint both_ways,
-):
-    cdef Py_ssize_t n_lists = squared.shape[0], k = squared.shape[1], n_columns = columns.shape[0]
-    cdef Py_ssize_t i, j, group, row, column
-    cdef floating score
-    require(found.shape[0] == n_lists and found.shape[1] == k and k > 0, "lists of one shape")
-    require(products.shape[0] == rows.shape[0] == row_norms.shape[0], "a label and norm a row")
-    require(products.shape[1] == n_columns == column_norms.shape[0], "a label and norm a column")
-    for i in range(rows.shape[0]):
-        require(is_below(rows[i], n_lists), "a list for each row")
-    for j in range(n_columns if both_ways else 0):
-        require(is_below(columns[j], n_lists), "a list for each column")
-
-    # Scores are screened in float32, whose rounding keeps their order. NaN passes no bound.
-    cdef float[:, ::1] scratch = np.full((2, n_columns + LANES), NAN, np.float32)
-    cdef float* screened = &scratch[0, 0]
-    cdef float* column_bounds = &scratch[1, 0]
-    cdef Lanes scores
-    cdef unsigned passed
+def nearest_columns(const double[:, ::1] table, Py_ssize_t k):
+    require(k > 0, "lists of at least one entry")
+    results = np.full((table.shape[0], k), np.inf), np.zeros((table.shape[0], k), np.int32)
+    cdef double[:, ::1] least = results[0]
+    cdef int32_t[:, ::1] found = results[1]
+    cdef Py_ssize_t i, j
     with nogil:
-        for j in range(n_columns if both_ways else 0):
-            column_bounds[j] = <float>squared[columns[j], k - 1]
-        for i in range(rows.shape[0]):
-            row = rows[i]
-            for j in range(n_columns):
-                screened[j] = <float>(row_norms[i] + column_norms[j] - 2 * products[i, j])
-            for group in range(n_groups(n_columns)):
-                scores = lanes_load(screened + group * LANES)
-                passed = lanes_at_most(scores, lanes_of(<float>squared[row, k - 1]))
-                passed |= lanes_at_most(scores, lanes_load(column_bounds + group * LANES))
-                while passed:
-                    j = group * LANES + first_lane(passed)
-                    passed &= passed - 1
-                    score = row_norms[i] + column_norms[j] - 2 * products[i, j]
-                    column = columns[j]
-                    insert(score, column, &squared[row, 0], &found[row, 0], k)
-                    if both_ways:
-                        insert(score, row, &squared[column, 0], &found[column, 0], k)
-                        column_bounds[j] = <float>squared[column, k - 1]
+        for i in range(table.shape[0]):
+            for j in range(table.shape[1]):
+                if table[i, j] < least[i, k - 1]:
+                    insert(table[i, j], j, &least[i, 0], &found[i, 0], k)
+    return results

@@ -1,4 +1,4 @@
-"""From candidates to the k nearest: measuring them in float64, and choosing among scores."""
+"""From a table of distances to the k nearest."""
 
 from collections.abc import Callable
 
@@ -7,35 +7,9 @@ import numpy as np
 from .array_types import Array
 
 
-def measure(queries: Array, points: Array, listed: Array) -> Array:
-    """The squared distance from each query to each point on its row of ``listed``."""
-    squared = np.empty(listed.shape)
-    for slot, chosen in enumerate(listed.T):
-        gaps = queries - points[chosen]
-        squared[:, slot] = np.einsum("ij,ij->i", gaps, gaps)
-    return squared
-
-
-def keep_nearest(
-    products: Array,
-    rows: Array,
-    columns: Array,
-    row_norms: Array,
-    column_norms: Array,
-    squared: Array,
-    found: Array,
-    both_ways: bool,
-) -> None:
-    """Merge a tile of ``products``, q·p, into the lists of each row's nearest columns.
-
-    The norms are |q|² and |p|². The lists ``squared`` and ``found`` are sorted by distance, and
-    then by column. With ``both_ways`` the rows are offered to the columns' lists as well.
-    """
-    scores = row_norms[:, None] + column_norms
-    scores -= 2 * products
-    merge_nearest(scores, rows, columns, squared, found)
-    if both_ways:
-        merge_nearest(scores.T, columns, rows, squared, found)
+def nearest_columns(table: Array, k: int) -> tuple[Array, Array]:
+    """The k least entries of each row and their columns. Ties go to the first; NaN never counts."""
+    return nearest_in_tables(table.__getitem__, len(table), table.shape[1], k)
 
 
 def nearest_in_tables(

@@ -1,13 +1,14 @@
 """The loops in NumPy and SciPy: the tests' reference, and what runs where nothing is compiled."""
 
-from .cells import visit_cells, visit_neighbors
 from .chain import Chain
 from .forces import Boxes, attraction, hilbert_keys
 from .graph import SmallMatrices, components, rescale, union
 from .kernels import kernel_weights, weighted_offsets, working_rows, working_sparse_rows
-from .nearest import keep_nearest, measure
+from .lists import measure_lists, visit_neighbors
+from .nearest import nearest_columns
 from .postings import Postings
 from .products import add_transposed_product, multiply, multiply_rows
+from .screen import Screen
 from .sets import Sets
 from .settling import bounded_steps, settle
 from .tree import Tree
@@ -16,6 +17,7 @@ __all__ = [
     "Boxes",
     "Chain",
     "Postings",
+    "Screen",
     "Sets",
     "SmallMatrices",
     "Tree",
@@ -24,15 +26,14 @@ __all__ = [
     "bounded_steps",
     "components",
     "hilbert_keys",
-    "keep_nearest",
     "kernel_weights",
-    "measure",
+    "measure_lists",
     "multiply",
     "multiply_rows",
+    "nearest_columns",
     "rescale",
     "settle",
     "union",
-    "visit_cells",
     "visit_neighbors",
     "weighted_offsets",
     "working_rows",

@@ -1,39 +1,37 @@
-"""Nearest rows: by a tree, by blocked products or by cells; and Lloyd's centres."""
+"""Nearest rows: by a tree, or by a screen in bytes; and Lloyd's centres."""
 
 from .any_metric import MetricIndex
-from .cells import Cells, cheap_visits
-from .index import Index, Search, choose_search, make_index, query_all
-from .lloyd import group_means, lloyd, regional_lloyd
+from .cells import ScreenIndex
+from .index import Index, Search, choose_search, index_for, make_index, query_all, quicker_of
+from .lloyd import lloyd, regional_lloyd
+from .means import group_means
 from .neighbors import (
     TINY_LENGTH,
-    SearchCosts,
     nearest_lengths,
     neighbor_lengths,
     radius_lengths,
-    suits_cells,
     within_radius,
 )
 from .ordering import index_of, ordered_rows
+from .own import OwnSearch
 from .postings import PostingsIndex
-from .products import ProductIndex
 from .saved_ties import SavedTies
 from .spacing import spacing_of
 from .tree import TreeIndex, is_thin, local_dimension
 
 __all__ = [
     "TINY_LENGTH",
-    "Cells",
     "Index",
     "MetricIndex",
+    "OwnSearch",
     "PostingsIndex",
-    "ProductIndex",
     "SavedTies",
+    "ScreenIndex",
     "Search",
-    "SearchCosts",
     "TreeIndex",
-    "cheap_visits",
     "choose_search",
     "group_means",
+    "index_for",
     "index_of",
     "is_thin",
     "lloyd",
@@ -43,9 +41,9 @@ __all__ = [
     "neighbor_lengths",
     "ordered_rows",
     "query_all",
+    "quicker_of",
     "radius_lengths",
     "regional_lloyd",
     "spacing_of",
-    "suits_cells",
     "within_radius",
 ]

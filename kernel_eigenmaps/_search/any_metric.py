@@ -107,11 +107,7 @@ class MetricIndex:
 
 def nearest_columns(table: Array, k: int) -> tuple[Array, Array]:
     """Each row's k least entries. Of equal ones the first wins."""
-    nearest, found = np.full((len(table), k), np.inf), np.zeros((len(table), k), np.int32)
-    rows, columns = (np.arange(size, dtype=np.int32) for size in table.shape)
-    no_norms = np.zeros(len(rows)), np.zeros(len(columns))  # a score is then -2 times a product
-    loops.keep_nearest(doubles(table / -2), rows, columns, *no_norms, nearest, found, False)
-    return nearest, found
+    return loops.nearest_columns(doubles(table), k)
 
 
 def _nearest_entries(table: Matrix, k: int) -> tuple[Array, Array]:

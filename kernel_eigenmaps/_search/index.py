@@ -9,20 +9,23 @@ from .._core.arrays import Array, Matrix, take_rows
 from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
 from .any_metric import MetricIndex
+from .cells import ScreenIndex
 from .postings import PostingsIndex
-from .products import ProductIndex
 from .reduced import ReducedIndex, norm_of
 from .sets import SetIndex
 from .tree import TREE_FEATURES, TreeIndex
 
 Search: TypeAlias = Literal[
     "k-d tree",
-    "matrix products",
+    "screening in bytes",
     "inverted index",
     "bit sets",
     "reduction to a norm",
     "all distances",
 ]
+
+
+_LEAST_TREE_CYCLES = 800  # what a query of a tree costs, however few its points
 
 
 class Index(Protocol):
@@ -41,7 +44,7 @@ def choose_search(points: Matrix, metric: Metric | None) -> Search:
     if metric is None and sparse.issparse(points):
         return "inverted index"
     if metric is None:
-        return "k-d tree" if suits_tree(points) else "matrix products"
+        return "k-d tree" if suits_tree(points) else "screening in bytes"
     if metric.divisor_among(points):
         return "bit sets"
     return "reduction to a norm" if norm_of(points, metric) else "all distances"
@@ -54,12 +57,32 @@ def make_index(
     if search == "k-d tree":
         return TreeIndex(points, run, turned)
     if metric is None:
-        return PostingsIndex(points) if search == "inverted index" else ProductIndex(points)
+        return PostingsIndex(points) if search == "inverted index" else ScreenIndex(points)
     if search == "bit sets":
         return SetIndex(points, metric)
     if search == "reduction to a norm":
         return ReducedIndex(points, metric, run)
     return MetricIndex(points, metric)
+
+
+def index_for(points: Matrix, n_queries: int, k: int, run: Runner) -> Index:
+    """The quickest Euclidean search for so many queries, with the time that it takes to build."""
+    if not suits_tree(points):
+        return make_index(points, None, run)
+    n_points, n_dims = points.shape
+    by_screen = ScreenIndex.cycles(n_points, n_dims, k)
+    if n_queries * (by_screen - _LEAST_TREE_CYCLES) < TreeIndex.cycles_to_build(n_points, n_dims):
+        return ScreenIndex(points, is_brief=True)
+    return quicker_of(TreeIndex(points, run), k)
+
+
+def quicker_of(index: Index, k: int) -> Index:
+    """The index itself; or a screen of its points, if it is a Euclidean tree that saves no time."""
+    if not isinstance(index, TreeIndex) or index.p != 2:
+        return index
+    n_points, n_dims = index.points.shape
+    is_quick = index.cycles(k) < ScreenIndex.cycles(n_points, n_dims, k)
+    return index if is_quick else ScreenIndex(index.points)
 
 
 def suits_tree(points: Matrix) -> bool:

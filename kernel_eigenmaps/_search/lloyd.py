@@ -6,17 +6,15 @@ from scipy import sparse
 from .._core.arrays import (
     Array,
     Matrix,
-    csr_from_rows,
     dense,
     group_indices,
     row_blocks,
-    scale_rows,
     squared_norms,
     take_rows,
 )
 from .._core.runner import Runner
-from .index import query_all, suits_tree
-from .tree import TreeIndex
+from .index import index_for, query_all
+from .means import group_means
 
 # Centres are moved within regions of about this many, in at most so many regions. Smaller regions
 # are quicker, but have more borders that no centre can cross.
@@ -24,7 +22,6 @@ _REGION_CENTERS, _MOST_REGIONS = 256, 16
 # One step is taken for each so many rows per centre. Centres with fewer rows hardly move after
 # their first step.
 _ROWS_PER_STEP = 7
-_TREE_CENTERS = 1024  # among fewer centres than this, a matrix product is as quick as a tree
 _TILE_SCORES = 2**18  # a tile of this many scores stays in cache
 
 
@@ -75,32 +72,10 @@ def regional_lloyd(
 
 
 def nearest_center(points: Matrix, centers: Array, run: Runner) -> Array:
-    """For each point the nearest centre, or one that is as near but for float32's rounding."""
-    if len(centers) > _TREE_CENTERS and suits_tree(points):
-        return query_all(TreeIndex(centers), points, 1, run)[1][:, 0]
-    if sparse.issparse(points):
-        transposed, lengths = np.ascontiguousarray(-2 * centers.T), squared_norms(centers)
-
-        def nearest(block: slice) -> Array:
-            return np.asarray((points[block] @ transposed + lengths).argmin(axis=1))
-    else:
-        origin = np.sort(centers[:15], axis=0)[min(len(centers), 15) // 2]
-        offsets = (centers - origin).astype(np.float32)  # from a median, float32 keeps its digits
-        scoring = np.column_stack([-2 * offsets, squared_norms(offsets)]).T
-
-        def nearest(block: slice) -> Array:
-            padded = np.ones((block.stop - block.start, len(scoring)), np.float32)
-            np.subtract(points[block], origin, out=padded[:, :-1], casting="same_kind")
-            return np.asarray((padded @ scoring).argmin(axis=1))
-
+    if not sparse.issparse(points):
+        return query_all(index_for(centers, len(points), 1, run), points, 1, run)[1][:, 0]
+    transposed, lengths = np.ascontiguousarray(-2 * centers.T), squared_norms(centers)
     blocks = row_blocks(points.shape[0], max(_TILE_SCORES // max(centers.shape), 256))
-    return np.concatenate(run.map(nearest, blocks))
-
-
-def group_means(points: Matrix, owners: Array, n_groups: int) -> tuple[Matrix, Array]:
-    """The mean of each group's points, zero if it has none, and their number."""
-    counts = np.bincount(owners, minlength=n_groups)
-    membership = csr_from_rows(np.ones(len(owners), points.dtype), owners, n_groups)
-    sums = membership.T @ points
-    shares = (1 / np.maximum(counts, 1)).astype(points.dtype)
-    return scale_rows(sums.tocsr() if sparse.issparse(sums) else sums, shares), counts
+    return np.concatenate(
+        run.map(lambda b: (points[b] @ transposed + lengths).argmin(axis=1), blocks)
+    )

@@ -23,8 +23,8 @@ from .._core.metric import MANHATTAN_NAMES, Metric
 from .._core.runner import Runner
 from .._core.space import Space
 from .any_metric import MetricIndex
+from .cells import ScreenIndex
 from .postings import PostingsIndex
-from .products import ProductIndex
 from .tree import TREE_FEATURES, TreeIndex, suits_norm
 
 _NORMS = dict.fromkeys(MANHATTAN_NAMES, 1.0) | {"chebyshev": np.inf}
@@ -56,7 +56,7 @@ def _stays_sparse(points: Matrix, metric: Metric) -> bool:
 class ReducedIndex(MetricIndex):
     """Puts the rows in that other form, where the index ``inner`` searches by the norm ``p``."""
 
-    inner: TreeIndex | ProductIndex | PostingsIndex
+    inner: TreeIndex | ScreenIndex | PostingsIndex
 
     def __init__(self, points: Matrix, metric: Metric, run: Runner | None) -> None:
         super().__init__(points, metric)
@@ -97,14 +97,14 @@ class ReducedIndex(MetricIndex):
 
     def _euclidean_search(
         self, points: Matrix, run: Runner
-    ) -> TreeIndex | ProductIndex | PostingsIndex:
+    ) -> TreeIndex | ScreenIndex | PostingsIndex:
         if self._is_sparse:
             working = self._space.apply(self._formed(points))
             return PostingsIndex(working, centered=self.metric.name == "correlation")
         shape = points.shape[0], self._space.n_dims
         size = CACHE_VALUES // shape[1]
         working = run.fill(lambda b: self._space.apply(self._formed(points[b])), shape, size, float)
-        return TreeIndex(working, run) if shape[1] <= TREE_FEATURES else ProductIndex(working)
+        return TreeIndex(working, run) if shape[1] <= TREE_FEATURES else ScreenIndex(working)
 
     def _formed(self, X: Matrix) -> Matrix:
         name, X = self.metric.name, sparse_rows(X) if self._is_sparse else dense(X)

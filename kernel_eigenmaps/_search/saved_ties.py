@@ -27,13 +27,13 @@ from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .any_metric import MetricIndex, nearest_columns
 from .index import Index, query_all
-from .products import SPARE
 from .reduced import ReducedIndex
 from .tree import is_thin
 
 # Squared distances within this ratio count as tied, since another formula's rounding could reverse
 # their order.
 _REVERSIBLE_RATIO = 1 + 1e-9
+_SPARE = 3  # those searches kept this many candidates beyond k
 
 
 class SavedTies:
@@ -75,7 +75,7 @@ class SavedTies:
         return self._by_scipy if is_thin(index.points) else self._by_subtraction
 
     def _by_subtraction(self, queries: Matrix, k: int) -> tuple[Array, Array]:
-        count, queries = min(k + SPARE, self.points.shape[0]), like(queries, self.points)
+        count, queries = min(k + _SPARE, self.points.shape[0]), like(queries, self.points)
         if sparse.issparse(queries):
             blocks = row_blocks(queries.shape[0], 4 * CACHE_VALUES // self.points.shape[0])
             tables = (dense((queries[b] * -2) @ self._columns) + self._norms for b in blocks)

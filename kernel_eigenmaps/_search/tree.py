@@ -28,6 +28,7 @@ _BLUR = 2.0**-19  # float32 cannot rank distances below this share of the distan
 _MOST_BLURRED = 2048  # if more points than this are so blurred, the tree screens in float64
 # A tree's cost is estimated by a few probes, each of 16 neighbouring queries.
 _FEWEST_PROBES, _MOST_PROBES, _POINTS_PER_PROBE = 8, 32, 2048
+_CYCLES_PER_COORDINATE = 0.25
 # The limits of `is_thin`. They must not change, because saved models break their ties by them.
 _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
 
@@ -83,14 +84,19 @@ class TreeIndex:
             return self.tree.query_own(rows.start, rows.stop, k)
         return self.query(self.points[rows], k)
 
-    def work(self, k: int) -> float:
-        """How many coordinates one of its own points is compared with, for k neighbours."""
+    def cycles(self, k: int) -> float:
+        """About how many of a core's cycles the k neighbours of one of its own points cost."""
         size = len(self.points)
         if isinstance(self.tree, twins.Tree):  # SciPy's tree counts nothing
             return 0.0 if self.points.shape[1] <= _SCIPY_FEATURES else np.inf
         n_probes = int(np.clip(size // _POINTS_PER_PROBE, _FEWEST_PROBES, _MOST_PROBES))
         starts = [place * size // (2 * n_probes) // 16 * 16 for place in range(1, 2 * n_probes, 2)]
-        return sum(self.tree.work(at, min(at + 16, size), k) for at in starts) / n_probes
+        n_compared = sum(self.tree.work(at, min(at + 16, size), k) for at in starts) / n_probes
+        return _CYCLES_PER_COORDINATE * n_compared
+
+    @staticmethod
+    def cycles_to_build(n_points: int, n_dims: int) -> float:
+        return 1e6 + n_points * (1000 + n_dims * (20 + n_dims / 4)) + 6 * n_dims**3
 
     def within(self, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
         """The query, the point and the distance of each pair within the radius."""

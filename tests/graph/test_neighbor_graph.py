@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps import neighbor_graph
-from kernel_eigenmaps._search import PostingsIndex, ProductIndex, TreeIndex
+from kernel_eigenmaps._search import PostingsIndex, ScreenIndex, TreeIndex
 from tests import gallery, reference
 
 OPTIONS = [
@@ -33,12 +33,12 @@ SHAPES = {
     ("shape", "form", "search"),
     [
         ("narrow", np.asarray, TreeIndex),
-        ("wide", np.asarray, ProductIndex),
+        ("wide", np.asarray, ScreenIndex),
         ("wide", sparse.csr_array, PostingsIndex),
     ],
 )
 def test_the_shapes_below_reach_every_euclidean_search(shape, form, search, spy_on):
-    calls = spy_on(search, "query" if search is PostingsIndex else "query_own")
+    calls = spy_on(search, "query_own" if search is TreeIndex else "query")
     neighbor_graph(form(SHAPES[shape]))
     assert calls
 

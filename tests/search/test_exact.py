@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps._core.runner import Runner
-from kernel_eigenmaps._search import PostingsIndex, ProductIndex, TreeIndex, is_thin, query_all
+from kernel_eigenmaps._search import PostingsIndex, ScreenIndex, TreeIndex, is_thin, query_all
 
 
 def assert_exact(index, points, queries, k):
@@ -16,7 +16,7 @@ def assert_exact(index, points, queries, k):
 
 
 @pytest.mark.parametrize(
-    "make", [TreeIndex, ProductIndex, lambda X: PostingsIndex(sparse.csr_array(X))]
+    "make", [TreeIndex, ScreenIndex, lambda X: PostingsIndex(sparse.csr_array(X))]
 )
 @pytest.mark.parametrize("k", [1, 13, 900])
 def test_every_index_matches_all_distances(make, k):
@@ -27,7 +27,7 @@ def test_every_index_matches_all_distances(make, k):
 @pytest.mark.parametrize("offset", [1e3, 1e9])
 def test_brute_force_ranks_a_tight_cluster_far_from_the_origin(offset):
     points, queries = np.split(np.random.default_rng(0).normal(size=(400, 20)) + offset, [300])
-    assert_exact(ProductIndex(points), points, queries, 5)
+    assert_exact(ScreenIndex(points), points, queries, 5)
 
 
 def test_a_thin_sheet_is_told_from_a_full_cloud():
@@ -44,16 +44,16 @@ def test_a_tree_ranks_a_large_group_that_is_far_from_the_others(spread):
 
 
 @pytest.mark.parametrize("offset", [0, 1e4])
-def test_one_product_for_each_pair_matches_all_distances(offset):
+def test_a_screen_of_several_cells_matches_all_distances(offset):
     points = np.random.default_rng(0).normal(size=(2700, 20))
     points[::3] += offset
-    squared, indices = ProductIndex(points).query_own(13, Runner())
+    squared, indices = ScreenIndex(points).query(points, 13)
     expected = cdist(points, points, "sqeuclidean")
     assert_array_equal(indices, expected.argsort(axis=1)[:, :13])
     assert_allclose(squared, np.sort(expected, axis=1)[:, :13], rtol=1e-10)
 
 
-@pytest.mark.parametrize("make", [TreeIndex, ProductIndex])
+@pytest.mark.parametrize("make", [TreeIndex, ScreenIndex])
 def test_where_all_distances_tie_the_first_rows_win(make):
     indices = make(np.eye(300, dtype="f4")).query(np.eye(300)[100:], 4)[1]
     assert_array_equal(indices, [[row, 0, 1, 2] for row in range(100, 300)])

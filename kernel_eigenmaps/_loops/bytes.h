@@ -1,0 +1,194 @@
+/* Rows in one byte for each value, and their products. Those are whole numbers, so every processor
+ * gives the same ones.
+ *
+ * A tile holds a member in each lane. It has a line of 64 bytes for every four coordinates, and
+ * before those the lines that `Tile` names. A query's bytes are from 0 to 127, and a member's from
+ * -127 to 127, so that the sum of two products fits in 16 bits.
+ */
+#include "lanes.h"
+
+#define VISITORS 8 /* this many queries meet a tile together, with their sums in registers */
+#define QUERY_ZERO 64
+
+typedef struct {
+    int32_t offsets[LANES]; /* they undo QUERY_ZERO */
+    float steps[LANES], norms[LANES], errors[LANES];
+} Tile;
+
+/* What a row's bytes stand for: `step` times them. That has a squared length and an error. */
+typedef struct {
+    float step, norm, error;
+} Code;
+
+static inline void store_lowest_bytes(uint8_t *bytes, Lanes a) {
+#if WIDTH == 8
+    __m256i low = _mm256_set1_epi32(255), none = _mm256_setzero_si256();
+    __m256i halves = _mm256_packus_epi32((__m256i)a.parts[0] & low, (__m256i)a.parts[1] & low);
+    __m256i order = _mm256_setr_epi32(0, 4, 1, 5, 0, 0, 0, 0);
+    __m256i packed = _mm256_permutevar8x32_epi32(_mm256_packus_epi16(halves, none), order);
+    memcpy(bytes, &packed, LANES);
+#else
+    uint32_t bits[LANES];
+    memcpy(bits, &a, sizeof(bits));
+    for (int i = 0; i < LANES; i++) bytes[i] = (uint8_t)bits[i];
+#endif
+}
+
+/* `values` holds whole LANES. Its bytes are from zero - most to zero + most. */
+static inline Code encode(
+    const float *values, ptrdiff_t count, float most, float zero, uint8_t *bytes
+) {
+    Lanes none = lanes_of(0), peaks = none, norms = none, errors = none;
+    for (ptrdiff_t d = 0; d < count; d += LANES)
+        peaks = lanes_add_gap(CHEBYSHEV, peaks, lanes_load(values + d), none);
+    float peak = 1e-12f - lanes_least(lanes_subtract(none, peaks));
+    if (peak > 1e15f) { /* its squares could overflow, so let it pass every screen */
+        memset(bytes, (int)zero, count);
+        return (Code){0, 0, 1e30f};
+    }
+    /* Adding 1.5 × 2²³ rounds to a whole number, and leaves that in the lowest byte. */
+    Lanes factor = lanes_of(most / peak), shift = lanes_of(12582912 + zero);
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+        Lanes scaled = lanes_multiply(lanes_load(values + d), factor);
+        Lanes shifted = lanes_add(scaled, shift), whole = lanes_subtract(shifted, shift);
+        store_lowest_bytes(bytes + d, shifted);
+        norms = lanes_add_product(norms, whole, whole);
+        errors = lanes_add_gap(EUCLIDEAN, errors, scaled, whole);
+    }
+    float step = peak / most, norm = lanes_sum(norms);
+    /* The second term covers float32's rounding, here and in any distance that comes of a score. */
+    float error = 1.001f * sqrtf(lanes_sum(errors)) + 1e-3f * (1 + sqrtf(norm));
+    return (Code){step, norm * step * step, error * step};
+}
+
+/* `add_quad` adds to each lane the product of a query's four bytes and that lane's four. */
+#if WIDTH == 8
+typedef int32_t Sums __attribute__((vector_size(32)));
+#define floats_of(sums) _mm256_cvtepi32_ps((__m256i)(sums))
+static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
+    __m256i pairs = _mm256_maddubs_epi16(_mm256_set1_epi32(query), (__m256i)members);
+    return sums + (Sums)_mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
+}
+
+#elif WIDTH == 4 && defined(__SSE2__)
+typedef __m128i Sums;
+#define floats_of _mm_cvtepi32_ps
+static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
+    Sums even = _mm_srai_epi16(_mm_slli_epi16(members, 8), 8), odd = _mm_srai_epi16(members, 8);
+    sums = _mm_add_epi32(sums, _mm_madd_epi16(even, _mm_set1_epi32(query & 0xFF00FF)));
+    return _mm_add_epi32(sums, _mm_madd_epi16(odd, _mm_set1_epi32(query >> 8 & 0xFF00FF)));
+}
+
+#elif WIDTH == 4
+typedef int32x4_t Sums;
+#define floats_of vcvtq_f32_s32
+static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
+    int8x16_t a = vreinterpretq_s8_s32(vdupq_n_s32(query)), b = vreinterpretq_s8_s32(members);
+#if defined(__ARM_FEATURE_DOTPROD)
+    return vdotq_s32(sums, a, b);
+#else
+    int16x8_t low = vmull_s8(vget_low_s8(a), vget_low_s8(b));
+    return vpadalq_s16(sums, vpaddq_s16(low, vmull_high_s8(a, b)));
+#endif
+}
+
+#else
+typedef int32_t Sums;
+#define floats_of (float)
+static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
+    int8_t a[4], b[4];
+    memcpy(a, &query, 4);
+    memcpy(b, &members, 4);
+    return sums + a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
+}
+#endif
+
+/* Some queries and some tiles that follow each other. */
+typedef struct {
+    const uint8_t *queries; /* VISITORS rows of `width` bytes */
+    float factors[VISITORS]; /* -2 times their steps */
+    ptrdiff_t width, n_quads, n_tiles;
+    const char *tiles;
+    /* The rows of the next queries, and the bytes of four of their values. Each of the first tiles
+     * fetches one of them into the cache, so that waiting for memory costs no time. */
+    const char *coming[VISITORS];
+    ptrdiff_t quad_bytes;
+    float *scores; /* VISITORS rows of n_tiles × LANES: |member|² - 2 query·member */
+} Meeting;
+
+static inline ptrdiff_t tile_bytes(ptrdiff_t n_quads) { return sizeof(Tile) + 4 * LANES * n_quads; }
+
+static inline int32_t quad_of(const Meeting *meeting, int query, ptrdiff_t quad) {
+    int32_t bytes;
+    memcpy(&bytes, meeting->queries + query * meeting->width + 4 * quad, 4);
+    return bytes;
+}
+
+static inline void fetch_coming(const Meeting *meeting, ptrdiff_t tile, ptrdiff_t quad) {
+    prefetch(meeting->coming[tile % VISITORS] + quad * meeting->quad_bytes, 1);
+}
+
+static inline void score_in_vectors(const Meeting *meeting, int n_queries) {
+    for (ptrdiff_t t = 0; t < meeting->n_tiles; t++) {
+        const Tile *tile = (const Tile *)(meeting->tiles + t * tile_bytes(meeting->n_quads));
+        const Sums *lines = (const Sums *)(tile + 1);
+        Lanes steps = lanes_load(tile->steps), norms = lanes_load(tile->norms), products;
+        enum { TOGETHER = WIDTH == 8 ? 4 : 2 };
+        for (int first = 0; first < n_queries; first += TOGETHER) {
+            Sums sums[TOGETHER][LANES / WIDTH];
+            for (int q = 0; q < TOGETHER; q++) EACH_PART sums[q][i] = ((const Sums *)tile)[i];
+            for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
+                const Sums *line = lines + quad * (LANES / WIDTH);
+                fetch_coming(meeting, t, quad);
+                for (int q = 0; q < TOGETHER; q++) {
+                    int32_t query = quad_of(meeting, first + q, quad);
+                    EACH_PART sums[q][i] = add_quad(sums[q][i], query, line[i]);
+                }
+            }
+            for (int q = 0; q < TOGETHER; q++) {
+                EACH_PART products.parts[i] = floats_of(sums[q][i]) * steps.parts[i];
+                float *out = meeting->scores + ((first + q) * meeting->n_tiles + t) * LANES;
+                Lanes factor = lanes_of(meeting->factors[first + q]);
+                lanes_store(out, lanes_add_product(norms, products, factor));
+            }
+        }
+    }
+}
+
+#if WIDTH == 8
+typedef int32_t Line __attribute__((vector_size(64))); /* GCC would copy an __m512i at each step */
+
+/* The same, where one instruction takes a whole line of a tile. That is about twice as quick. */
+__attribute__((target("avx512f,avx512vnni")))
+static void score_in_lines(const Meeting *restrict meeting) {
+    for (ptrdiff_t t = 0; t < meeting->n_tiles; t++) {
+        const Tile *tile = (const Tile *)(meeting->tiles + t * tile_bytes(meeting->n_quads));
+        const __m512i *lines = (const __m512i *)(tile + 1);
+        Line sums[VISITORS];
+        for (int q = 0; q < VISITORS; q++) sums[q] = (Line)_mm512_loadu_si512(tile->offsets);
+        for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
+            fetch_coming(meeting, t, quad);
+            for (int q = 0; q < VISITORS; q++) {
+                __m512i query = _mm512_set1_epi32(quad_of(meeting, q, quad));
+                sums[q] = (Line)_mm512_dpbusd_epi32((__m512i)sums[q], query, lines[quad]);
+            }
+        }
+        for (int q = 0; q < VISITORS; q++) {
+            __m512 products = _mm512_cvtepi32_ps((__m512i)sums[q]) * _mm512_loadu_ps(tile->steps);
+            __m512 scores = products * meeting->factors[q] + _mm512_loadu_ps(tile->norms);
+            _mm512_storeu_ps(meeting->scores + (q * meeting->n_tiles + t) * LANES, scores);
+        }
+    }
+}
+#endif
+
+/* The scores of the first queries. The other rows of scores may be overwritten. */
+static inline void score(const Meeting *meeting, int n_queries) {
+#if WIDTH == 8
+    if (n_queries > VISITORS / 2 && __builtin_cpu_supports("avx512vnni")) {
+        score_in_lines(meeting);
+        return;
+    }
+#endif
+    score_in_vectors(meeting, n_queries);
+}
