@@ -1,7 +1,7 @@
 """Pictures of an embedding. Needs matplotlib, from the ``plot`` extra.
 
-Each function draws on the axes it is given, or on new ones, and returns them. Where a function
-takes a fitted embedder, it also takes a clustering, or a pipeline that holds either.
+Each function but `interactive` draws on the axes it is given, or on new ones, and returns them.
+Where one takes a fitted embedder, it also takes a clustering, or a pipeline that holds either.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,17 @@ import numpy as np
 
 from ._core.arrays import Array, dense, entry_rows, unit_rows
 from ._drawing.canvas import axes_or_new, dot_size, name_axes, pyplot, scatter
-from ._drawing.colors import Coloring
+from ._drawing.colors import LIMITS, Coloring, integers_under
+from ._drawing.naming import enlargement_for, names_of
+from ._drawing.scene import Scene
 from ._drawing.subjects import Coordinates, Model, pair_of, plane
 from ._inputs.graphs import read_weights
-from ._inputs.mistakes import warn_if_features
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from plotly.graph_objects import Figure
 
-__all__ = ["coordinate_pairs", "distortion", "embedding", "kernels", "spectrum"]
+__all__ = ["coordinate_pairs", "distortion", "embedding", "interactive", "kernels", "spectrum"]
 
 
 def embedding(
@@ -32,6 +34,7 @@ def embedding(
     ax: "Axes | None" = None,
     coordinates: Sequence[int | str] = (0, 1),
     legend: bool = True,
+    names: bool = False,
     **style: Any,
 ) -> "Axes":
     """Draw two coordinates of an embedding, with new points over them.
@@ -42,11 +45,13 @@ def embedding(
         A frame's numeric columns are the coordinates, and name the axes. A single coordinate
         is drawn along a line. A clustering is coloured by its labels.
     new : array-like of shape (n_new, n_components), default=None
-        The output of ``transform``, drawn larger and ringed.
+        The output of ``transform``, drawn larger and ringed. A frame's columns are found by name.
     color, new_color : array-like, colour or column name, default=None
         One colour, or a value for each point; the two share one scale. Strings, categoricals,
-        and integers of up to 30 distinct values are classes, which get distinct colours and, up
-        to 100 of them, a legend. Other numbers get a colour bar. Missing values are pale grey.
+        integers of up to 30 distinct values, and the numbers of clusters are classes. They get
+        distinct colours and, up to 100 of them, a legend. Other numbers get a colour bar, which
+        goes by their quantiles if they are skewed. With ``vmin``, ``vmax`` or ``norm``, all numbers
+        are on that scale. Missing and masked values are pale grey.
     cmap : str, Colormap or dict, default=None
         None means "viridis" for numbers, and "tab10", extended as needed, for classes. An integer
         class has its colour whichever others are present, and -1 beside classes counted from 0 is
@@ -56,6 +61,9 @@ def embedding(
         The columns to draw, by position from 0 or by name.
     legend : bool, default=True
         Whether to add the legend or the colour bar.
+    names : bool, default=False
+        Write each class's name on its densest spot, in place of a legend. Names move aside for
+        those of larger classes, and one that finds no room is left out.
     **style
         Keywords of matplotlib's ``scatter``, such as ``s`` or ``alpha``. Over 20,000 points are
         rasterised and drawn in random order, so that no class covers another.
@@ -73,33 +81,89 @@ def embedding(
     >>> plot.embedding(model, color=digit, coordinates=(2, 3)).get_xlabel()
     'coordinate 3'
     """
-    fitted = Coordinates.of(Y, style.pop("c", None) if color is None else color)
-    pair = pair_of(coordinates, fitted.columns, fitted.values.shape[1], "coordinates")
-    sets = [fitted]
-    if new is not None:
-        sets.append(Coordinates.of(new, new_color, "new"))
-        warn_if_features(sets[1].values, fitted.values, getattr(Y, "n_features_in_", None))
-        if sets[1].values.shape[1] <= max(pair):
-            raise ValueError(f"new has no column {max(pair)}; its shape is {sets[1].values.shape}.")
-    coloring = Coloring.of([s.color for s in sets], [len(s.values) for s in sets], cmap)
+    colors = style.pop("c", None) if color is None else color, new_color
+    integers = integers_under(style, names)
+    scene = Scene.of(Y, new, colors, lambda fitted: fitted.pair(coordinates), cmap, integers)
+    coloring, tags = scene.coloring, names_of(scene) if names else []
 
-    ax = axes_or_new(ax)
-    ring = {"edgecolor": "black", "linewidth": 0.4, "s": 1.5 * dot_size(len(sets[-1].values))}
+    ax, style = axes_or_new(ax, enlargement_for(tags)), coloring.allowed(style)
+    ring = {"edgecolor": "black", "linewidth": 0.4, "s": 1.5 * dot_size(len(scene.points[-1]))}
     looks: list[dict[str, Any]] = [{"label": "fitted"}, {"label": "new"} | ring]
     # A size or the like for each fitted point says nothing of the new ones.
-    shared = {k: v for k, v in style.items() if np.shape(v)[:1] != (len(fitted.values),)}
+    shared = {k: v for k, v in style.items() if np.shape(v)[:1] != (len(scene.points[0]),)}
     if "c" not in coloring.styles[-1]:
-        shared = {k: v for k, v in shared.items() if k not in ("vmin", "vmax", "norm")}
+        shared = {k: v for k, v in shared.items() if k not in LIMITS}
     drawn = [
-        scatter(ax, plane(points.values[:, pair]), look | colors, asked)
+        scatter(ax, points, look | colors, asked)
         for points, look, colors, asked in zip(
-            sets, looks, coloring.styles, (style, shared), strict=False
+            scene.points, looks, coloring.styles, (style, shared), strict=False
         )
     ]
-    name_axes(ax, fitted.names[pair[0]], fitted.names[pair[1]] if len(pair) > 1 else "")
+    name_axes(ax, *scene.axis_names)
+    if names:
+        from ._drawing.name_tags import NameTags
+
+        NameTags(ax, tags)
     if legend:
-        coloring.explain(ax, drawn)
+        coloring.explain(ax, drawn, are_named=names)
     return ax
+
+
+def interactive(
+    Y: Any,
+    new: Any = None,
+    *,
+    color: Any = None,
+    new_color: Any = None,
+    hover: Any = None,
+    new_hover: Any = None,
+    coordinates: Sequence[int | str] | None = None,
+    names: bool = False,
+    cmap: Any = None,
+) -> "Figure":
+    """A picture to explore: hover over a row, zoom, and click on the legend to hide a class.
+
+    It needs the ``interactive`` extra. It shows in a notebook, and its ``write_html`` gives one
+    file that opens with no network. Of over 250,000 rows it draws a random sample, and says so.
+
+    Parameters
+    ----------
+    Y, new, color, new_color, cmap
+        As in `embedding`.
+    hover, new_hover : sequence of texts or DataFrame, default=None
+        What each point shows, in the order of the points; None shows its number. All of it goes
+        into the file. Nothing else does, but the drawn coordinates and the colours.
+    coordinates : two or three int or str, default=None
+        The columns to draw. None takes all of a picture of up to three, and the first two of an
+        eigenmap or of a wider table.
+    names : bool, default=False
+        Write each class's name on its densest spot.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from kernel_eigenmaps import KernelTSNE, plot
+    >>> X, species = load_iris(return_X_y=True, as_frame=True)
+    >>> figure = plot.interactive(KernelTSNE(random_state=0).fit(X), color=species, hover=X)
+    >>> [trace.name for trace in figure.data]
+    ['0', '1', '2']
+    """
+    try:
+        from ._drawing.figure import figure_of
+    except ImportError as error:
+        message = "plot.interactive needs plotly and matplotlib: install the interactive extra."
+        raise ImportError(message) from error
+    if new is None and new_hover is not None:
+        raise ValueError("new_hover describes new points, but new is None.")
+    colors, integers = (color, new_color), integers_under({}, names)
+    scene = Scene.of(
+        Y, new, colors, lambda fitted: fitted.two_or_three(coordinates), cmap, integers
+    )
+    return figure_of(scene, (hover, new_hover), names)
 
 
 def spectrum(model: Any, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
@@ -127,7 +191,7 @@ def spectrum(model: Any, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
         if not hasattr(embedder, "eigenvalues_"):
             raise ValueError(f"A {type(embedder).__name__} has no eigenvalues_ to draw.")
         model = embedder.eigenvalues_
-    values, ax = np.asarray(model), axes_or_new(ax)
+    values, ax = np.asanyarray(model), axes_or_new(ax)
     style.setdefault("marker", "o")
     ax.plot(np.arange(1, len(values) + 1), values, **style)
     ax.locator_params(axis="x", integer=True)
@@ -174,7 +238,9 @@ def coordinate_pairs(
     side = len(chosen) - 1
     if side < 1:
         raise ValueError(f"coordinate_pairs needs at least 2 coordinates; got {len(chosen)}.")
-    coloring = Coloring.of([points.color], [len(points.values)], cmap)
+    integers = "classes" if points.are_clusters else integers_under(style)
+    coloring = Coloring.of([points.color], [len(points.values)], cmap, integers)
+    style = coloring.allowed(style)
     if axes is None:
         size = 2 + 2 * side, 1 + 2 * side
         axes = pyplot().subplots(side, side, figsize=size, layout="constrained")[1]
@@ -241,7 +307,7 @@ def kernels(
     ax, centers = axes_or_new(ax), plane(centers[:, pair].astype(np.float64))
     if data is not None:
         data = unit_rows(data) if space.cosine else data
-        scatter(ax, plane(dense(data[:, pair])), {"color": "0.75"}, {})
+        scatter(ax, plane(dense(data[:, pair])), {"color": "0.75", "alpha": 1}, {})
     if space.metric is None:
         _draw_circles(ax, centers, embedder.bandwidth_)
     look = {"s": dot_size(len(centers)) / 2} | ({} if "c" in style else {"color": "tab:blue"})
@@ -290,6 +356,8 @@ def distortion(
     tails, degrees = entry_rows(weights), weights.sum(axis=1)
     costs = weights.data * np.square(points[tails] - points[weights.indices]).sum(axis=1) / 2
     stretch = np.bincount(tails, costs, len(points)) / np.where(degrees > 0, degrees, 1)
+    if style.get("norm") is None:  # on an even scale, only the few tears are dark
+        style.setdefault("vmin", stretch.min())
     ax = embedding(Y, color=stretch, cmap=cmap, ax=ax, coordinates=coordinates, **style)
     if (bar := ax.collections[-1].colorbar) is not None:
         bar.set_label("distortion of the point")

@@ -1,3 +1,5 @@
+import os
+import shutil
 from dataclasses import replace
 
 import matplotlib
@@ -16,6 +18,25 @@ settings.load_profile("seeded")
 def close_figures():
     yield
     pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. Where the variable asks for the browser's tests, they are not skipped."""
+    names = "chromium", "chromium-browser", "google-chrome"
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        (pytest.fail if "KERNEL_EIGENMAPS_NODE_MODULES" in os.environ else pytest.skip)(
+            f"none of {names} is on the PATH"
+        )
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        # Without a graphics card, WebGL is drawn in software only if that is asked for.
+        flags = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        yield browser
+        browser.close()
 
 
 @pytest.fixture

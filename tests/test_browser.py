@@ -5,7 +5,6 @@ import http.server
 import json
 import os
 import runpy
-import shutil
 import threading
 from pathlib import Path
 
@@ -44,19 +43,6 @@ def address(exported):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/"
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser(address):
-    from playwright.sync_api import sync_playwright
-
-    names = "chromium", "chromium-browser", "google-chrome"
-    program = next(filter(None, map(shutil.which, names)), None)
-    assert program, f"{VARIABLE} is set, but none of {names} is on the PATH"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
 
 
 def opened(browser, address, device):
@@ -160,6 +146,16 @@ def test_the_page_says_which_files_are_missing(missing, advice, browser, address
     page.route(missing, lambda route: route.fulfill(status=404))
     page.goto(address)
     assert "HTTP" not in page.get_by_text(advice).inner_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "n_bytes"), [("map.onnx", 0), ("map.onnx", 9999), ("picture.json", 99)]
+)
+def test_a_damaged_file_is_not_blamed_on_npm(name, n_bytes, exported, browser, address):
+    page, start = browser.new_page(), (exported[0] / name).read_bytes()[:n_bytes]
+    page.route(f"**/{name}", lambda route: route.fulfill(body=start))
+    page.goto(address)
+    assert "npm" not in page.get_by_text("damaged").inner_text()
 
 
 def test_the_page_asks_to_be_served_if_it_is_opened_as_a_file(exported, browser):

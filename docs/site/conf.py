@@ -30,7 +30,7 @@ html_title = project
 html_extra_path = ["index.html"]
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
-html_js_files = ["tables.js"]
+html_js_files = ["scrolling.js"]
 
 _DOCSTRINGS = """
 ## Estimators and functions in full

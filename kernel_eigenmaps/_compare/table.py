@@ -66,9 +66,8 @@ class Comparison(list[dict[str, Any]]):
             if name in _OVER_DECADES and len(known) and known.max() > 10 * known.min() > 0:
                 ax.set_xscale("log")
                 ax.minorticks_off()
-            ax.set_yticks(
-                places, [row["method"] if ax is axes[0] else "" for row in self], parse_math=False
-            )
+            ax.set_yticks(places, [row["method"] for row in self], parse_math=False)
+            ax.tick_params(labelleft=ax is axes[0])  # blank labels would reach shared axes too
             better = "higher" if name in ("neighbors_kept", "accuracy") else "lower"
             ax.set_title(f"{_HEADINGS.get(name, name)}\n{better} is better", fontsize="medium")
             ax.set_ylim(len(self) - 0.5, -0.5)

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -33,8 +34,7 @@ class Model:
         after = [
             s for s in steps[at + 1 :] if hasattr(s, "transform") and not hasattr(s, "predict")
         ]
-        last = model[-1] if isinstance(model, Pipeline) else model
-        return cls(steps[:at], steps[at], after, getattr(last, "labels_", None))
+        return cls(steps[:at], steps[at], after, getattr(_unwrapped(model)[-1], "labels_", None))
 
     def embedding(self) -> Any:
         if not hasattr(self.embedder, "embedding_"):
@@ -57,27 +57,49 @@ class Coordinates:
     names: list[str]  # for the axes
     columns: list[Any] | None  # the labels of a frame
     color: Any  # as asked for, with a column looked up, or a clustering's labels
+    are_clusters: bool  # whether the colours are those labels
+    output_names: list[Any]  # of the columns that a model's `transform` gives
+    is_spectral: bool  # whether they are an eigenmap's, which are not meant to be seen all at once
 
     @classmethod
-    def of(cls, Y: Any, color: Any = None, name: str = "Y") -> "Coordinates":
+    def of(cls, Y: Any, color: Any = None, name: str = "Y", without: Any = None) -> "Coordinates":
+        """A frame's columns that ``color`` and ``without`` name are no coordinates."""
+        are_clusters, output_names, is_spectral = False, [], False
         if hasattr(Y, "fit"):
             model = Model.of(Y)
+            are_clusters = color is None and model.labels is not None
             Y, color = model.embedding(), model.labels if color is None else color
+            is_spectral = hasattr(model.embedder, "eigenvalues_")
+            if not model.after and hasattr(model.embedder, "get_feature_names_out"):
+                output_names = list(model.embedder.get_feature_names_out())
         columns = column_names(Y)
         if columns is not None:
+            named = [label for label in (color, without) if isinstance(label, str)]
             kept = [c for c in columns if np.asarray(Y[c][:1]).dtype.kind in "biuf"]
+            kept = [column for column in kept if column not in named]
             if isinstance(color, str) and color in columns:
-                color, kept = Y[color], [column for column in kept if column != color]
+                color = Y[color]
             if kept and kept != columns:
                 Y, columns = Y.select(kept) if hasattr(type(Y), "select") else Y[kept], kept
         values = dense(read_finite(Y, name)).astype(np.float64)
         names = [f"coordinate {at + 1}" for at in range(values.shape[1])]
         if columns is not None and all(isinstance(column, str) for column in columns):
             names = columns
-        return cls(values, names, columns, color)
+        return cls(values, names, columns, color, are_clusters, output_names, is_spectral)
 
     def positions(self, chosen: Sequence[Any]) -> list[int]:
         return positions_of(chosen, self.columns, self.values.shape[1], "coordinates")
+
+    def pair(self, chosen: Sequence[Any]) -> list[int]:
+        return pair_of(chosen, self.columns, self.values.shape[1], "coordinates")
+
+    def two_or_three(self, chosen: Sequence[Any] | None) -> list[int]:
+        width = self.values.shape[1]
+        if chosen is None:
+            return list(range(width if width <= 3 and not self.is_spectral else min(width, 2)))
+        if np.ndim(chosen) != 1 or len(chosen) not in (2, 3):
+            raise ValueError(f"coordinates must be two or three columns; got {chosen}.")
+        return self.positions(chosen) if len(chosen) == 3 else self.pair(chosen)
 
 
 def positions_of(chosen: Sequence[Any], names: Any, width: int, parameter: str) -> list[int]:
@@ -111,11 +133,21 @@ def plane(values: Array) -> Array:
     return values if values.shape[1] > 1 else np.column_stack([values, np.zeros(len(values))])
 
 
-def _steps(model: Any) -> list[Any]:
+def _unwrapped(model: Any) -> list[Any]:
+    """The estimators within pipelines and frozen ones, in their order."""
     if isinstance(model, Pipeline):
         used = [step for _, step in model.steps if step not in (None, "passthrough")]
-        return [inner for step in used for inner in _steps(step)]
-    return _steps(model.eigenmap_) if hasattr(model, "eigenmap_") else [model]
+        return [inner for step in used for inner in _unwrapped(step)]
+    return _unwrapped(model.estimator) if isinstance(model, FrozenEstimator) else [model]
+
+
+def _steps(model: Any) -> list[Any]:
+    """As `_unwrapped`, with a clustering's eigenmap in its place."""
+    return [
+        inner
+        for step in _unwrapped(model)
+        for inner in (_steps(step.eigenmap_) if hasattr(step, "eigenmap_") else [step])
+    ]
 
 
 def _through(steps: list[Any], X: Any) -> Any:

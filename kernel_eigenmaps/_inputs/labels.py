@@ -34,6 +34,8 @@ class Column:
             missing = np.array([_is_missing(value) for value in values], bool)
         else:
             missing = values != values
+        if isinstance(given, np.ma.MaskedArray):
+            missing |= np.ma.getmaskarray(given).ravel()
         categories = getattr(getattr(given, "dtype", None), "categories", None)
         if categories is not None:  # polars keeps no order here
             categories = list(categories) if hasattr(categories, "tolist") else None
@@ -97,7 +99,7 @@ def in_order(labels: set[Any]) -> list[Any]:
 
 
 def _is_missing(value: Any) -> bool:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(value, Real) and value != value
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,6 +19,7 @@ from .rows import read_finite
 class Rule:
     description: str
     accepts: Callable[[Any], bool]
+    advice: str = ""  # ends the error's message
 
     def __or__(self, other: "Rule") -> "Rule":
         return Rule(
@@ -58,7 +59,11 @@ _GENERATOR = Rule(
     "a NumPy random generator", lambda v: isinstance(v, np.random.RandomState | np.random.Generator)
 )
 
-PICTURE_COORDINATES = _number(Integral, "1, 2 or 3", lambda v: 1 <= v <= 3)
+PICTURE_COORDINATES = replace(
+    _number(Integral, "1, 2 or 3", lambda v: 1 <= v <= 3),
+    advice=" To find clusters, keep 2 and set exaggeration=4: see 'Topics' in "
+    "docs/recipes.md. For more coordinates, use KernelEigenmap.",
+)
 
 RULES: dict[str, Rule] = {
     "n_components": _at_least(1),
@@ -126,7 +131,9 @@ RULES: dict[str, Rule] = {
 def check_parameters(values: Mapping[str, Any], rules: Mapping[str, Rule] = RULES) -> None:
     for name, value in values.items():
         if name in rules and not rules[name].accepts(value):
-            raise ValueError(f"{name} must be {rules[name].description}; got {value!r}.")
+            raise ValueError(
+                f"{name} must be {rules[name].description}; got {value!r}.{rules[name].advice}"
+            )
 
 
 GRAPH_PARAMETERS = (*(f.name for f in fields(GraphOptions) if f.name in RULES), "metric_params")

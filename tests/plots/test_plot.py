@@ -55,7 +55,8 @@ def test_the_distortion_of_each_point():
 
 
 def test_the_package_imports_no_extra():
-    code = "import sys, kernel_eigenmaps; sys.exit(len({'matplotlib', 'dask'} & set(sys.modules)))"
+    extras = {"matplotlib", "dask", "plotly"}
+    code = f"import sys, kernel_eigenmaps; sys.exit(len({extras} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
@@ -83,7 +84,9 @@ def test_each_class_has_its_own_color_and_the_legend_tells_it(form, n_classes):
     assert len(ax.figure.axes) == 1
 
 
-@pytest.mark.parametrize("values", [np.arange(600) % 31, np.arange(600) % 3 * 1.0])
+@pytest.mark.parametrize(
+    "values", [18 + np.arange(600) % 60, np.arange(600), np.arange(600) % 3 * 1.0]
+)
 def test_other_numbers_get_a_color_bar(values):
     ax = plot.embedding(Y, color=pd.Series(values, name="age"))
     assert ax.get_legend() is None
