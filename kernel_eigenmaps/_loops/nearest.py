@@ -30,11 +30,19 @@ def merge_nearest(scores: Array, rows: Array, columns: Array, squared: Array, fo
     if len(columns) > k and np.isinf(bounds).any():
         bounds = np.fmin(bounds, np.partition(scores, k - 1, axis=1)[:, k - 1])
     row, column = np.divmod(np.flatnonzero(scores <= bounds[:, None]), max(len(columns), 1))
+    merge_pairs(scores[row, column], row, columns[column], rows, squared, found)
+
+
+def merge_pairs(
+    scores: Array, row: Array, points: Array, rows: Array, squared: Array, found: Array
+) -> None:
+    """Offer each of the points, with its score, to the list ``rows[row]``. ``row`` is sorted."""
+    k = squared.shape[1]
     changed, owner, counts = np.unique(row, return_inverse=True, return_counts=True)
     lists, slot = rows[changed], np.arange(len(row)) - (np.cumsum(counts) - counts)[owner]
     # Complex numbers sort by their real parts, and then by their imaginary parts.
     pairs = np.full((len(lists), k + counts.max(initial=0)), complex(np.inf, np.inf))
     pairs.real[:, :k], pairs.imag[:, :k] = squared[lists], found[lists]
-    pairs[owner, k + slot] = scores[row, column] + 1j * columns[column]
+    pairs[owner, k + slot] = scores + 1j * points
     pairs.sort(axis=1, kind="stable")
     squared[lists], found[lists] = pairs.real[:, :k], pairs.imag[:, :k]
