@@ -34,9 +34,9 @@ def read_matrix(X: Any, name: str = "X") -> Matrix:
     refuse_holders(X, name)
     if is_dask(X):
         raise TypeError(
-            f"{name} is a Dask collection. Only fit and transform of KernelEigenmap and "
-            "KernelExtension take one, as a Dask array; for anything else, compute a part that "
-            "fits in memory."
+            f"{name} is a Dask collection. Only fit and transform of KernelEigenmap, KernelTSNE "
+            "and KernelExtension take one, as a Dask array; for anything else, compute a part "
+            "that fits in memory."
         )
     if hasattr(X, "columns") and not _is_sparse_frame(X, name):
         X = _read_frame(X, name)
