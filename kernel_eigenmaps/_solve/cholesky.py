@@ -59,6 +59,8 @@ def cholesky_solver(matrix: Matrix) -> Solver:
 
     The tolerance is added to the unit diagonal, which damps dependent rows where pivoting
     would drop them, and leaves the order of the rows free to preserve sparsity.
+
+    Drop the function on the thread that made it, or SciPy never frees a sparse factor.
     """
     size = matrix.shape[0]
     scales = unit_scales(matrix)[:, None]

@@ -6,7 +6,7 @@ from scipy import sparse
 from .._core.arrays import Array, Matrix
 from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
-from .cholesky import Solver, factors_cheaply
+from .cholesky import factors_cheaply
 from .exact import CoarseSpace, Eigenproblem, graph_eigenvectors
 from .iteration import WIDE_BLOCK, block_size, whole_lanes
 from .merging import merged_groups, merged_matrix
@@ -37,17 +37,15 @@ def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runn
         n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns, WIDE_BLOCK)
         groups = merged_groups(mass - stiffness, size)
 
-    def small_problem() -> tuple[Array, Array, Solver]:
-        left, right = (merged_matrix(side, groups) for side in (stiffness, mass))
-        return coarse_modes(left, Threaded.of(right, run), count, n_columns)
-
     def on_vertices() -> Threaded:
         merged = sparse.csr_array((Z.data, groups.astype(np.int32)[Z.indices], Z.indptr), Z.shape)
         scales = np.sqrt(degrees), np.ones(groups.max() + 1)
         return Threaded.scaled(merged, *scales, run, fast_dtype(len(degrees)))
 
-    (values, modes, solve), features = run.together(small_problem, on_vertices)
-    return CoarseSpace(features, solve, values, modes)
+    with run.meanwhile(on_vertices) as features:  # the factor must stay with this thread
+        left, right = (merged_matrix(side, groups) for side in (stiffness, mass))
+        values, modes, solve = coarse_modes(left, Threaded.of(right, run), count, n_columns)
+        return CoarseSpace(features(), solve, values, modes)
 
 
 def polish(

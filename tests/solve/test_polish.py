@@ -1,5 +1,9 @@
 """The quick polish, against the exact eigenmap and against least squares."""
 
+import gc
+import threading
+import time
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,8 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._core.sharing import Pool
 from kernel_eigenmaps._core.threaded import Threaded
-from kernel_eigenmaps._solve import StepLimits, exact, regress
+from kernel_eigenmaps._solve import StepLimits, cholesky, exact, regress
 from kernel_eigenmaps._solve.iteration import lowest_eigenpairs
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
@@ -135,3 +140,28 @@ def test_a_close_rival_that_the_first_guess_overrates_still_comes_first():
         np.diag(values), None, lambda r: r / 60, guess, guess[:, :0], n_wanted=2, tolerance=0.08
     )
     assert abs(pairs.vectors[1, 1]) > 0.95
+
+
+@pytest.mark.parametrize("kind", [KernelEigenmap, LaplacianEigenmap])
+def test_a_sparse_factor_is_dropped_by_the_thread_that_made_it(kind, monkeypatch):
+    """Otherwise SciPy keeps its memory for good."""
+    splu, post, lives = cholesky.splu, Pool.post, []
+
+    class Factor:
+        def __init__(self, *args, **kwargs):
+            self.solve, self.life = splu(*args, **kwargs).solve, [threading.get_ident()]
+            lives.append(self.life)
+
+        def __del__(self):
+            self.life.append(threading.get_ident())
+
+    def post_and_let_a_helper_begin(*args):
+        post(*args)
+        time.sleep(0.002)
+
+    monkeypatch.setattr(cholesky, "splu", Factor)
+    monkeypatch.setattr(Pool, "post", post_and_let_a_helper_begin)
+    kind(n_jobs=2, random_state=0).fit(gallery.roll(12_000))
+    gc.collect()
+    assert lives
+    assert all(maker == dropper for maker, dropper in lives)
