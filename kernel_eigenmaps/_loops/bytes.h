@@ -74,9 +74,9 @@ static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
 typedef __m128i Sums;
 #define floats_of _mm_cvtepi32_ps
 static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
-    Sums even = _mm_srai_epi16(_mm_slli_epi16(members, 8), 8), odd = _mm_srai_epi16(members, 8);
-    sums = _mm_add_epi32(sums, _mm_madd_epi16(even, _mm_set1_epi32(query & 0xFF00FF)));
-    return _mm_add_epi32(sums, _mm_madd_epi16(odd, _mm_set1_epi32(query >> 8 & 0xFF00FF)));
+    Sums pairs = _mm_set1_epi32(query);
+    __asm__("pmaddubsw %1, %0" : "+x"(pairs) : "x"(members)); /* SSSE3: see `screen_is_quick` */
+    return _mm_add_epi32(sums, _mm_madd_epi16(pairs, _mm_set1_epi16(1)));
 }
 
 #elif WIDTH == 4
@@ -95,13 +95,17 @@ static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
 #else
 typedef int32_t Sums;
 #define floats_of (float)
-static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
-    int8_t a[4], b[4];
-    memcpy(a, &query, 4);
-    memcpy(b, &members, 4);
-    return sums + a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
-}
+#define add_quad(sums, query, members) (sums) /* never run: see `screen_is_quick` */
 #endif
+
+/* Whether `add_quad` runs in vectors here. Otherwise the twin's product, by BLAS, must be used. */
+static inline int screen_is_quick(void) {
+#if WIDTH == 4 && defined(__SSE2__)
+    return __builtin_cpu_supports("ssse3");
+#else
+    return WIDTH > 1;
+#endif
+}
 
 /* Some queries and some tiles that follow each other. */
 typedef struct {

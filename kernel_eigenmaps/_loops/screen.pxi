@@ -6,6 +6,8 @@
 
 from libc.stdint cimport int8_t, uint8_t
 
+from .screen import Screen as TwinScreen
+
 cdef extern from "bytes.h" nogil:
     enum: VISITORS
     enum: QUERY_ZERO
@@ -27,6 +29,7 @@ cdef extern from "bytes.h" nogil:
     Code encode(const float* values, Py_ssize_t count, float most, float zero, uint8_t* bytes)
     Py_ssize_t tile_bytes(Py_ssize_t n_quads)
     void score(const Meeting* meeting, int n_queries)
+    bint screen_is_quick()
 
 cdef enum:
     MOST_TILES = 256  # the scores of this many tiles stay in a core's cache
@@ -55,7 +58,7 @@ cdef struct Party:  # some queries that visit a cell together
 
 
 @cython.final
-cdef class Screen:
+cdef class ByteScreen:
     cdef const float[:, ::1] single_points, single_origins  # in whichever type the points have
     cdef const double[:, ::1] double_points, double_origins
     cdef bint is_single
@@ -254,6 +257,9 @@ cdef class Screen:
         if self.is_single:
             return squared_distance(query, &self.single_points[row, 0], self.n_dims)
         return squared_distance(query, &self.double_points[row, 0], self.n_dims)
+
+
+Screen = ByteScreen if screen_is_quick() else TwinScreen
 
 
 cdef inline const float* errors_of(const Party* party, Py_ssize_t tile) noexcept nogil:

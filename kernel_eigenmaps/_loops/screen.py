@@ -12,6 +12,7 @@ from .nearest import merge_pairs
 _BLOCK_VALUES = 2**19  # at most this many values are held at a time
 _CACHED_VALUES = 2**16
 _FEWEST_GROUPS = 128
+_FAR = 1e30  # float32 holds squared lengths from the inverse of this to this
 
 
 class Screen:
@@ -29,8 +30,9 @@ class Screen:
         origins: Array,
         each: Callable[[Callable[[Any], None], Sequence[Any]], None],
     ) -> None:
-        self._points, self._origins = points, origins
+        self._points = points
         self._members = [order[start:stop] for start, stop in pairwise(starts)]
+        self._cells = [_Cell(points[m], at) for m, at in zip(self._members, origins, strict=True)]
 
     def visit(
         self,
@@ -50,48 +52,52 @@ class Screen:
         visitors = rows[np.argsort(visits.ravel(), kind="stable") // max(visits.shape[1], 1)]
         ends = np.cumsum(np.bincount(visits.ravel(), minlength=len(self._members)))
         for cell, lists in enumerate(np.split(visitors, ends[:-1])):
-            members, origin = self._members[cell], self._origins[cell]
+            members = self._members[cell]
             if len(members) and len(lists):
-                points = self._points[members]
-                others = _placed(points, origin)
-                for block in np.array_split(lists, len(lists) * len(points) // _BLOCK_VALUES + 1):
-                    own = queries[block]
-                    row, column = _candidates(_placed(own, origin), others, squared[block])
-                    measured = _distances(own, points, row, column)
+                for block in np.array_split(lists, len(lists) * len(members) // _BLOCK_VALUES + 1):
+                    own, last = queries[block], squared[block, -1]
+                    row, column = self._cells[cell].candidates(own, last, squared.shape[1])
+                    measured = _distances(own, self._points, row, members[column])
                     merge_pairs(measured, row, members[column], block, squared, found)
 
 
-def _placed(points: Array, origin: Array) -> tuple[Array, Array]:
-    """The points as seen from the origin, and their squared lengths."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        moved = points - origin
-        return moved, np.einsum("ij,ij->i", moved, moved).astype(np.float64)
+class _Cell:
+    """Its members in float32, from its origin and in units of its extent."""
 
+    def __init__(self, points: Array, origin: Array) -> None:
+        self._unit = float(np.abs(np.subtract(points, origin, dtype=float)).max(initial=0)) or 1.0
+        self._origin = origin if self._unit < _FAR else origin.astype(float)  # or it could overflow
+        # The share of the two squared lengths by which rounding can move a squared distance.
+        self._share = 2 * (points.shape[1] + 10) * float(np.finfo(np.float32).eps)
+        self._factors, self._lengths = self._placed(points)
+        self._factors *= -2
+        self._factors[:, -1] = (1 - self._share) * self._lengths
 
-def _candidates(
-    queries: tuple[Array, Array], points: tuple[Array, Array], lists: Array
-) -> tuple[Array, Array]:
-    """The pairs of a query and a point that could get onto the lists, by one product."""
-    (own, lengths), (others, other_lengths) = queries, points
-    k, limits = lists.shape[1], np.finfo(own.dtype)
-    # The share of the two squared lengths by which rounding can move a squared distance.
-    share = 2 * (own.shape[1] + 8) * float(limits.eps)
-    if not max(lengths.max(), other_lengths.max()) < float(limits.max) / 8:
-        return np.divmod(np.arange(len(own) * len(others)), len(others))
-    lengths = lengths + float(limits.tiny) / float(limits.eps)
-    least = own @ (-2 * others).T  # the least that a distance can be, without the query's part
-    least += ((1 - share) * other_lengths).astype(least.dtype)
-    bounds = lists[:, -1] - (1 - share) * lengths
-    if len(others) >= k and np.isinf(bounds).any():
-        # The nearest of each of many groups are different points, so k of them give a bound.
-        n_groups = min(max(4 * k, _FEWEST_GROUPS), len(others))
-        whole = len(others) // n_groups * n_groups
-        slack = 2 * share * other_lengths[:whole].reshape(-1, n_groups).max(axis=0)
-        most = least[:, :whole].reshape(len(own), -1, n_groups).min(axis=1) + slack
-        most.partition(k - 1, axis=1)
-        bounds = np.fmin(bounds, most[:, k - 1] + 2 * share * lengths)
-    bounds = np.minimum(bounds, limits.max).astype(least.dtype)
-    return np.divmod(np.flatnonzero(least <= bounds[:, None]), len(others))
+    def candidates(self, queries: Array, last: Array, k: int) -> tuple[Array, Array]:
+        """The pairs of a query and a member that could get onto lists which end at ``last``."""
+        (own, lengths), share, size = self._placed(queries), self._share, len(self._lengths)
+        is_far = ~(lengths < _FAR)  # all the members pass for such a query
+        own[is_far], lengths[is_far] = 0, 0
+        least = own @ self._factors.T  # the least that a distance can be, without the query's part
+        with np.errstate(over="ignore"):
+            bounds = last / self._unit / self._unit - (1 - share) * lengths
+        if size >= k and np.isinf(bounds).any():
+            # The nearest of each of many groups are different members, so k of them give a bound.
+            n_groups = min(max(4 * k, _FEWEST_GROUPS), size)
+            whole = size // n_groups * n_groups
+            slack = 2 * share * self._lengths[:whole].reshape(-1, n_groups).max(axis=0)
+            most = least[:, :whole].reshape(len(own), -1, n_groups).min(axis=1) + slack
+            most.partition(k - 1, axis=1)
+            bounds = np.fmin(bounds, most[:, k - 1] + 2 * share * lengths)
+        bounds = np.where(is_far, _FAR, np.minimum(bounds + 1 / _FAR, _FAR)).astype(np.float32)
+        return np.divmod(np.flatnonzero(least <= bounds[:, None]), size)
+
+    def _placed(self, rows: Array) -> tuple[Array, Array]:
+        """With a last column of ones; and their squared lengths."""
+        placed = np.ones((len(rows), rows.shape[1] + 1), np.float32)
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            moved = np.divide(rows - self._origin, self._unit, out=placed[:, :-1])
+            return placed, np.einsum("ij,ij->i", moved, moved)
 
 
 def _distances(queries: Array, points: Array, row: Array, column: Array) -> Array:

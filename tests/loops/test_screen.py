@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps._core.runner import Runner
+from kernel_eigenmaps._loops import twins
 
 N_CELLS = 9
 
@@ -55,6 +56,7 @@ def awkward_points():
         "tight groups": plain[:8].repeat(50, axis=0) + 1e-6 * plain,
         "tiny": 1e-25 * plain,
         "huge": 1e100 * plain,
+        "float32's largest": (3e38 * np.tanh(plain)).astype("f4"),
         "of every size": plain * sizes * (sizes < 1e3) + (sizes >= 1e3) * plain * 1e3,
         "all at their largest": np.sign(plain[:, :1]) * np.ones(3000) + 1e-3 * plain[:, 1:2],
     }
@@ -103,6 +105,9 @@ def test_the_neighbours_neighbours_are_offered_once_unless_their_cells_were_visi
 
 @pytest.mark.parametrize("value", [-1, 10**6])
 def test_a_point_or_a_cell_that_does_not_exist_is_refused(compiled, value):
+    if compiled.Screen is twins.Screen:
+        pytest.skip("this build has no vectors for bytes")
+
     def visit(order, starts, rows, visits):
         screen = compiled.Screen(np.eye(4), order, starts, np.eye(4)[:2], Runner(1).each)
         screen.visit(np.eye(4), rows, visits, np.ones((4, 2)), np.zeros((4, 2), "i4"))
