@@ -65,11 +65,3 @@ def tuning(monkeypatch):
         monkeypatch.setattr(Estimator, "_tuning", replace(Estimator._tuning, **values))
 
     return use
-
-
-@pytest.fixture(params=["polished", "Brand's, then polished"])
-def default_recipe(request, tuning):
-    """Each of the two recipes that the default takes, whatever the size of the data."""
-    fewest = 0 if request.param == "polished" else 10**9
-    tuning(fewest_polished_kernels=fewest, fewest_polished_rows=fewest)
-    return request.param

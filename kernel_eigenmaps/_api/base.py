@@ -190,7 +190,7 @@ class Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """An estimator that maps rows to coordinates."""
 
     metric: MetricName
-    metric_params: dict[str, Any] | None = None
+    metric_params: dict[str, Any] | None
     random_state: Seed
     n_jobs: int | None
     verbose: bool

@@ -8,13 +8,20 @@ import numpy as np
 from sklearn.base import ClusterMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._clustering.labels import (
+    TINY_GROUP,
+    by_kmeans,
+    by_pivoted_qr,
+    centers_of,
+    follow_components,
+    warn_if_tiny,
+)
 from .._core.arrays import Array, Matrix, dense
 from .._core.copies import first_equal
 from .._core.errors import warn
 from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.runner import Runner
-from .._fit import clusters
 from .._inputs.metrics import holds_only_edges, read_under
 from .._inputs.mistakes import check_y_is_no_graph
 from .._inputs.nested import graph_keywords, names_of, setting_of, steps_of
@@ -170,20 +177,19 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         )
         labeler = self._labeler(eigenmap, embedding, components, seed)
         labels = labeler(embedding)
-        clusters.warn_if_tiny(labels, int(self.n_clusters), _embedder_in(eigenmap) is not None)
-        model = Clusters(eigenmap, clusters.centers_of(embedding, labels, labeler), labeler)
+        warn_if_tiny(labels, int(self.n_clusters), _embedder_in(eigenmap) is not None)
+        model = Clusters(eigenmap, centers_of(embedding, labels, labeler), labeler)
         self._commit(_model=model, labels_=labels, **described)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, *, graph: Any = None, **kwargs: Any) -> Array:
+    def fit_predict(self, X: Any, y: Any = None, *, graph: Any = None) -> Array:
         """Cluster the rows of X as `fit` does, and return their labels.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        kwargs |= {} if graph is None else {"graph": graph}  # a subclass's fit may take none
-        return np.asarray(self.fit(X, y, **kwargs).labels_)
+        return np.asarray(self.fit(X, y, graph=graph).labels_)
 
     def predict(self, X: Any) -> Array:
         """Label rows by their images, as the training rows were.
@@ -203,12 +209,9 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         else:
             data = X if hasattr(X, "columns") else read_matrix(X)
             self._check_features(data)
-        # An eigenmap saved in format 1 was fitted without the names that the clustering has.
-        unnamed = hasattr(self, "feature_names_in_") and not hasattr(
-            model.eigenmap, "feature_names_in_"
-        )
         rows = X if hasattr(X, "columns") else data
-        rows = read_matrix(rows) if unnamed else rows
+        if hasattr(self, "feature_names_in_") and not hasattr(model.eigenmap, "feature_names_in_"):
+            rows = read_matrix(rows)  # it was fitted on an array
         return model.labeler(_finite_images(model.eigenmap.transform(rows)))
 
     @property
@@ -243,7 +246,7 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
         """The images of X, and the component of each row if its graph has several."""
         keywords = {} if graph is None else graph_keywords(eigenmap, graph)
         if (embedder := _embedder_in(eigenmap)) is not None and not embedder.min_group_share:
-            embedder.min_group_share = clusters.TINY_GROUP / int(self.n_clusters)
+            embedder.min_group_share = TINY_GROUP / int(self.n_clusters)
         # A polished picture is not `transform` of its rows, which `predict` goes by.
         is_picture = isinstance(steps_of(eigenmap)[-1], KernelTSNE)
         if hasattr(eigenmap, "fit_transform") and not is_picture:
@@ -280,8 +283,6 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
     def _refuse_parameters_beside_eigenmap(self) -> None:
         defaults = KernelSpectralClustering().get_params()
         given = [n for n in ("n_components", *GRAPH_PARAMETERS) if getattr(self, n) != defaults[n]]
-        if self.weights == "inverse":  # the embedders' default, which saved models have here too
-            given.remove("weights")
         if given:
             raise ValueError(
                 f"eigenmap brings its own graph and coordinates, so {', '.join(given)} would have "
@@ -302,20 +303,20 @@ class KernelSpectralClustering(ClusterMixin, Estimator):
             warn(complaint)
         is_separate = setting_of(eigenmap, "on_disconnected") == "separate"
         if components is not None and components.max() >= n_clusters and not is_separate:
-            return clusters.follow_components(embedding, components, n_clusters)
+            return follow_components(embedding, components, n_clusters)
         is_spectral = isinstance(steps_of(eigenmap)[-1], SpectralEmbedder)
         run = Runner(setting_of(eigenmap, "n_jobs"), self.verbose)
         if self.assign_labels == "kmeans":
             with run.progress.stage("clustering"):
                 rng = Streams.of(seed).graph
-                return clusters.by_kmeans(embedding, n_clusters, is_spectral, rng, run)
+                return by_kmeans(embedding, n_clusters, is_spectral, rng, run)
         if not is_spectral:
             raise ValueError(
                 "assign_labels='cluster_qr' needs a graph's eigenvectors, so eigenmap must be, or "
                 "end in, an eigenmap of this library. Use assign_labels='kmeans'."
             )
         with run.stage("clustering"):
-            return clusters.by_pivoted_qr(embedding, n_clusters)
+            return by_pivoted_qr(embedding, n_clusters)
 
 
 def _embedder_in(eigenmap: Any) -> SpectralEmbedder | None:

@@ -1,7 +1,7 @@
 """The estimators that embed rows by way of their graph."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,11 +33,6 @@ class Embedder(Transformer):
             rows, given = read_training(X, y, graph, self._metric(), run)
             require_rows(rows, self.n_components, copies_count=self._embeds_graph_alone)
         return rows, given
-
-    def _fitted_to(self, X: Any, y: Any, **keywords: Any) -> Self:
-        """Call ``fit`` without the keywords that are None, for a subclass may not take them."""
-        self.fit(X, y, **{name: value for name, value in keywords.items() if value is not None})
-        return self
 
     def _old_picture(self, align_to: Any, X: Any, data: Matrix) -> OldPicture | None:
         """``data`` holds the rows of X as they were read, or a sample of them."""
@@ -89,15 +84,8 @@ class Embedder(Transformer):
 class SpectralEmbedder(Embedder):
     """An embedder whose coordinates stand for the graph's eigenvectors."""
 
-    n_neighbors: int
-    radius: float | None
-    weights: str
-    heat_t: float | str
-    self_weight: float
-    density_alpha: float
-    neighbor_search: str
     on_disconnected: str
-    min_group_share: float = 0.0  # also for a subclass whose constructor does not set it
+    min_group_share: float
 
     @property
     def _n_features_out(self) -> int:
@@ -108,17 +96,7 @@ class SpectralEmbedder(Embedder):
         return turned(fit, turn), places @ turn
 
     def _graph_options(self) -> GraphOptions:
-        options = graph_options(
-            n_neighbors=self.n_neighbors,
-            radius=self.radius,
-            weights=self.weights,
-            heat_t=self.heat_t,
-            self_weight=self.self_weight,
-            density_alpha=self.density_alpha,
-            metric=self._metric().name,
-            neighbor_search=self.neighbor_search,
-            on_disconnected=self.on_disconnected,
-        )
+        options = graph_options(vars(self), self._metric())
         share = float(self.min_group_share)
         may_cut = share > 0 and self.on_disconnected == "keep"
         return replace(options, tiny_share=share, most_gaps=int(self.n_components) * may_cut)

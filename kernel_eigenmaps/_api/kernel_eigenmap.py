@@ -22,7 +22,7 @@ from .streaming import FromStream
 class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
     """A Laplacian eigenmap that places unseen points, after Brand (2003).
 
-    Gaussian kernels give each point a vector z(x). The eigenmap is solved within their span,
+    Gaussian kernels give each point a vector z(x). The eigenmap is fitted within their span,
     and what is kept is the continuous map G(x) = Vᵀz(x), without the graph.
 
     Parameters
@@ -43,7 +43,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         Keywords for the metric, such as ``{"p": 3}`` for "minkowski".
     variant : {"raw", "affine", "reweighted", "stochastic"}, default="reweighted"
         How the constant eigenvector is dealt with; see `transformational_embedding`.
-        The four give the same map unless ``normalize_kernels=False``.
+        The four give the same map unless ``normalize_kernels=False`` and there is no polish.
     n_kernels : int or "auto", default="auto"
         The number of kernels. More follow the graph more closely, in a larger model. "auto" is
         from a tenth to half of the distinct rows, and at most 4,096.
@@ -53,7 +53,7 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         The most k-means steps that spread the random centres out. With 0 they stay on the rows
         that were drawn, as in the paper.
         Values above 1 often change nothing. The default fit takes one step for every 7 rows per
-        kernel, and at most 5. With four or more features, that is a single step for 500 to 30,000
+        kernel, and at most 5. With four or more features, that is a single step for up to 30,000
         rows. Wide data that is mostly zero, such as text, always gets one. Under other metrics than
         "euclidean" and "cosine", any value above 0 draws rows that lie far apart. Given ``centers``
         are never moved.
@@ -75,10 +75,9 @@ class KernelEigenmap(KernelEmbedder, SpectralEmbedder):
         Take the lowest eigenvectors, or skip those that are functions of the ones taken.
     polish : bool or "auto", default="auto"
         Whether to go on from Brand's small problem to the eigenvectors of the whole graph, and
-        fit the map to those. "auto" does so quickly, on a smaller basis, unless
-        ``normalize_kernels=False`` or ``n_active=None``. True does so to a tight tolerance on a
-        large basis, and needs one graph of all the rows. False is the small problem alone, on that
-        large basis.
+        fit the map to those. "auto" does so roughly, unless ``normalize_kernels=False`` or
+        ``n_active=None``. True does so to a tight tolerance, and needs one graph of all the rows.
+        False is the small problem alone, on a larger basis.
     radius, weights, heat_t, self_weight, density_alpha
         Other ways to choose and weigh the graph's edges; see `neighbor_graph`. If ``fit`` is given
         a ``graph``, the first four have no effect, and nor has ``n_neighbors``.

@@ -61,7 +61,7 @@ class KernelEmbedder(KernelMapper, Embedder):
         -------
         ndarray of shape (n_samples, n_components)
         """
-        self._fitted_to(X, y, graph=graph, align_to=align_to)
+        self.fit(X, y, graph=graph, align_to=align_to)
         return self.transform(X) if is_dask(X) else np.array(self.embedding_)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:

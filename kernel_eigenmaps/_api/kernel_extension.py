@@ -12,8 +12,8 @@ from .._core.arrays import Array, output_dtype, plain, saturated
 from .._core.metric import Metric, MetricName
 from .._core.randomness import Seed, Streams
 from .._core.rows import Rows, require_rows
-from .._fit.extension import fit_extension
-from .._fit.plan import plan_extension
+from .._fit.plan import plan_fit
+from .._fit.recipe import fit_extension
 from .._inputs.embedders import metric_of, picture_of
 from .._inputs.metrics import check_training_matrix, read_under, require_all_distances
 from .._inputs.mistakes import warn_if_few_columns_decide, warn_if_pairwise
@@ -42,7 +42,7 @@ class KernelExtension(KernelMapper):
         the file opens without its library.
     n_kernels : int or "auto", default="auto"
         The number of kernels. "auto" is half of the distinct rows, or for up to 3 features a
-        tenth of them, with slopes. It is at most 4,096.
+        tenth of them, with slopes. It has the limit of `KernelEigenmap`.
     n_active : int, "auto" or None, default="auto"
         How many of the nearest kernels act on a point; None means all. "auto" is chosen on
         held-out rows.
@@ -145,13 +145,13 @@ class KernelExtension(KernelMapper):
                 own = X if hasattr(X, "columns") else data
                 targets = picture_of(self.embedder, own, y, seed, rows, run)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), n_active=plain(self.n_active))
-        plan = plan_extension(rows, basis, targets.shape[1], self._tuning, streams.map)
+        plan = plan_fit("extension", rows, basis, targets.shape[1], self._tuning, streams.map)
         run.progress.say(str(plan))
-        model, images, residuals = fit_extension(rows, plan, targets, streams.map, run)
-        if is_whole:
-            by_row = model.with_empty_rows_placed(images[rows.vertex], data)
+        fit = fit_extension(rows, plan, targets, streams.map, run)
+        if is_whole and fit.embedding is not None:
+            by_row = fit.model.with_empty_rows_placed(fit.embedding[rows.vertex], data)
             described["embedding_"] = saturated(by_row, output_dtype(data))
-        self._commit(_model=model, residuals_=residuals, **described)
+        self._commit(_model=fit.model, residuals_=fit.residuals, **described)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:

@@ -15,6 +15,16 @@ from .._saving import saved_by_name
 from .kernel_embedder import KernelEmbedder
 from .streaming import FromStream
 
+# Every row pulls alike, and repulsion sets any components apart.
+_GRAPH = {
+    "weights": "connectivity",
+    "on_disconnected": "keep",
+    "radius": None,
+    "heat_t": "auto",
+    "self_weight": 0.0,
+    "density_alpha": 0.0,
+}
+
 
 @saved_by_name
 class KernelTSNE(KernelEmbedder):
@@ -40,7 +50,7 @@ class KernelTSNE(KernelEmbedder):
         a large Dask array, which have no ``embedding_``.
     n_kernels : int or "auto", default="auto"
         The number of kernels. More follow the picture more closely, in a larger and slower model.
-        "auto" is from a third of the distinct rows to all of them, and at most 4,096.
+        "auto" is from a third of the distinct rows to all, with the limit of `KernelEigenmap`.
     n_neighbors : int, default=12
         The graph joins each row to this many nearest rows, but to no more than a third of the
         rows. It plays the part of t-SNE's perplexity: more give larger, smoother groups.
@@ -124,18 +134,7 @@ class KernelTSNE(KernelEmbedder):
         return super()._whole_graph_options() | {"polish=True": self.polish not in ("auto", False)}
 
     def _recipe(self, n_features: int) -> PictureRecipe:
-        graph = graph_options(
-            n_neighbors=self.n_neighbors,
-            radius=None,
-            weights="connectivity",
-            heat_t="auto",
-            self_weight=0.0,
-            density_alpha=0.0,
-            metric=self._metric().name,
-            neighbor_search=self.neighbor_search,
-            on_disconnected="keep",  # repulsion sets the components apart
-        )
-        graph = replace(graph, is_for_a_picture=True)
+        graph = replace(graph_options(vars(self) | _GRAPH, self._metric()), is_for_a_picture=True)
         basis = BasisOptions(n_kernels=plain(self.n_kernels), local_dim=0)
         n_components, exaggeration = int(self.n_components), float(self.exaggeration)
         polishes, tuning = bool(self.polish), self._tuning

@@ -146,7 +146,7 @@ class LaplacianEigenmap(SpectralEmbedder):
         -------
         ndarray of shape (n_samples, n_components)
         """
-        return np.array(self._fitted_to(X, y, graph=graph, align_to=align_to).embedding_)
+        return np.array(self.fit(X, y, graph=graph, align_to=align_to).embedding_)
 
     def transform(self, X: Any) -> Array:
         """Place rows by the Nyström extension; a training row gets its own coordinates.

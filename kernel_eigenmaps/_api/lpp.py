@@ -147,7 +147,7 @@ class LocalityPreservingProjection(SpectralEmbedder):
         -------
         ndarray of shape (n_samples, n_components)
         """
-        return np.array(self._fitted_to(X, y, graph=graph).embedding_)
+        return np.array(self.fit(X, y, graph=graph).embedding_)
 
     def transform(self, X: Any) -> Array:
         """Project rows.

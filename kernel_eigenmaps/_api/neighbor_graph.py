@@ -60,7 +60,7 @@ def neighbor_graph(
         parameters that choose and weigh edges have no effect.
     neighbor_search : {"auto", "exact"}, default="auto"
         "auto" searches approximately where comparing all pairs would be slow: from about
-        9,000 rows of 784 features, or 28,000 rows of 50. That is for dense rows, under the
+        7,500 rows of 784 features, or 25,000 rows of 50. That is for dense rows, under the
         Euclidean distance or one that reduces to it, such as "cosine" and "correlation".
         With a ``radius`` the search is always exact.
     on_disconnected : {"bridge", "keep", "raise"}, default="bridge"
@@ -87,20 +87,10 @@ def neighbor_graph(
            [1. , 0. , 0.5],
            [0. , 0.5, 0. ]])
     """
-    check_parameters(locals())
-    measure = read_metric(metric, metric_params)
-    options = graph_options(
-        n_neighbors=n_neighbors,
-        radius=radius,
-        weights=weights,
-        heat_t=heat_t,
-        self_weight=self_weight,
-        density_alpha=density_alpha,
-        metric=measure.name,
-        neighbor_search=neighbor_search,
-        on_disconnected=on_disconnected,
-    )
-    run = Runner(n_jobs)
+    parameters = dict(locals())
+    check_parameters(parameters)
+    measure, run = read_metric(metric, metric_params), Runner(n_jobs)
+    options = graph_options(parameters, measure)
     with run.stage("building graph"):
         rows, given = read_training(X, None, None, measure, run)
         require_rows(rows)

@@ -7,21 +7,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._cells.annotating import write_into
+from .._cells.blocks import require_anndata
+from .._cells.calibration import fit_alarm, shrinkage
+from .._cells.labels import label_column, read_label, with_unknown
+from .._cells.model import LabelShares, Reference
+from .._cells.query import projected_query
+from .._cells.reference import neighbor_settings, pca_key, read_coordinates, read_reference
+from .._cells.shares import label_shares, with_single_centers
+from .._cells.survey import sample_step
 from .._core.arrays import Array, saturated
 from .._core.errors import warn
 from .._core.randomness import Seed, Streams
 from .._core.runner import Runner, shared_blocks
-from .._fit.alarm import fit_alarm, shrinkage
-from .._fit.reference import label_shares, with_single_centers
-from .._inputs.cell_blocks import require_anndata, sample_step
-from .._inputs.cell_labels import label_column, read_label, with_unknown
-from .._inputs.cell_query import projected_query
-from .._inputs.cell_reference import neighbor_settings, pca_key, read_coordinates, read_reference
 from .._inputs.parameters import NONE, RULES, Rule, check_parameters
 from .._inputs.rows import column_names, is_dask
-from .._maps import KernelMap, LabelShares, Reference
+from .._maps import KernelMap
 from .._saving import saved_by_name
-from .annotating import write_into
 from .base import Estimator
 from .kernel_eigenmap import KernelEigenmap
 from .kernel_extension import KernelExtension
@@ -29,8 +31,7 @@ from .kernel_extension import KernelExtension
 _EIGENMAP_KEY, _EIGENMAP_COORDINATES = "X_eigenmap", 10
 _SUFFIXES = "_nearest", "_confidence", "_original"
 _EMPTY_NOVELTY = 10.0  # a cell without any count gets at least this novelty
-# A query is warned of if its novel cells exceed this share of it by this number. That is far beyond
-# chance.
+# A query of n cells is warned of if more than `_MANY_NOVEL * n + _FEWEST_NOVEL` are novel.
 _MANY_NOVEL, _FEWEST_NOVEL = 0.15, 5
 _LABEL = Rule("a string or a number", lambda v: isinstance(v, str | Real) and v == v)
 _NAME = Rule("a name", lambda v: isinstance(v, str))

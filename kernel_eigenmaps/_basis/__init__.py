@@ -19,32 +19,3 @@ from .placing import (
 )
 from .scales import novelty_radius, two_sigma_squared_for
 from .subspace import Subspace, subspace_points
-
-__all__ = [
-    "FEWEST_TO_MIX",
-    "Activation",
-    "Among",
-    "Basis",
-    "BasisOptions",
-    "Centers",
-    "Inverse",
-    "Means",
-    "NearestCenters",
-    "Placed",
-    "SparseCenters",
-    "Subspace",
-    "centers_from",
-    "could_be_rows",
-    "drawn_centers",
-    "find_outliers",
-    "images_of",
-    "is_mostly_zero",
-    "local_frames",
-    "novelty_radius",
-    "principal_subspace",
-    "refined_centers",
-    "sparse_centers",
-    "spread_rows",
-    "subspace_points",
-    "two_sigma_squared_for",
-]

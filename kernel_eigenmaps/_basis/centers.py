@@ -33,7 +33,7 @@ from .._core.errors import require_memory
 from .._core.lazy import cached_property
 from .._core.metric import BOOLEAN_NAMES
 from .._core.space import FAR
-from .._search import Index, MetricIndex, SavedTies, TreeIndex, make_index
+from .._search import Index, MetricIndex, TreeIndex, make_index
 from .subspace import Subspace
 
 
@@ -66,10 +66,6 @@ class Centers(ABC):
     def index(self) -> Index:
         """An exact search among the centres."""
         return make_index(self.points)
-
-    def nearest(self, points: Matrix, count: int) -> tuple[Array, Array]:
-        """The squared distances from located points to their nearest centres, and their numbers."""
-        return self.index.query(points, count)
 
     def squared_distances(self, points: Matrix) -> Array:
         """The squared distance from each located point to every centre, (n, K)."""
@@ -167,10 +163,6 @@ class MetricCenters(Centers):
     def index(self) -> Index:
         return make_index(self.points, self.subspace.space.metric)
 
-    def nearest(self, points: Matrix, count: int) -> tuple[Array, Array]:
-        """Such metrics often tie, and a saved model must go on choosing the same centres."""
-        return self._index_with_saved_ties.query(points, count)
-
     def squared_distances(self, points: Matrix) -> Array:
         assert isinstance(self.index, MetricIndex)
         return np.square(self.index.table(points))
@@ -179,10 +171,6 @@ class MetricCenters(Centers):
         """The centre with the largest share. A mean of rows need not lie between them here."""
         best = kernels[np.arange(len(kernels)), shares.argmax(axis=1)]
         return gather(self.points, best).astype(np.float64) * self.subspace.space.scale
-
-    @cached_property
-    def _index_with_saved_ties(self) -> Index:
-        return SavedTies(self.index, all_tie=True)
 
     def _lifted(self) -> Array:
         space = self.subspace.space

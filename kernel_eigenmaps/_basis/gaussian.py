@@ -35,6 +35,10 @@ class BasisOptions:
     n_active: int | str | None = "auto"
     normalize_kernels: bool = True
 
+    @property
+    def has_all_active(self) -> bool:
+        return self.n_active is None or (self.n_active == "auto" and not self.normalize_kernels)
+
 
 class Activation(NamedTuple):
     """The kernels that are active at each of n points."""
@@ -116,7 +120,7 @@ class Basis:
         ``heights`` are their squared distances from it, which only unnormalised kernels feel.
         """
         if self.is_sparse:
-            return self.weigh(points, *self.centers.nearest(points, self.n_active + 1), heights)
+            return self.weigh(points, *self.centers.index.query(points, self.n_active + 1), heights)
         squared = self.centers.squared_distances(points)
         kernels = np.broadcast_to(np.arange(self.n_kernels, dtype=np.int32), squared.shape)
         return self.weigh(points, squared, kernels, heights)

@@ -10,7 +10,7 @@ from .._core.arrays import CACHE_VALUES, Array, Matrix, clipped_mean, gather, li
 from .._core.lazy import cached_property
 from .._core.runner import Runner, shared_blocks
 from .._core.space import FAR, Space
-from .._search import Index, SavedTies, make_index, query_all
+from .._search import make_index, query_all
 from .centers import DenseCenters
 from .frames import neighborhoods
 from .gaussian import Activation, Basis
@@ -21,14 +21,6 @@ from .subspace import Subspace, subspace_points
 _ROWS_PER_KERNEL = 4
 # The ridge on those slopes, as a share of a neighbourhood's spread in the embedding.
 _DAMPING = 1e-3
-
-
-class _CenterImages(DenseCenters):
-    """The centres' images. Many may coincide, so ties are broken as in the saved models."""
-
-    @cached_property
-    def index(self) -> Index:
-        return SavedTies(make_index(self.points))
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,7 @@ class Inverse:
         n_kernels, d = self.images.shape
         plane = Subspace(Space(False, np.zeros(d), 1.0, np.ones(d, bool)))
         n_active = min(max(d + 1, 3), n_kernels)
-        return Basis(_CenterImages(plane, self.images), self.two_sigma_squared, 0, n_active, True)
+        return Basis(DenseCenters(plane, self.images), self.two_sigma_squared, 0, n_active, True)
 
     def block_rows(self, basis: Basis) -> int:
         widest = max(basis.subspace.n_dims, self.images.shape[1])

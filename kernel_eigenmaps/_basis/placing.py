@@ -47,9 +47,10 @@ _ROUNDS = 4
 # This many rows are candidates for each spread centre. Each costs a search, and fewer would leave
 # sparse regions without a centre.
 _CANDIDATES = 5
-# A mixture of sparse rows keeps its largest entries: this many times a row's usual number, and at
-# least the second. The rest are mostly common words, which would slow every search.
-_MIXED_ENTRIES, _FEWEST_ENTRIES = 1.5, 64
+# A mixture of sparse rows keeps only its largest entries. The rest are mostly common words, which
+# would slow every search.
+_MIXED_ENTRIES = 1.5  # how many it keeps, as a multiple of a usual row's entries
+_FEWEST_ENTRIES = 64
 
 
 class Among(NamedTuple):

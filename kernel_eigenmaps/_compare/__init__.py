@@ -2,5 +2,3 @@
 
 from .comparing import compare
 from .table import Comparison
-
-__all__ = ["Comparison", "compare"]

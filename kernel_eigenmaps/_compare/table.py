@@ -45,14 +45,11 @@ class Comparison(list[dict[str, Any]]):
         """Draw a panel for each measure, with a dot for each method; return the row of axes.
 
         After several splits, a bar shows one standard deviation on each side.
-        Given one axes too few, it leaves out ``neighbors_kept``.
         """
         names, places = self._measures(), np.arange(len(self))
         if axes is None:
             size = 2 + 1.7 * len(names), 1 + 0.25 * len(self)
             axes = pyplot().subplots(1, len(names), figsize=size, layout="constrained")[1]
-        if np.size(axes) == len(names) - 1:  # programs for version 0.2 give one axes fewer
-            names = [name for name in names if name != "neighbors_kept"]
         if np.size(axes) != len(names):
             raise ValueError(f"The {len(names)} measures need as many axes; got {np.size(axes)}.")
         axes = np.ravel(axes)

@@ -18,7 +18,7 @@ from .threads import allowed_threads, blas
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Under a cap on address space, one further thread is allowed for each so many free bytes. A thread
+# Under a cap on address space, each further thread needs this many free bytes. A thread
 # reserves up to 200 MB for its stack, its heap and BLAS, and the rest is left for the data.
 _ADDRESS_SPACE_PER_THREAD = 2**29
 _FEWEST_ROWS = 256  # a block with fewer rows is not worth handing to another thread

@@ -102,18 +102,6 @@ class Space:
             return X if self.scale == 1 else X.astype(np.float64) / self.scale
         return self._centered(X, self._varying_columns, dtype)
 
-    def apply_as_saved(self, X: Matrix) -> Matrix:
-        """As `apply`, with sparse entries in the order that SciPy's subtraction leaves them.
-
-        That order decides how their sums round, and so which of two tied rows a saved model takes.
-        """
-        if self.metric is not None or not sparse.issparse(X):
-            return self.apply(X)
-        with np.errstate(over="ignore", under="ignore"):
-            U = _subtract(unit_rows(X) if self.cosine else X, self.origin)
-            U.data = (U.data / self.scale).clip(-FAR, FAR)
-        return U if self.n_dims == self.n_features else U[:, self._varying_columns]
-
     def departures(self, X: Matrix) -> Matrix:
         """Working coordinates on the columns that were constant."""
         return self._centered(X, np.flatnonzero(~self.varying).astype(np.int32))

@@ -11,7 +11,8 @@ from .._inputs.labels import has_unlabelled_mark
 from .scene import Scene
 
 _MOST_NAMES = 300  # only the largest classes are named; a picture has no room for more
-_SAMPLE, _CORE = 1000, 0.15  # a spot is the tightest such share of so many of a class's points
+_SAMPLE = 1000  # of a class's points, in which its densest spot is sought
+_CORE = 0.15  # the share of those points that the spot holds
 _REACH = 16  # a name moves at most this many of its own heights
 
 

@@ -24,17 +24,16 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._maps import KernelMap, Tally
 from .._search import ordered_rows
-from .kernels import Kernels, place_kernels
+from .kernels import Kernels, kernels_and_graph
 from .options import Fit
 from .parts import KernelRecipe, graph_of_part, is_enough_for_a_graph, lenient, rows_in_a_part
-from .steps import graph_of
 from .strays import Arrivals, rows_by_kernel
 from .waiting import Sample, Waiting
 
 _ALIKE = 0.05  # rows count as a random sample if their `Arrivals.unlikeness` is at most this
-# A stream is fitted afresh beyond the first of these imbalances. A saved model cannot be, so it
-# lets the rows wait for others that may restore the balance, and refuses beyond the second.
-_IMBALANCE, _IMBALANCE_IF_SAVED = 0.03, 0.25
+_IMBALANCE = 0.03  # beyond this `Arrivals.imbalance`, a stream is fitted afresh
+# A saved model cannot be. Its rows wait for others that may restore the balance, up to this limit.
+_IMBALANCE_IF_SAVED = 0.25
 _OUTGROWN = 2  # a random sample of this many times a map's rows gets kernels of its own
 _USUAL_STRAIN = 2.0  # a map strains a new graph up to this much more than the one that it fits
 _REMEDY = (
@@ -89,10 +88,8 @@ class Stream:
 
     @property
     def _part_rows(self) -> int:
-        tuning, values_per_row = (
-            self.recipe.options.tuning,
-            self.waiting.n_values / self.waiting.n_rows,
-        )
+        tuning = self.recipe.options.tuning
+        values_per_row = self.waiting.n_values / self.waiting.n_rows
         return rows_in_a_part(max(values_per_row, 1), tuning.whole_values, tuning)
 
     def _checked_for_enough(self) -> "Stream":
@@ -121,12 +118,8 @@ class Stream:
 
     def _solve(self) -> tuple[Fit[KernelMap], Sample | None, Streams]:
         """The fit and the sample of all the rows, and the seeds that come after theirs."""
-        seeds, run, past, arrivals = (
-            copy.deepcopy(self.seeds),
-            self.runner(),
-            self.past,
-            self.arrivals,
-        )
+        seeds, run = copy.deepcopy(self.seeds), self.runner()
+        past, arrivals = self.past, self.arrivals
         if past is not None and not self.waiting.n_rows:
             return past, self.sample, seeds
         X = self.waiting.stacked()
@@ -146,14 +139,11 @@ class Stream:
         else:
             plan = recipe.plan(rows, seeds.map)
             run.progress.say(str(plan))
-            kernels, options = (
-                place_kernels(rows, plan, seeds.map, run),
-                recipe.graph_options(len(rows.source)),
-            )
-            graph = graph_of(rows, options, seeds.graph, run, None)
+            options = recipe.graph_options(len(rows.source))
+            placed, graph = kernels_and_graph(rows, plan, options, seeds, run)
             with run.stage("summing matrices"):
-                sums = recipe.sums_of(kernels.basis, rows, graph, run)
-            fit = recipe.fit_from_sums(kernels, sums, rows, None, seeds.map, run)
+                sums = recipe.sums_of(placed.kernels.basis, rows, graph, run)
+            fit = recipe.fit_from_sums(placed.kernels, sums, rows, None, seeds.map, run)
         counts = rows_by_kernel(fit.model, X, run)
         tally = Tally(counts, np.zeros_like(counts), float(len(rows.source)))
         model = replace(fit.model, sums=sums, tally=tally)

@@ -7,7 +7,6 @@
 The two small matrices are sums, so they can also be added up over several graphs.
 """
 
-from dataclasses import replace
 from functools import partial
 
 from .._basis import Basis
@@ -17,30 +16,12 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph
 from .._maps import KernelMap
-from .._solve import (
-    Features,
-    Sums,
-    graph_eigenvectors,
-    least_squares,
-    require_modes,
-    residual_products,
-    residuals_from,
-    solve_variant,
-    standardized,
-)
-from .judging import warn_if_far_from_graph, warn_if_uncovered
-from .kernels import place_kernels
+from .._solve import Features, Sums, independent_columns, require_modes, solve_variant
+from .eigenvectors import eigenmap_fit, on_mended_graph, spectrum_of
+from .kernels import kernels_and_graph
 from .options import Fit, KernelOptions
 from .plan import Plan
-from .steps import (
-    basis_features,
-    chosen_columns,
-    eigenproblem_of,
-    graph_meanwhile,
-    kernel_map,
-    slope_penalty,
-)
-from .tiny_groups import without_tiny_groups
+from .steps import basis_features, slope_penalty
 
 _LARGE = 2000  # with more basis functions than this, the Cholesky factor repays BLAS's threads
 
@@ -53,61 +34,27 @@ def fit_brand(
     run: Runner,
     given: Matrix | None,
 ) -> Fit[KernelMap]:
-    """Solve Brand's problem on one graph of all the rows.
-
-    The graph's own eigenvectors are then found too. They give the residuals; and if the plan says
-    to polish, the map is fitted to them instead.
-    """
-    with graph_meanwhile(rows, options.graph, streams.graph, run, given) as built_graph:
-        kernels = place_kernels(rows, plan, streams.map, run)
-        basis, graph = kernels.basis, built_graph()
-
+    """On one graph of all the rows. The graph's own eigenvectors are found only to judge it."""
+    placed, graph = kernels_and_graph(rows, plan, options.graph, streams, run, given)
+    basis, tuning, count = placed.kernels.basis, plan.tuning, options.n_solved
+    solve = partial(spectrum_of, rows=rows, tuning=tuning, run=run)
     with run.stage("summing matrices"):
-        share = options.graph.tiny_share
-        graph = without_tiny_groups(graph, None, options.n_components, share, plan.tuning, run)
+        if graph.tiny_share:
+            mended = on_mended_graph(solve, graph, options.n_components, options.tolerance, tuning)
+            graph = mended.graph
         features, sums = sum_graph(basis, rows, graph, options.solve.ridge, run)
 
     with run.stage("solving", large_algebra=is_large_problem(basis)):
-        problem = eigenproblem_of(graph, rows, options, run)
         values, coefficients = solve_variant(
-            features,
-            graph.padded_weights,
-            sums,
-            problem.count,
-            options.solve.variant,
-            basis.constant,
-            run,
+            features, graph.padded_weights, sums, count, options.solve.variant, basis.constant, run
         )
-        require_enough_modes(values, options.solve.n_components, basis)
-
-        polishes = plan.recipe == "Brand's, then polished"
+        require_enough_modes(values, options.n_components, basis)
         count = min(len(values), len(graph.degrees) - 1)
-        tolerance = plan.tuning.tight_tolerance if polishes else plan.tuning.polish_tolerance / 2
-        eigenpairs = partial(graph_eigenvectors, run=run, tolerance=tolerance, with_spares=True)
         start = coefficients.select(slice(count)).on(features, run)
-        exact_values, vectors = eigenpairs(replace(problem, count=count), start=start)
-        while polishes and (better := graph.completed_if_tied(exact_values, count)) is not graph:
-            graph, sums = better, Sums.of(features, better.padded_weights, sums.ridge, run)
-            problem = replace(eigenproblem_of(graph, rows, options, run), count=count)
-            exact_values, vectors = eigenpairs(problem, start=vectors)
-        if polishes:
-            values, targets = exact_values[:count], vectors[:, :count]
-            coefficients = least_squares(
-                coefficients, targets, features, graph.padded_weights, sums, run
-            )
-
-        columns = chosen_columns(coefficients, features, options.solve, run)
-        coefficients = coefficients.select(columns)
-        coefficients, embedding = standardized(coefficients, features, graph.degrees, run)
-        model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
-
-        count = min(len(values), len(exact_values))
-        products = residual_products(
-            embedding, exact_values, vectors, count, graph.degrees, graph.components
-        )
-        if basis.normalize or not warn_if_uncovered(basis, features, coefficients, run):
-            warn_if_far_from_graph(residuals_from(products), plan, len(rows.distinct))
-    return Fit(model, values[columns], embedding, graph.unbridged_components, products)
+        spectrum = solve(graph, count, options.tolerance / 2, start=start)
+        columns = independent_columns(start, options.n_components)
+    coefficients, values, kernels = coefficients.select(columns), values[columns], placed.kernels
+    return eigenmap_fit(kernels, coefficients, values, features, spectrum, rows, plan, options, run)
 
 
 def sum_graph(

@@ -110,7 +110,7 @@ def fit_on_dask(
 
     plan = recipe.plan(sample, streams.map)
     run.progress.say(str(plan))
-    kernels = place_kernels(sample, plan, streams.map, run)
+    kernels = place_kernels(sample, plan, streams.map, run).kernels
     job = partial(_sums_of_part, kernels.basis, recipe, graph)
     with run.progress.stage("summing parts"):
         sums = _summed(parts, job, kernels.basis, tuning, run)

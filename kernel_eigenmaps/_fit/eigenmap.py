@@ -13,15 +13,16 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph, GraphOptions
 from .._maps import KernelMap, images_under
-from .._solve import Coefficients, Features, Sums, graph_eigenvectors, regress, signs, solve_sums
+from .._solve import Coefficients, Features, Sums, regress, signs, solve_sums
 from .alignment import OldPicture
 from .brand import fit_brand, is_large_problem, require_enough_modes, sum_graph
+from .eigenvectors import spectrum_of
 from .judging import warn_if_uncovered
 from .kernels import Kernels
 from .options import Fit, KernelOptions
-from .plan import Plan, plan_fit
-from .polished import fit_polished
-from .steps import eigenproblem_of, kernel_map, slope_penalty, with_coefficients
+from .plan import Plan, Recipe, plan_fit
+from .recipe import fit_eigenmap
+from .steps import kernel_map, slope_penalty, with_coefficients
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class EigenmapRecipe:
         return self.options.graph
 
     def plan(self, rows: Rows, rng: np.random.Generator) -> Plan:
-        return plan_fit(rows, self.options, rng)
+        options = self.options
+        recipe: Recipe = "polished" if options.polishes else "Brand's"
+        return plan_fit(recipe, rows, options.basis, options.n_components, options.tuning, rng)
 
     def fit_whole(
         self,
@@ -44,7 +47,7 @@ class EigenmapRecipe:
     ) -> Fit[KernelMap]:
         plan = self.plan(rows, streams.map)
         run.progress.say(str(plan))
-        fit = fit_polished if plan.recipe == "polished" else fit_brand
+        fit = fit_eigenmap if plan.recipe == "polished" else fit_brand
         return fit(rows, plan, self.options, streams, run, given)
 
     def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Sums:
@@ -87,9 +90,10 @@ class EigenmapRecipe:
         basis, options, degrees = model.basis, self.options, graph.degrees
         features = Features.of(basis.matrix(rows.data, rows.source, run))
         images = features.times(model.coefficients.matrix, run)
-        problem = eigenproblem_of(graph, rows, options, run)
-        tolerance = options.tuning.polish_tolerance
-        vectors = graph_eigenvectors(problem, run, tolerance=tolerance, start=images)[1]
+        count, tuning = options.n_components, options.tuning
+        vectors = spectrum_of(
+            graph, count, options.tolerance, rows=rows, tuning=tuning, run=run, start=images
+        ).vectors[:, :count]
         turn = orthogonal_procrustes(vectors * degrees[:, None], images)[0]
         misses = vectors @ turn * np.sqrt(degrees.sum()) - images
         ridge = slope_penalty(

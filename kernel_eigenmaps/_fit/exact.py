@@ -1,18 +1,31 @@
 """Fitting the exact eigenmap, and its Nyström extension."""
 
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
 from .._core.arrays import Array, Matrix, group_indices
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._graph import Graph, GraphOptions, expand_copies, joined_to_largest
+from .._graph import Graph, GraphOptions, expand_copies
 from .._maps import AffinityMap, NystromMap, signatures_of
-from .._solve import Eigenproblem, graph_eigenvectors, output_factors
+from .._solve import output_factors
+from .eigenvectors import Spectrum, on_mended_graph, spectrum_of
 from .options import Fit
 from .steps import graph_of
-from .tiny_groups import without_tiny_groups
 from .tuning import Tuning
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Embedding(Spectrum):
+    """Its vectors are the coordinates, and its values those of the largest component."""
+
+    separate: Array  # each vertex's component, if those are embedded separately; else zeros
+    values_of_each: Array  # a row for each such component
 
 
 def fit_exact_map(
@@ -30,27 +43,12 @@ def fit_exact_map(
     metric="affinity", where new rows bring their own edges.
     """
     graph = graph_of(rows, options, streams.graph, run, given)
-
-    def embedded(graph: Graph) -> tuple[Array, Array, Array]:
-        is_separate = options.on_disconnected == "separate"
-        separate = graph.components if is_separate else np.zeros_like(graph.components)
-        return separate, *_embed_separately(graph, rows, separate, n_components, tuning, run)
-
     with run.stage("solving"):
-        separate, values, coordinates = embedded(graph)
-        while (
-            better := graph.completed_if_tied(values[np.bincount(separate).argmax()], n_components)
-        ) is not graph:
-            graph = better
-            separate, values, coordinates = embedded(graph)
-        share = options.tiny_share
-        joined = without_tiny_groups(graph, coordinates, n_components, share, tuning, run)
-        if joined is not graph:
-            graph = joined
-            values, coordinates = _embed_separately(
-                graph, rows, separate, n_components, tuning, run
-            )
-    values = np.ascontiguousarray(values[:, :n_components])
+        is_separate = options.on_disconnected == "separate"
+        solve = partial(_embedded, rows=rows, is_separate=is_separate, tuning=tuning, run=run)
+        found = on_mended_graph(solve, graph, n_components, _TOLERANCE, tuning)
+    graph, separate, values = found.graph, found.separate, found.values_of_each
+    coordinates = np.ascontiguousarray(found.vectors)
     model: NystromMap | AffinityMap | None = None
     if options.metric == "affinity":
         model = AffinityMap(signatures_of(rows.data), coordinates, graph.density, separate, values)
@@ -70,7 +68,7 @@ def fit_exact_map(
         if rows.metric is not None and rows.is_empty.any():
             coordinates[rows.is_empty] = model(rows.points[rows.is_empty])
     weights = expand_copies(graph, rows, options.self_weight)
-    eigenvalues = values[np.bincount(separate).argmax()].copy()
+    eigenvalues = found.values[:n_components].copy()
     return Fit(model, eigenvalues, coordinates, graph.unbridged_components, weights=weights)
 
 
@@ -83,32 +81,26 @@ def _kept_vertices(rows: Rows) -> Array | slice:
     return slice(None)
 
 
-def _embed_separately(
-    graph: Graph, rows: Rows, separate: Array, n_components: int, tuning: Tuning, run: Runner
-) -> tuple[Array, Array]:
-    """The eigenvalues of each of the ``separate`` components, and every vertex's coordinates.
-
-    After the wanted eigenvalues comes an estimate of the next, which is infinite if there is none.
-    """
+def _embedded(
+    graph: Graph,
+    count: int,
+    tolerance: float,
+    *,
+    rows: Rows,
+    is_separate: bool,
+    tuning: Tuning,
+    run: Runner,
+) -> _Embedding:
+    separate = graph.components if is_separate else np.zeros_like(graph.components)
     groups = group_indices(separate, separate.max() + 1)
-    values, coordinates = (
-        np.tile(np.r_[np.zeros(n_components), np.inf], (len(groups), 1)),
-        np.zeros((len(separate), n_components)),
-    )
+    values, coordinates = np.zeros((len(groups), count)), np.zeros((len(separate), count))
+    largest, of_largest = np.bincount(separate).argmax(), np.zeros(count)
     for at, members in enumerate(groups):
-        count = min(n_components, len(members) - 1)
-        if count:
-            weights = (
-                graph.padded_weights
-                if len(groups) == 1
-                else graph.padded_weights[members][:, members]
-            )
-            degrees = graph.degrees[members]
-            components = np.unique(graph.components[members], return_inverse=True)[1]
-            components = joined_to_largest(rows.points, rows.metric, components, count + 1, run)
-            problem = Eigenproblem(weights, degrees, components, count, tuning.steps)
-            found, vectors = graph_eigenvectors(problem, run, with_spares=True)
-            values[at, :count], vectors = found[:count], vectors[:, :count]
-            values[at, -1] = found[count:].min(initial=np.inf)
-            coordinates[members, :count] = vectors * output_factors(vectors, degrees)
-    return values, coordinates
+        if n_found := min(count, len(members) - 1):
+            own = graph if len(groups) == 1 else graph.of_component(members)
+            found = spectrum_of(own, n_found, tolerance, rows=rows, tuning=tuning, run=run)
+            values[at, :n_found], vectors = found.values[:n_found], found.vectors[:, :n_found]
+            coordinates[members, :n_found] = vectors * output_factors(vectors, own.degrees)
+            if at == largest:
+                of_largest = found.values if n_found == count else values[at]
+    return _Embedding(graph, count, of_largest, coordinates, separate, values)

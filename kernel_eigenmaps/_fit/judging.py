@@ -23,8 +23,7 @@ _POOR_MAP = 0.5  # a limit on the root mean square of all the coordinates' resid
 # very noisy rows reaches 0.6.
 _POOR_PICTURE = 0.72
 _CONSTANT = 1e-24  # a coordinate with under this share of the usual variance is constant
-# Chance can raise the pooled residual by about this number divided by the number of held-out rows.
-_NOISE = 4.0
+_NOISE = 4.0  # among n held-out rows, chance can raise that residual by about `_NOISE / n`
 _UNCOVERED = 1e-6  # a row is uncovered if its kernels' total, or its divisor v₁ᵀz, is below this
 # A path between two new rows may go through any of this many nearest training rows. More would find
 # shorter paths.

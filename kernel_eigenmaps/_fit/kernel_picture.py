@@ -1,6 +1,10 @@
-"""The kernels' picture: t-SNE among the kernels, which needs nothing of a graph but its sums."""
+"""A picture's targets: t-SNE among the kernels, on P = ZWZᵀ, and then among the rows, on W.
+
+An eigenmap keeps its points from collapsing by a constraint. Here they repel each other instead.
+"""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,22 +12,24 @@ from .._basis import Basis, NearestCenters
 from .._core.arrays import Array, shortened
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._maps import KernelMap
-from .._search import make_index, query_all, spacing_of
+from .._graph import Graph
+from .._maps import KernelMap, images_under
+from .._search import RANKS, dimensions_of, make_index, query_all, spacing_of
 from .._solve import (
-    RANKS,
     Affinities,
+    Descent,
     Layout,
     Level,
     Nearest,
     Places,
     are_squares,
-    dimensions_of,
+    diffused,
     linked,
 )
 from .alignment import OldPicture
-from .kernels import nearest_of
-from .options import TSNEOptions
+from .kernels import Kernels, PlacedKernels, nearest_of
+from .options import Fit, TSNEOptions
+from .steps import kernel_map, shortened_map
 from .tuning import Tuning
 
 _OLD_ROWS = 2**17  # at most this many rows are used to find the kernels in an old picture
@@ -40,6 +46,53 @@ class KernelPicture:
     @property
     def places(self) -> Places:
         return Places(self.found[self.lenders], self.reach)
+
+
+def first_picture(
+    placed: PlacedKernels,
+    graph: Graph,
+    rows: Rows,
+    old: OldPicture | None,
+    options: TSNEOptions,
+    layout: Layout,
+) -> tuple[KernelPicture, Array, Array]:
+    """The kernels' picture; and each vertex's place in it, and flatness."""
+    basis, nearest, run = placed.kernels.basis, placed.nearest, layout.run
+    assert nearest is not None
+    with run.stage("summing matrices"):
+        coarse = nearest.coarse_features(basis, options.tuning.coarse_active, run)
+        sums = Affinities.of(coarse, graph.padded_weights, run)
+    with run.stage("laying out"):
+        drawn = lay_out_kernels(basis, sums, rows, old, options, layout)
+        places = nearest.images(basis, partial(images_under, basis, drawn.places), run)
+    return drawn, places, drawn.level.flatness[drawn.lenders][nearest.kernels[:, 0]]
+
+
+def polished_picture(
+    start: Array,
+    flatness: Array,
+    graph: Graph,
+    rows: Rows,
+    old: OldPicture | None,
+    tuning: Tuning,
+    layout: Layout,
+) -> tuple[Array, float]:
+    """t-SNE of the vertices, and its divergence."""
+    with layout.run.stage("polishing"):
+        affinities = Affinities.of_rows(graph.padded_weights)
+        level = Level(affinities, flatness, tuning.surface_exaggerations[1])
+        if old is None:
+            return layout.polished(level, start)
+        old_places, is_known = old.places[rows.source], old.is_familiar[rows.source]
+        return layout.polished_around(level, start, old_places, is_known)
+
+
+def unpolished(
+    drawn: KernelPicture, kernels: Kernels, sample: Rows, options: TSNEOptions, run: Runner
+) -> Fit[KernelMap]:
+    """The map of the kernels' picture itself."""
+    model = shortened_map(kernel_map(kernels, drawn.places, sample, options.basis, None, run))
+    return Fit(model, None, kl_divergence=Descent(drawn.level, drawn.found, run).kl_divergence())
 
 
 def lay_out_kernels(
@@ -70,16 +123,15 @@ def lay_out_kernels(
 def level_of(basis: Basis, sums: Affinities, sample: Rows, tuning: Tuning, run: Runner) -> Level:
     """The kernels that have some mass, each with its flatness and its links."""
     used = np.flatnonzero(sums.masses)
-    affinities, search = (
-        sums.among(used).without_negligible(),
-        _search_among(basis, used, sample, run),
-    )
+    affinities = sums.among(used).without_negligible()
+    search = _search_among(basis, used, sample, run)
     everyone, flatness = np.arange(len(used)), np.zeros(len(used))
     lengths, neighbors = search(everyone, everyone, min(RANKS[-1] + 1, len(used)))
     if len(used) > tuning.schedule.smallest_level:  # a smaller layout does not tear
         probes = everyone[:_PROBES]
         power = 2 if sample.metric and are_squares(*search(probes, probes, len(probes))) else 1
-        dimensions = power * dimensions_of(affinities, lengths)
+        # A patch that is judged unlike its surroundings would tear away from them.
+        dimensions = power * dimensions_of(lengths, partial(diffused, affinities))
         flatness = np.interp(dimensions, tuning.surface_dimensions, (1, 0))
     return linked(Level(affinities, flatness, tuning.surface_exaggerations[0]), neighbors)
 

@@ -1,6 +1,7 @@
 """Placing the kernels that a plan asks for: first their centres, and then their scales."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,8 +26,10 @@ from .._basis import (
     two_sigma_squared_for,
 )
 from .._core.arrays import Array, Matrix, take_rows
+from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
+from .._graph import Graph, GraphOptions, build_graph
 from .._search import make_index, query_all
 from .plan import Plan
 
@@ -88,28 +91,59 @@ class Sample:
         return self.inliers[len(self.inliers) - self.n_held_out :]
 
 
-def place_kernels(rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner) -> Kernels:
-    """Place the kernels and set their scales, for a fit that evaluates the basis itself."""
-    with run.stage("placing kernels"):
-        sample = split_rows(rows, plan, run)
-        projection = Projection.of(rows, sample, plan, rng, run)
-        basis, means = place_centers(rows, sample, plan, projection, rng, run)
-        return with_scales(basis, means, rows, sample, plan, run)
+@dataclass(frozen=True)
+class PlacedKernels:
+    """The kernels, and what their placing leaves for the rest of a fit."""
+
+    kernels: Kernels
+    vertices: Array  # those that the kernels are to be fitted on, in order
+    nearest: NearestCenters | None  # of those; None unless the plan `regresses`
+    held_out: Array  # vertices that no centre has seen
+    projection: Projection
 
 
-def place_and_search(
-    rows: Rows, plan: Plan, rng: np.random.Generator, run: Runner
-) -> tuple[Kernels, NearestCenters, Array, Projection]:
-    """As `place_kernels`. With each vertex's nearest centres, and the held-out vertices."""
+def kernels_and_graph(
+    rows: Rows,
+    plan: Plan,
+    options: GraphOptions,
+    streams: Streams,
+    run: Runner,
+    given: Matrix | None = None,
+) -> tuple[PlacedKernels, Graph]:
+    """Place the kernels, while another thread builds the graph."""
+    with run.meanwhile(partial(build_graph, rows, options, streams.graph, run, given)) as built:
+        placed = place_kernels(rows, plan, streams.map, run)
+        with run.stage("building graph"):
+            return placed, built().announced()
+
+
+def place_kernels(
+    rows: Rows,
+    plan: Plan,
+    rng: np.random.Generator,
+    run: Runner,
+    picture: Array | None = None,
+    projection: Projection | None = None,
+) -> PlacedKernels:
+    """A ``picture`` of the vertices helps to place them, and is followed on a sample of those."""
     with run.stage("placing kernels"):
-        sample = split_rows(rows, plan, run)
-        projection = Projection.of(rows, sample, plan, rng, run)
-        basis, means = place_centers(rows, sample, plan, projection, rng, run)
-        nearest = NearestCenters.of(
-            basis, rows.data, rows.source, plan.n_active + 1, run, projected=projection.points
-        )
-        kernels = with_scales(basis, means, rows, sample, plan, run, nearest)
-    return kernels, nearest, rows.vertex[sample.held_out], projection
+        tuning, sample = plan.tuning, split_rows(rows, plan, run)
+        projection = projection or Projection.of(rows, sample, plan, rng, run)
+        guide = picture if plan.settles else None
+        basis, means = _place_centers(rows, sample, plan, projection, rng, run, guide)
+        is_fitted, nearest = np.ones(len(rows.source), bool), None
+        if picture is not None:
+            n_fitted = max(tuning.regression_rows_per_kernel * plan.n_kernels, tuning.scale_rows)
+            is_fitted[rows.vertex[sample.inliers[n_fitted : -sample.n_held_out or None]]] = False
+        vertices = np.flatnonzero(is_fitted)
+        if plan.regresses:
+            count, keep_points = plan.n_active + 1, plan.has_affine_answers
+            nearest = NearestCenters.of(
+                basis, rows.data, rows.source[vertices], count, run, keep_points, projection.points
+            )
+        known = nearest if is_fitted.all() else None
+        kernels = _with_scales(basis, means, rows, sample, plan, run, known)
+    return PlacedKernels(kernels, vertices, nearest, rows.vertex[sample.held_out], projection)
 
 
 def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
@@ -122,8 +156,9 @@ def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
     n_outlier_kernels = -(-plan.n_kernels * len(outliers) // len(shuffled)) if may_share else 0
     n_rows, n_kernels = len(inliers), plan.n_kernels - n_outlier_kernels
 
+    has_trial = len(plan.blends) > 1 or plan.recipe == "extension"
     n_spare = max(min(n_rows // 10, n_rows - n_kernels), 0)
-    n_held_out = min(n_spare, tuning.held_out_rows) if plan.blends else 0
+    n_held_out = min(n_spare, tuning.held_out_rows) if has_trial else 0
     n_unseen = max(n_rows // 5, 1) if plan.placement == "means in a subspace" else n_rows
     return Sample(
         inliers,
@@ -135,14 +170,14 @@ def split_rows(rows: Rows, plan: Plan, run: Runner) -> Sample:
     )
 
 
-def place_centers(
+def _place_centers(
     rows: Rows,
     sample: Sample,
     plan: Plan,
     projection: Projection,
     rng: np.random.Generator,
     run: Runner,
-    picture: Array | None = None,
+    picture: Array | None,
 ) -> tuple[Basis, Means]:
     """A basis that has no bandwidth yet, and what each centre is the mean of.
 
@@ -172,14 +207,14 @@ def place_centers(
     return basis, placed.means
 
 
-def with_scales(
+def _with_scales(
     basis: Basis,
     means: Means,
     rows: Rows,
     sample: Sample,
     plan: Plan,
     run: Runner,
-    nearest: NearestCenters | None = None,
+    nearest: NearestCenters | None,
 ) -> Kernels:
     """Set the bandwidth and the novelty radius. The vertices' ``nearest`` centres save a search."""
     measured, n_unseen = sample.inliers[-plan.tuning.scale_rows :], sample.n_unseen

@@ -32,6 +32,17 @@ class KernelOptions:
         return self.solve.n_components
 
     @property
+    def n_solved(self) -> int:
+        """More eigenvectors are found if the independent ones are to be chosen among them."""
+        count = self.n_components
+        return 4 * count + 8 if self.solve.coordinates == "independent" and count > 1 else count
+
+    @property
+    def tolerance(self) -> float:
+        is_tight = self.solve.polish is True
+        return self.tuning.tight_tolerance if is_tight else self.tuning.polish_tolerance
+
+    @property
     def polishes(self) -> bool:
         """A user who asks for one of the paper's own bases wants to see the paper's method."""
         is_of_the_paper = not self.basis.normalize_kernels or self.basis.n_active is None

@@ -15,12 +15,12 @@ from .._maps import KernelMap, images_under
 from .._search import spacing_of
 from .._solve import Affinities, Layout, Level, Places, fit_answers
 from .alignment import OldPicture
-from .kernel_picture import lay_out_kernels, level_of
+from .kernel_picture import lay_out_kernels, level_of, unpolished
 from .kernels import Kernels
 from .options import Fit, TSNEOptions
-from .plan import Plan, plan_tsne
+from .plan import Plan, plan_fit
+from .recipe import fit_picture
 from .steps import with_coefficients
-from .tsne import fit_tsne, unpolished
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class PictureRecipe:
         return replace(graph, n_neighbors=min(graph.n_neighbors, max(n_vertices // 3, 1)))
 
     def plan(self, rows: Rows, rng: np.random.Generator) -> Plan:
-        return plan_tsne(rows, self.options, rng)
+        options = self.options
+        return plan_fit("t-SNE", rows, options.basis, options.n_components, options.tuning, rng)
 
     def fit_whole(
         self,
@@ -46,10 +47,10 @@ class PictureRecipe:
         plan = self.plan(rows, streams.map)
         run.progress.say(str(plan))
         options = replace(self.options, graph=self.graph_options(len(rows.source)))
-        return fit_tsne(rows, plan, options, streams, run, given, old)
+        return fit_picture(rows, plan, options, streams, run, given, old)
 
     def sums_of(self, basis: Basis, rows: Rows, graph: Graph, run: Runner) -> Affinities:
-        few = min(self.options.tuning.picture_coarse_active, basis.n_active)
+        few = min(self.options.tuning.coarse_active, basis.n_active)
         coarse = basis.with_blend(few, basis.two_sigma_squared)
         return Affinities.of(coarse.matrix(rows.data, rows.source, run), graph.padded_weights, run)
 
@@ -77,7 +78,7 @@ class PictureRecipe:
         nearest = NearestCenters.of(basis, rows.data, rows.source, count, run, bool(places.slopes))
         start = nearest.images(basis, partial(images_under, basis, places), run)
 
-        coarse = nearest.coarse_features(basis, tuning.picture_coarse_active, run)
+        coarse = nearest.coarse_features(basis, tuning.coarse_active, run)
         sums, flatness = Affinities.of(coarse, weights, run), np.zeros(basis.n_kernels)
         flatness[sums.masses != 0] = level_of(basis, sums, rows, tuning, run).flatness
         exaggeration = tuning.surface_exaggerations[1]

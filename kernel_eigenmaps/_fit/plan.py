@@ -1,8 +1,7 @@
-"""Deciding a fit before any work on it: the recipe, and the number and form of the kernels.
+"""Deciding a fit before any work on it: the number and the form of the kernels.
 
-These rules settle every "auto" that the shape of the data can settle. They start from the sizes in
-`full_basis`, and their numbers are in `tuning`. Only the blend is left open: a plan lists a few,
-and the fit tries them on held-out rows.
+These rules settle every "auto" that the shape of the data can settle, by the numbers in `tuning`.
+Only the blend is left open: a plan lists a few, and the fit tries them on held-out rows.
 """
 
 from dataclasses import dataclass, replace
@@ -10,18 +9,19 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._basis import BasisOptions
-from .._core.arrays import Array
-from .._core.errors import require_memory
+from .._basis import BasisOptions, is_mostly_zero
+from .._core.arrays import Array, dense
+from .._core.errors import require_memory, warn
 from .._core.rows import Rows
 from .._core.space import Space
-from .._search import Search
+from .._search import Search, choose_search, dimension_of
 from .._solve import require_solver_memory
-from .full_basis import FullBasis, Placement
-from .options import KernelOptions, TSNEOptions
 from .tuning import Blend, Tuning
 
-Recipe: TypeAlias = Literal["polished", "Brand's, then polished", "Brand's", "extension", "t-SNE"]
+Recipe: TypeAlias = Literal["polished", "Brand's", "extension", "t-SNE"]
+Placement: TypeAlias = Literal[
+    "given", "drawn rows", "spread rows", "means", "means in a subspace", "sparse means"
+]
 
 # Up to this many coordinates are a picture. Affine maps to more would outweigh the centres.
 _PICTURE_COORDINATES = 3
@@ -36,16 +36,19 @@ class Plan:
     placement: Placement
     n_kernels: int
     local_dim: int
-    n_active: int  # with several blends to try, this is the largest count among them
     blends: tuple[Blend, ...]  # to choose from on held-out rows, in order of preference
     basis: BasisOptions  # the parameters as the user gave them
     tuning: Tuning
     has_affine_answers: bool = False  # whether a row that settles does so among affine maps
 
     @property
+    def n_active(self) -> int:
+        return max(blend.n_active for blend in self.blends)
+
+    @property
     def regresses(self) -> bool:
         """Whether the kernels are regressed on known coordinates, with few active at a point."""
-        return "Brand's" not in self.recipe and self.n_active < self.n_kernels
+        return self.recipe != "Brand's" and self.n_active < self.n_kernels
 
     @property
     def settles(self) -> bool:
@@ -53,7 +56,7 @@ class Plan:
         return self.regresses and not self.local_dim
 
     def __str__(self) -> str:
-        counts = sorted({blend.n_active for blend in self.blends} or {self.n_active})
+        counts = sorted({blend.n_active for blend in self.blends})
         return (
             f"plan: {self.recipe} fit of {len(self.shuffled):,} distinct rows; search by "
             f"{self.search}; {self.n_kernels:,} kernels on {self.placement}, with "
@@ -61,159 +64,207 @@ class Plan:
         )
 
 
-def plan_fit(rows: Rows, options: KernelOptions, rng: np.random.Generator) -> Plan:
-    n_components = options.n_components
-    require_solver_memory(len(rows.source), n_components)
-    full = FullBasis.of(rows, options.basis, n_components, options.tuning, rng)
-    recipe = _recipe(full, options)
-    # A polished basis has only to follow the eigenvectors, so it can be smaller, and try blends.
-    # Kernels with slopes, and sparse centres, keep the full basis.
-    is_lean = recipe == "polished" and not full.local_dim and full.placement != "sparse means"
-    n_kernels = _lean_kernels(full, n_components) if is_lean else full.n_kernels
-    n_active, blends = _lean_blends(full) if is_lean else (full.n_active, ())
-    return _checked(_plan(full, recipe, n_kernels, n_active, blends), n_components)
-
-
-def plan_extension(
-    rows: Rows, basis: BasisOptions, n_components: int, tuning: Tuning, rng: np.random.Generator
+def plan_fit(
+    recipe: Recipe,
+    rows: Rows,
+    asked: BasisOptions,
+    n_components: int,
+    tuning: Tuning,
+    rng: np.random.Generator,
 ) -> Plan:
-    full, offered = FullBasis.of(rows, basis, 0, tuning, rng), tuning.extension_blends
-    is_picture, is_affine = n_components <= _PICTURE_COORDINATES, False
-    if full.local_dim:  # kernels with slopes follow a sheet, where a sharp blend only adds steps
-        offered = offered[::-1]
-    elif full.is_sparse:  # in a picture, a sharp blend would pile the rows up on the kernels
-        is_affine = is_picture and _has_directions(full)
-        offered = _settling_blend(full, is_affine), *(offered[-1:] if is_picture else offered)
-    is_automatic, widest = basis.n_active == "auto", max(blend.n_active for blend in offered)
-    n_active = min(full.n_active, widest) if is_automatic else full.n_active
-    may_vary = is_automatic and n_active < full.n_kernels
-    blends = tuple(
-        blend._replace(n_active=min(blend.n_active, n_active) if may_vary else n_active)
-        for blend in offered
-    )
-    plan = _plan(full, "extension", full.n_kernels, n_active, blends)
-    return _checked(replace(plan, has_affine_answers=is_affine), 0)
-
-
-def plan_tsne(rows: Rows, options: TSNEOptions, rng: np.random.Generator) -> Plan:
-    full = FullBasis.of(rows, options.basis, options.n_components, options.tuning, rng)
-    n_kernels = _picture_kernels(full) if options.basis.n_kernels == "auto" else full.n_kernels
-    if n_kernels <= options.n_components:
-        raise ValueError(
-            f"n_components={options.n_components} needs at least {options.n_components + 1} "
-            f"kernels; got n_kernels={n_kernels}."
-        )
-    n_active = min(options.tuning.picture_active, n_kernels - 1)
-    return _checked(_plan(full, "t-SNE", n_kernels, n_active, ()), 0)
+    n_solved = 0 if recipe == "extension" else n_components  # the basis must have more functions
+    if recipe in ("polished", "Brand's"):
+        require_solver_memory(len(rows.source), n_components)
+    distinct = rows.distinct
+    if len(distinct) > 4 * (n_solved + 1):
+        # An empty row is near to every other row, so it would make a poor centre.
+        distinct = distinct[~rows.is_empty[rows.vertex[distinct]]]
+    shuffled = rng.permutation(distinct)
+    space, local_dim = _local_dim(rows.space, asked, tuning)
+    placement = _placement(rows, shuffled, space, asked, local_dim, tuning)
+    search = choose_search(rows.points, rows.metric)
+    plan = Plan(recipe, search, space, shuffled, placement, 0, local_dim, (), asked, tuning)
+    plan = replace(plan, n_kernels=_n_kernels(plan, rows, n_solved))
+    return _checked(_with_blends(plan, n_components), n_solved)
 
 
 def plan_following(layout: Plan) -> Plan:
     """The kernels that follow a polished picture: as many as laid it out, and with one blend."""
-    is_affine = _has_directions(layout)
-    blend = _settling_blend(layout, is_affine)._replace(n_active=layout.n_active)
-    return replace(layout, recipe="extension", blends=(blend,), has_affine_answers=is_affine)
+    plan = replace(layout, recipe="extension", has_affine_answers=_has_directions(layout))
+    return replace(plan, blends=(_settling_blend(plan)._replace(n_active=layout.n_active),))
 
 
-def _has_directions(kernels: Plan | FullBasis) -> bool:
-    return kernels.space.metric is None and kernels.placement != "sparse means"
+def _local_dim(space: Space, asked: BasisOptions, tuning: Tuning) -> tuple[Space, int]:
+    """The space that the kernels lie in, and the number of slopes that each has.
+
+    The space gets back any constant columns that the slopes or the given centres need.
+    """
+    if space.metric is not None:
+        if asked.local_dim not in ("auto", 0):
+            raise ValueError(
+                f"local_dim={asked.local_dim} needs directions, which {space.metric.label} does "
+                "not give. Leave local_dim='auto', or use metric='euclidean'."
+            )
+        return space, 0
+    if asked.centers is not None:
+        space = replace(space, varying=space.varying | (asked.centers != space.origin).any(axis=0))
+    if isinstance(asked.local_dim, str):
+        return space, space.n_dims if space.n_dims <= tuning.few_features else 0
+    if asked.local_dim > space.n_features:
+        raise ValueError(
+            f"local_dim={asked.local_dim} exceeds n_features = {space.n_features}. Lower local_dim."
+        )
+    return space.with_all_columns() if asked.local_dim > space.n_dims else space, asked.local_dim
 
 
-def _settling_blend(kernels: Plan | FullBasis, is_affine: bool) -> Blend:
+def _placement(
+    rows: Rows, shuffled: Array, space: Space, asked: BasisOptions, local_dim: int, tuning: Tuning
+) -> Placement:
+    if asked.centers is not None:
+        return "given"
+    if not asked.n_refine:
+        return "drawn rows"
+    if space.metric is not None:
+        return "spread rows"
+    if not asked.normalize_kernels or space.n_dims <= tuning.subspace_dims:
+        return "means"
+    usual = min(len(shuffled) // tuning.rows_per_kernel, tuning.most_kernels)
+    n_kernels = usual if isinstance(asked.n_kernels, str) else min(asked.n_kernels, len(shuffled))
+    n_active = tuning.most_active if isinstance(asked.n_active, str) else asked.n_active
+    has_few_active = not local_dim and (n_active or n_kernels) < n_kernels
+    if has_few_active and is_mostly_zero(rows.data, shuffled, space):
+        return "sparse means"
+    has_room = local_dim < tuning.subspace_dims < len(shuffled) // 2
+    is_large = n_kernels * space.n_dims > tuning.most_center_values
+    return "means in a subspace" if has_room and is_large else "means"
+
+
+def _n_kernels(plan: Plan, rows: Rows, n_components: int) -> int:
+    asked, n_rows = plan.basis, len(plan.shuffled)
+    if asked.centers is not None:
+        return len(asked.centers)
+    if isinstance(asked.n_kernels, str):
+        wanted = min(_automatic_kernels(plan, rows, n_components), plan.tuning.most_kernels)
+        return min(max(wanted, 2 * (n_components + 1)), n_rows)
+    if n_rows < (count := asked.n_kernels):
+        warn(f"n_kernels={count} exceeds the {n_rows} distinct rows; using {n_rows} kernels.")
+    return min(count, n_rows)
+
+
+def _automatic_kernels(plan: Plan, rows: Rows, n_components: int) -> int:
+    """One kernel for every few rows."""
+    tuning, n_rows, block = plan.tuning, len(plan.shuffled), plan.local_dim + 1
+    if plan.basis.has_all_active:  # the small problem is dense, and so is kept small
+        rows_each = tuning.rows_per_dense_function * (tuning.few_features + 1 if block > 1 else 1)
+        return min(n_rows // rows_each, tuning.most_dense_functions // block)
+    if plan.local_dim:
+        return _kernels_with_slopes(plan, rows)
+    usual = n_rows // tuning.rows_per_kernel
+    # Centres that are single rows, or means of very few, cover the data less well.
+    fewest = 0 if _has_directions(plan) else usual
+    if plan.recipe == "t-SNE":
+        small = max(min(2 * n_rows // 3, tuning.small_picture_kernels), tuning.tiny_picture_kernels)
+        return max(n_rows // tuning.rows_per_picture_kernel, small, fewest)
+    if plan.recipe != "polished" or fewest:
+        return usual
+    # Later eigenvectors vary faster, and need more kernels than the first ones do. But each kernel
+    # adds its centre to the model, so wide centres are granted fewer. Projected ones are float32.
+    lean = max(n_rows // tuning.rows_per_polished_kernel, min(usual, tuning.small_data_kernels))
+    is_projected = plan.placement == "means in a subspace"
+    center_size = tuning.subspace_dims // 2 if is_projected else plan.space.n_dims
+    affordable = lean + lean * n_components // (n_components + center_size)
+    return max(lean, min(tuning.kernels_per_coordinate * n_components, affordable, 4 * n_rows // 5))
+
+
+def _kernels_with_slopes(plan: Plan, rows: Rows) -> int:
+    """Among few features the small problem is sparse, and may have more functions."""
+    tuning, wanted = plan.tuning, len(plan.shuffled) // plan.tuning.rows_per_sloped_kernel
+    if plan.space.n_dims > tuning.few_features:
+        wanted = min(wanted, tuning.most_kernels // (plan.local_dim + 1))
+    if wanted <= tuning.solid_kernels:
+        return wanted
+    # The dimension is measured at the centres' own spacing, on as many rows as kernels.
+    points = dense(plan.space.apply(rows.data[plan.shuffled[: tuning.most_kernels]]))
+    return tuning.solid_kernels if dimension_of(points) > tuning.surface_dimensions[0] else wanted
+
+
+def _with_blends(plan: Plan, n_components: int) -> Plan:
+    tuning, asked = plan.tuning, plan.basis
+    most = _most_active(plan)
+    plan = replace(plan, blends=(Blend(most, 1.0),))
+    if plan.recipe == "extension":
+        offered = tuning.picture_blends[2:]
+        if (
+            plan.local_dim
+        ):  # kernels with slopes follow a sheet, where a sharp blend only adds steps
+            offered = offered[::-1]
+        elif plan.settles:  # in a picture, a sharp blend would pile the rows up on the kernels
+            is_picture = n_components <= _PICTURE_COORDINATES
+            plan = replace(plan, has_affine_answers=is_picture and _has_directions(plan))
+            offered = _settling_blend(plan), *(offered[-1:] if is_picture else offered)
+    elif plan.recipe == "polished" and plan.settles and plan.placement != "sparse means":
+        if asked.n_active != "auto":
+            return plan
+        offered = tuning.smooth_blends
+    else:
+        return plan
+    may_vary = asked.n_active == "auto" and plan.regresses
+    blends = (
+        Blend(
+            min(blend.n_active, most) if may_vary else most,
+            blend.widening if asked.bandwidth == "auto" else 1.0,
+            *blend[2:],
+        )
+        for blend in offered
+    )
+    return replace(plan, blends=tuple(dict.fromkeys(blends)))
+
+
+def _most_active(plan: Plan) -> int:
+    """How many kernels may be active at a point."""
+    tuning, asked, n_kernels = plan.tuning, plan.basis, plan.n_kernels
+    if plan.recipe == "t-SNE":
+        return min(tuning.picture_active, n_kernels - 1)
+    if asked.has_all_active:
+        return n_kernels
+    if isinstance(asked.n_active, int):
+        most = asked.n_active
+    elif plan.local_dim:
+        has_few = plan.space.n_dims <= tuning.few_features
+        most = tuning.active_with_few_features if has_few else tuning.active_with_slopes
+    else:
+        fewer = tuning.active_on_many_rows[0 if plan.recipe == "polished" else 1]
+        most = fewer if len(plan.shuffled) > tuning.many_rows else tuning.most_active
+    return min(most, n_kernels)
+
+
+def _has_directions(plan: Plan) -> bool:
+    return plan.space.metric is None and plan.placement != "sparse means"
+
+
+def _settling_blend(plan: Plan) -> Blend:
     """The blend under which rows settle, which goes by the number of rows to a kernel.
 
     Affine maps spread a kernel's rows by themselves, so the blend can be as fine as the rows are
     dense. Without them it must grow wider, or those rows would pile up on the kernel's place.
     """
-    tuning, rows_each = kernels.tuning, len(kernels.shuffled) / kernels.n_kernels
-    crowding, (affine, plain) = min(rows_each**0.5, tuning.most_crowding), tuning.settling_blends
-    if not is_affine:
+    tuning, rows_each = plan.tuning, len(plan.shuffled) / plan.n_kernels
+    crowding, (affine, plain) = min(rows_each**0.5, tuning.most_crowding), tuning.picture_blends[:2]
+    if not plan.has_affine_answers:
         return plain._replace(widening=plain.widening * crowding)
     assert affine.reach is not None
     return affine._replace(widening=affine.widening / crowding, reach=affine.reach / crowding)
-
-
-def _plan(
-    full: FullBasis, recipe: Recipe, n_kernels: int, n_active: int, blends: tuple[Blend, ...]
-) -> Plan:
-    """What a recipe has decided, with the fields that every recipe takes from the full basis."""
-    return Plan(
-        recipe=recipe,
-        search=full.search,
-        space=full.space,
-        shuffled=full.shuffled,
-        placement=full.placement,
-        n_kernels=n_kernels,
-        local_dim=full.local_dim,
-        n_active=n_active,
-        blends=blends,
-        basis=full.asked,
-        tuning=full.tuning,
-    )
-
-
-def _recipe(full: FullBasis, options: KernelOptions) -> Recipe:
-    if not options.polishes:
-        return "Brand's"
-    is_large = (
-        full.n_kernels >= _fewest_polished_kernels(full.tuning, options.n_components)
-        and len(full.shuffled) > full.tuning.fewest_polished_rows
-    )
-    is_default = options.solve.polish == "auto" and is_large and full.is_sparse
-    return "polished" if is_default else "Brand's, then polished"
-
-
-def _fewest_polished_kernels(tuning: Tuning, n_components: int) -> int:
-    return max(tuning.fewest_polished_kernels, 8 * n_components)
-
-
-def _lean_kernels(full: FullBasis, n_components: int) -> int:
-    """Fewer kernels than the full basis has, unless many coordinates call for more."""
-    tuning, n_rows = full.tuning, len(full.shuffled)
-    if full.asked.n_kernels != "auto" or full.placement == "given" or full.space.metric is not None:
-        return full.n_kernels
-    enough = max(
-        n_rows // tuning.rows_per_polished_kernel,
-        tuning.small_data_kernels,
-        _fewest_polished_kernels(tuning, n_components),
-        full.n_active + 1,
-    )
-    lean = min(full.n_kernels, enough)
-
-    # Later eigenvectors vary faster, and need more kernels than the first ones do. But each kernel
-    # adds its centre to the model, so wide centres are granted fewer. Projected ones are float32.
-    is_projected = full.placement == "means in a subspace"
-    center_size = tuning.subspace_dims // 2 if is_projected else full.space.n_dims
-    affordable = lean + lean * n_components // (n_components + center_size)
-    wanted = tuning.kernels_per_coordinate * n_components
-    return max(lean, min(wanted, affordable, 4 * n_rows // 5, tuning.most_kernels))
-
-
-def _lean_blends(full: FullBasis) -> tuple[int, tuple[Blend, ...]]:
-    """The most kernels that may be active, and the blends to try."""
-    tuning = full.tuning
-    if full.asked.n_active != "auto":
-        return full.n_active, ()
-    has_many_rows = len(full.shuffled) > tuning.many_rows
-    most = tuning.active_polished_on_many_rows if has_many_rows else tuning.most_active
-    return most, tuple(blend for blend in tuning.polished_blends if blend.n_active <= most)
-
-
-def _picture_kernels(full: FullBasis) -> int:
-    tuning, n_rows = full.tuning, len(full.shuffled)
-    wanted = max(
-        n_rows // tuning.rows_per_picture_kernel,
-        min(2 * n_rows // 3, tuning.small_picture_kernels),
-        min(n_rows, tuning.tiny_picture_kernels),
-        # Centres that are single rows, or means of very few, cover the data less well.
-        full.n_kernels if full.placement in ("sparse means", "spread rows") else 0,
-    )
-    return min(wanted, tuning.most_kernels)
 
 
 def _checked(plan: Plan, n_components: int) -> Plan:
     """Refuse a basis that is too small for the coordinates, or too large for the memory."""
     block, n_dims = plan.local_dim + 1, plan.space.n_dims
     n_functions = plan.n_kernels * block
+    if n_components >= n_functions and plan.recipe == "t-SNE":
+        raise ValueError(
+            f"n_components={n_components} needs at least {n_components + 1} kernels; "
+            f"got n_kernels={plan.n_kernels}."
+        )
     if n_components >= n_functions:
         raise ValueError(
             f"n_components={n_components} exceeds the limit of {n_functions - 1} that a basis of "
@@ -222,7 +273,7 @@ def _checked(plan: Plan, n_components: int) -> Plan:
     if plan.space.metric or plan.placement in ("means in a subspace", "sparse means"):
         n_dims = min(n_dims, plan.tuning.subspace_dims)
     n_entries = len(plan.shuffled) * plan.n_active * block
-    if plan.regresses:
+    if plan.recipe != "Brand's":
         n_bytes = 48 * (n_entries + plan.n_kernels * block**2)
     elif plan.n_active == plan.n_kernels or n_functions <= 10 * n_components:
         n_bytes = 64 * n_functions**2  # the small problem is dense, and is solved whole

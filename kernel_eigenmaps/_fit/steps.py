@@ -1,7 +1,5 @@
 """The steps that several recipes share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -15,30 +13,10 @@ from .._graph import (
     Graph,
     GraphOptions,
     build_graph,
-    joined_to_largest,
 )
 from .._maps import KernelMap, images_under
-from .._solve import Coefficients, Eigenproblem, Features, Places, independent_columns
+from .._solve import Coefficients, Features, Places
 from .kernels import Kernels
-from .options import KernelOptions, SolveOptions
-
-
-@contextmanager
-def graph_meanwhile(
-    rows: Rows,
-    options: GraphOptions,
-    rng: np.random.Generator,
-    run: Runner,
-    given: Matrix | None = None,
-) -> Iterator[Callable[[], Graph]]:
-    """Build the graph on another thread. Asking for it is a stage, and gives its warnings."""
-
-    def finish() -> Graph:
-        with run.stage("building graph"):
-            return built().announced()
-
-    with run.meanwhile(partial(build_graph, rows, options, rng, run, given)) as built:
-        yield finish
 
 
 def graph_of(
@@ -46,27 +24,6 @@ def graph_of(
 ) -> Graph:
     with run.stage("building graph"):
         return build_graph(rows, options, rng, run, given).announced()
-
-
-def eigenproblem_of(graph: Graph, rows: Rows, options: KernelOptions, run: Runner) -> Eigenproblem:
-    count = options.solve.n_components
-    if options.solve.coordinates == "independent" and count > 1:
-        count = 4 * count + 8  # more are solved for, and the independent ones are chosen later
-    # d coordinates can tell only d + 1 components apart. If there are more, the small ones join the
-    # large.
-    components = joined_to_largest(rows.points, rows.metric, graph.components, count + 1, run)
-    return Eigenproblem(
-        graph.padded_weights, graph.degrees, components, count, options.tuning.steps
-    )
-
-
-def chosen_columns(
-    coefficients: Coefficients, features: Features, options: SolveOptions, run: Runner
-) -> Array | slice:
-    """Which of the map's coordinates to keep, if more were solved for than are wanted."""
-    if coefficients.n_components <= options.n_components:
-        return slice(None)
-    return independent_columns(coefficients.on(features, run), options.n_components)
 
 
 def kernel_map(
@@ -99,14 +56,14 @@ def with_coefficients(
     """Another map on the same kernels."""
     kernels = Kernels(model.basis, model.novelty_radius, model.n_outlier_kernels)
     options = model.basis_options, model.graph_options
-    return with_short_inverse(kernel_map(kernels, coefficients, sample, *options, run))
+    return shortened_map(kernel_map(kernels, coefficients, sample, *options, run))
 
 
-def with_short_inverse(model: KernelMap) -> KernelMap:
-    """The centres' images with only the digits of float32, so that they are saved at half size."""
-    if model.inverse is None:
-        return model
-    return replace(model, inverse=replace(model.inverse, images=shortened(model.inverse.images)))
+def shortened_map(model: KernelMap) -> KernelMap:
+    """With only the digits of float32, so that it is saved at half size. No polish is as exact."""
+    inverse = model.inverse and replace(model.inverse, images=shortened(model.inverse.images))
+    coefficients = replace(model.coefficients, matrix=shortened(model.coefficients.matrix))
+    return replace(model, coefficients=coefficients, inverse=inverse)
 
 
 def basis_features(basis: Basis, rows: Rows, run: Runner) -> Features:

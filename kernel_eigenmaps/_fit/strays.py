@@ -10,12 +10,11 @@ from .._core.runner import Runner
 from .._maps import KernelMap
 from .._search import make_index
 
-# Of rows like the map's own, at most this share is novel, apart from outliers. A map of n rows
-# knows its novelty less well, and is allowed the second number over n more.
+# For a map of n rows, the usual share of novel rows is at most `_NOVEL_SHARE + _NOVEL_ROWS / n`.
 _NOVEL_SHARE, _NOVEL_ROWS = 0.05, 20
-_MOST_EXCESS = 12  # chance does not give any stretch of rows so many novel ones beyond that share
+_MOST_EXCESS = 12  # a stretch of rows has strayed if it has this many more novel ones than usual
 _REGIONS = 16  # two samples are compared by their shares in this many regions of the embedding
-_CHANCE = 3.0  # by chance, n rows differ from their source by less than this over √n
+_CHANCE = 3.0  # a random sample of n rows differs from its source by under `_CHANCE / √n`
 
 
 @dataclass(frozen=True)

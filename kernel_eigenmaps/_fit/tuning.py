@@ -1,4 +1,4 @@
-"""The numbers that shape a fit, each with what it trades.
+"""The numbers that size and tune a fit, each with what it trades.
 
 ``python -m experiments accuracy`` measures the held-out error, ``benchmark`` the time and the
 model's size, and ``extension`` the blends of an extension.
@@ -27,9 +27,7 @@ class Tuning:
     rows_per_sloped_kernel: int = 10
     # A polished fit needs fewer kernels, for they only follow eigenvectors that are already known.
     rows_per_polished_kernel: int = 4
-    # This many kernels are cheap. So on small data, a polished fit does not cut their number below
-    # this, and keeps up to one kernel for every two rows.
-    small_data_kernels: int = 720
+    small_data_kernels: int = 720  # so many are cheap, so it keeps to `rows_per_kernel` up to here
     kernels_per_coordinate: int = 64  # later eigenvectors vary faster, and need more kernels
     # If every kernel is active, summing the small problem costs N J². So J is kept small.
     most_dense_functions: int = 1024
@@ -37,7 +35,6 @@ class Tuning:
     # Rows that fill a solid get at most this many kernels. A solid has no thin parts to resolve,
     # and its small problem is slow to factor.
     solid_kernels: int = 1024
-    solid_dimension: float = 2.4  # rows whose local dimension is above this count as a solid
 
     # Kernels get slopes if the data has at most this many features. With more features, further
     # kernels lower the error more than slopes of the same total size do.
@@ -49,41 +46,26 @@ class Tuning:
     active_with_slopes: int = 8
     most_active: int = 32
     # With more rows than this, each centre is itself a mean of many rows, and has little noise.
-    # Fewer active kernels then suffice, in a polished fit and in Brand's.
+    # Fewer active kernels then suffice: in a polished eigenmap, and in any other fit.
     many_rows: int = 16_384
-    active_polished_on_many_rows: int = 20
-    active_solved_on_many_rows: int = 16
+    active_on_many_rows: tuple[int, int] = (20, 16)
 
-    # The polished fit's blends, in order of preference. A blend of five kernels is the quickest
-    # to evaluate, so it is chosen even if its error is up to 8% above the best. The widest blend
-    # comes next, because the trial flatters narrow ones: a held-out row was still in the graph, and
-    # has pulled its neighbours towards itself. All are widened by a quarter, since the regression
-    # can undo the blur of wide kernels.
-    polished_blends: tuple[Blend, ...] = (
-        Blend(5, 1.25, 1.08),
-        Blend(32, 1.25, 1.05),
-        Blend(20, 1.25, 1.05),
-        Blend(12, 1.25, 1.05),
-    )
-    # The rows lie in tight groups if, in the embedding, the median row's edges are shorter than
-    # this share of the root mean square of all the edges.
-    tight_share: float = 1 / 3
-    # Tight groups get the first, narrow blend. Data with a sparse tail passes that test too, so the
-    # narrow blend is taken only if it does about as well as the second, usual one.
-    tight_blends: tuple[Blend, ...] = (Blend(8, 0.2, 1.03), Blend(20, 1.0))
-
-    # An extension's blends, from sharp to soft. The sharper is preferred. Its misses mostly land
-    # within the right cluster, while those of a soft blend land in the gaps between clusters.
-    extension_blends: tuple[Blend, ...] = (
+    # The blends for eigenvectors, in order of preference. One of five kernels is the quickest to
+    # evaluate. The widest comes next, because the trial flatters narrow ones: a held-out row was
+    # still in the graph, and has pulled its neighbours towards itself.
+    smooth_blends: tuple[Blend, ...] = (Blend(5, 0.3, 1.08), Blend(32, 1.25, 1.05), Blend(16, 1.25))
+    # The blends for pictures. The first two settle: among affine maps, and among mere places, for
+    # one row to a kernel. The others go from sharp to soft. A sharp blend's misses mostly land
+    # within the right cluster, while those of a soft one land in the gaps.
+    picture_blends: tuple[Blend, ...] = (
+        Blend(12, 0.6, 1.15, reach=1.0),
+        Blend(12, 0.1, 1.15, reach=2.6),
         Blend(6, 0.025, 1.1),
         Blend(8, 0.064, 1.1),
         Blend(12, 0.16, 1.1),
         Blend(16, 0.4, 1.1),
         Blend(20, 1.0, 1.1),
     )
-    # A row settles under one of these blends, which an extension tries first: among affine maps,
-    # or among mere places. They hold for one row to a kernel; see `_settling_blend`.
-    settling_blends: tuple[Blend, Blend] = (Blend(12, 0.6, 1.15, 1.0), Blend(12, 0.1, 1.15, 2.6))
     # Blends and reaches go by the square root of the rows to a kernel, up to this. Beyond it, rows
     # would begin to fill the gaps, or to show as spots.
     most_crowding: float = 6.0
@@ -99,15 +81,12 @@ class Tuning:
     tiny_picture_kernels: int = 64  # data with at most this many rows gets a kernel on each
     # More active kernels average noise away in a picture, but a row keeps fewer true neighbours.
     picture_active: int = 12
-    picture_coarse_active: int = 3  # each row is shared among this many kernels in the affinities
     # Without a polish, the settling's reach in spacings of the places, for one row to a kernel. A
     # short reach keeps more neighbours, but it draws the many rows of one kernel as a clump.
     picture_reach: float = 0.5
-    # Points on a surface have too few neighbours to hold together against t-SNE's repulsion, so the
-    # attraction of kernels and of rows is multiplied by these. That applies fully where the
-    # dimension is at most the first of `surface_dimensions`, and fades out at the second.
-    surface_exaggerations: tuple[float, float] = (4.0, 16.0)
-    surface_dimensions: tuple[float, float] = (2.5, 2.7)
+    # Points on a surface have too few neighbours to hold together against t-SNE's repulsion.
+    surface_exaggerations: tuple[float, float] = (4.0, 16.0)  # of such kernels, and of such rows
+    surface_dimensions: tuple[float, float] = (2.5, 2.7)  # a surface fades into a solid over these
     schedule: Schedule = field(default_factory=Schedule)
 
     # If the centres would hold more than `most_center_values` numbers, they are confined to this
@@ -119,14 +98,11 @@ class Tuning:
     lloyd_rows_per_kernel: int = 32  # for the k-means steps that move the centres
     scale_rows: int = 8192  # for setting the bandwidth and the novelty radius
     held_out_rows: int = 2048  # for choosing the blend; never more than a tenth of the rows
-    blend_rows_per_kernel: int = 8  # for fitting each blend that an extension tries
+    blend_rows_per_kernel: int = 8  # for fitting each blend that is tried
     regression_rows_per_kernel: int = 60  # for fitting V to polished eigenvectors, or to a picture
 
-    # With fewer kernels or rows than these, Brand's full problem is as quick as the polished fit.
-    fewest_polished_kernels: int = 64
-    fewest_polished_rows: int = 500
-    # The active kernels in the coarse problem that starts the polish. More would take longer to
-    # sum, and would save no step of the polish.
+    # The active kernels in the small matrices that start a polish. More would take longer to sum,
+    # and would save no step of it.
     coarse_active: int = 3
     # The polish stops at this relative error of the eigenvectors. The eigenvectors of two samples
     # of the same data differ by more. Each further step would cost a few passes over the graph.

@@ -151,9 +151,8 @@ def _finished(
         components = np.zeros_like(components)
     weights, density = _normalized(weights, diagonal, options)
     unit = float(largest) if rule is None else 1.0
-    return Graph(
-        weights, components, spacing, density, rule, unbridged_components, notice, unit, caution
-    )
+    graph = Graph(weights, components, spacing, density, rule, unbridged_components, notice, unit)
+    return replace(graph, caution=caution, tiny_share=options.tiny_share)
 
 
 def _scale_to_one(weights: Matrix) -> float:

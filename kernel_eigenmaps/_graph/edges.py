@@ -22,8 +22,8 @@ from .._core.rows import Rows
 from .._core.runner import Runner
 from .._loops import loops
 from .._search import Index, OwnSearch, nearest_lengths, within_radius
+from .gaps import with_gaps_cut
 from .graph import GraphOptions, density_caution
-from .groups import with_gaps_cut
 from .ties import without_arbitrary_ties
 from .weights import WeightRule, typical_length
 

@@ -1,7 +1,7 @@
 """The graph, and the parameters that it is built from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -40,6 +40,7 @@ class Graph:
     notice: str  # the warning that is due if components were bridged, else empty
     unit: float  # a given graph's weights were divided by this; 1 for any other graph
     caution: str = ""  # any further warning that is due
+    tiny_share: float = 0.0  # as in its options
     # An approximate search misses edges, which can swap eigenvalues that differ by this share.
     doubt: float = 0.0
     completed: Callable[[], "Graph"] | None = None  # builds the graph again, with less doubt
@@ -52,6 +53,11 @@ class Graph:
         if self.completed is None or self.doubt <= precision or len(values) <= count:
             return self
         return self.completed() if values[count] < (1 + self.doubt) * values[count - 1] else self
+
+    def of_component(self, members: Array) -> "Graph":
+        """The weights among these vertices, which are connected."""
+        weights = self.weights[members][:, members]
+        return replace(self, weights=weights, components=np.zeros(len(members), np.intp))
 
     def announced(self) -> "Graph":
         for message in filter(None, (self.caution, self.notice)):

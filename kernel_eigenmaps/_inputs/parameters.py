@@ -136,32 +136,14 @@ def check_parameters(values: Mapping[str, Any], rules: Mapping[str, Rule] = RULE
             )
 
 
-GRAPH_PARAMETERS = (*(f.name for f in fields(GraphOptions) if f.name in RULES), "metric_params")
+_GRAPH_FIELDS = [field.name for field in fields(GraphOptions) if field.name in RULES]
+GRAPH_PARAMETERS = (*_GRAPH_FIELDS, "metric_params")
 
 
-def graph_options(
-    *,
-    n_neighbors: int,
-    radius: float | None,
-    weights: str,
-    heat_t: float | str,
-    self_weight: float,
-    density_alpha: float,
-    metric: MetricName,
-    neighbor_search: str,
-    on_disconnected: str,
-) -> GraphOptions:
-    return GraphOptions(
-        plain(n_neighbors),
-        plain(radius),
-        plain(weights),
-        plain(heat_t),
-        plain(self_weight),
-        plain(density_alpha),
-        plain(metric),
-        plain(neighbor_search),
-        plain(on_disconnected),
-    )
+def graph_options(parameters: Mapping[str, Any], metric: Metric) -> GraphOptions:
+    """From those of the ``parameters`` that concern the graph."""
+    values = {name: plain(parameters[name]) for name in _GRAPH_FIELDS}
+    return replace(GraphOptions(**values), metric=metric.name)
 
 
 def read_metric(name: MetricName, params: dict[str, Any] | None) -> Metric:

@@ -33,7 +33,7 @@ cdef extern from "bytes.h" nogil:
 
 cdef enum:
     MOST_TILES = 256  # the scores of this many tiles stay in a core's cache
-    TRUSTED = 10  # see `Party`. The errors seldom lie along a distance, and so change it far less
+    TRUSTED = 10  # a rough search does not measure a distance of this many times its codes' errors
     HALVINGS = 6
     PACKED_CELLS = 16  # a thread packs this many cells at a time
 

@@ -8,7 +8,7 @@ from .._core.arrays import TINY, Array, Matrix, entry_rows, zero_rows
 from .._core.lazy import cached_property
 from .._core.space import Space
 from .._graph import WeightRule
-from .._search import Index, SavedTies, make_index, neighbor_lengths, radius_lengths
+from .._search import Index, make_index, neighbor_lengths, radius_lengths
 
 _CLIPPED_FROM = 0.3  # a coordinate with an eigenvalue above this is clipped to its fitted range
 # The divisor 1 - μ is never taken below this. A lower floor is truer to Nyström's formula, but
@@ -49,16 +49,11 @@ class NystromMap:
     rule: WeightRule
     n_neighbors: int
     radius: float | None  # in working units
-    has_older_ties: bool = False  # true for older files, whose search broke ties differently
     turn: Array | None = None  # (d, d) the rotation or reflection for ``align_to``
 
     @cached_property
     def index(self) -> Index:
         return make_index(self.points, self.space.metric)
-
-    @cached_property
-    def _ranking(self) -> Index:
-        return SavedTies(self.index) if self.has_older_ties else self.index
 
     @property
     def block_rows(self) -> int:
@@ -67,7 +62,7 @@ class NystromMap:
         return max(min(self.index.block_rows, 2**22 // self.points.shape[0]), 1)
 
     def __call__(self, X: Matrix) -> Array:
-        queries, departures = self.space.apply_as_saved(X), self.space.squared_departures(X)
+        queries, departures = self.space.apply(X), self.space.squared_departures(X)
         squared, neighbors = self._nearest(queries, self.n_neighbors if self.radius is None else 1)
         nearest, gaps = neighbors[:, 0], np.sqrt(squared[:, 0] + departures)
         if self.radius is None:
@@ -99,8 +94,8 @@ class NystromMap:
     def _nearest(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         """The k nearest training rows. Under "cosine", only a zero query may get the zero row."""
         if not self._has_zero_row:
-            return self._ranking.query(queries, k)
-        squared, neighbors = self._ranking.query(queries, k + 1)
+            return self.index.query(queries, k)
+        squared, neighbors = self.index.query(queries, k + 1)
         intrudes = (self.density[neighbors] == 0) & (squared > self.rule.floor**2)
         kept = intrudes.argsort(axis=1, kind="stable")[:, :k]
         return np.take_along_axis(squared, kept, 1), np.take_along_axis(neighbors, kept, 1)

@@ -6,24 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from .._basis import Basis, SparseCenters, Subspace
+from .._cells.model import LabelShares, Reference
 from .._core.arrays import Matrix
 from .._core.space import Space
-from .._maps import (
-    AffinityMap,
-    KernelMap,
-    Labeler,
-    LabelShares,
-    NystromMap,
-    Reference,
-    Tally,
-)
+from .._maps import AffinityMap, KernelMap, Labeler, NystromMap, Tally
 from .._solve import Affinities, Places, Slopes
-from .fields import (
-    InconsistentError,
-    Sizes,
-    bind,
-    expect,
-)
+from .fields import InconsistentError, Sizes, bind, expect
 
 
 def check_space(space: Space, sizes: Sizes, path: str) -> None:

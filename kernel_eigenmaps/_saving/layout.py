@@ -16,26 +16,20 @@ from typing import Any
 import numpy as np
 
 from .._basis import Basis, BasisOptions, Inverse, Subspace, centers_from
+from .._cells.model import (
+    AlarmSettings,
+    CellTotals,
+    GeneProjection,
+    GeneScaling,
+    LabelShares,
+    Reference,
+)
 from .._core.arrays import Matrix
 from .._core.metric import Metric
 from .._core.space import Space
 from .._graph import GraphOptions, WeightRule
 from .._inputs.parameters import KEYWORDS, RULES, Rule, one_of
-from .._maps import (
-    LABEL_RULES,
-    AffinityMap,
-    AlarmSettings,
-    CellTotals,
-    GeneProjection,
-    GeneScaling,
-    KernelMap,
-    Labeler,
-    LabelShares,
-    LinearMap,
-    NystromMap,
-    Reference,
-    Tally,
-)
+from .._maps import LABEL_RULES, AffinityMap, KernelMap, Labeler, LinearMap, NystromMap, Tally
 from .._solve import Affinities, Coefficients, Places, Slopes, Sums
 from . import consistency
 from .fields import (
@@ -233,7 +227,6 @@ NYSTROM_MAP = record(
         ),
         "n_neighbors": COUNT,
         "radius": optional(EXTENT),
-        "has_older_ties": FLAG,
     },
     consistency.check_nystrom,
     parts="components",

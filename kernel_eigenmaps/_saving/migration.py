@@ -19,9 +19,15 @@ def migrated(state: dict[str, Any]) -> Any:
     return fitted
 
 
-def earlier_defaults(state: dict[str, Any]) -> dict[str, Any]:
-    """The parameters that a state lacks, and whose defaults would not describe how it is fitted."""
-    return _BEFORE_FORMAT_5.get(state["estimator"], {}) if state["format_version"] < 5 else {}
+def migrated_parameters(state: dict[str, Any]) -> dict[str, Any]:
+    """The parameters of a state, so that they still describe how it was fitted."""
+    parameters: dict[str, Any] = state["parameters"]
+    if state["format_version"] >= 5:
+        return parameters
+    weights = parameters.get("weights")
+    if parameters.get("eigenmap") is not None and isinstance(weights, str) and weights == "inverse":
+        return parameters | {"weights": "auto"}  # it had no effect, and would now be refused
+    return _BEFORE_FORMAT_5.get(state["estimator"], {}) | parameters
 
 
 def _from_format_1(fitted: dict[str, Any], kind: str) -> Any:
@@ -46,8 +52,7 @@ def _from_format_3(fitted: dict[str, Any], kind: str) -> Any:
     for options in (["graph_options"], ["kernel_map", "graph_options"]):
         fitted = _with(fitted, ["model", *options], tiny_share=0.0, most_gaps=0)
     if kind == "LaplacianEigenmap" and isinstance(fitted.get("model"), dict):
-        ties = {} if "signatures" in fitted["model"] else {"has_older_ties": True}
-        return _with(fitted, ["model"], turn=None, **ties)
+        return _with(fitted, ["model"], turn=None)
     if kind == "ReferenceMap" and isinstance(fitted.get("model"), dict):
         labels = fitted["model"].get("labels")
         if isinstance(labels, list):

@@ -11,7 +11,7 @@ from .._maps import Clusters
 from .classes import CLASSES
 from .fields import Field, InconsistentError, Sizes, array, bind, expect, matrix, record
 from .layout import ATTRIBUTES, FITTED, LABELER, MODELS
-from .migration import earlier_defaults, migrated
+from .migration import migrated, migrated_parameters
 
 FORMAT_VERSION = 5
 _CLUSTERING = "KernelSpectralClustering"
@@ -50,14 +50,16 @@ def restore(estimator: Any, state: Any) -> None:
             expect(isinstance(state.get(name), dict), name, "is missing")
         expect("fitted" in state, "fitted", "is missing")
         # A parameter added after the model was saved takes its default.
-        defaults = CLASSES[kind]().get_params(deep=False) | earlier_defaults(state)
+        defaults = CLASSES[kind]().get_params(deep=False)
         unknown = sorted(set(state["parameters"]) - set(defaults))
         expect(
             not (unknown and is_ours(estimator)),
             "parameters",
             f"{unknown} are unknown to this release",
         )
-        attributes = {name: _read_parameter(saved) for name, saved in state["parameters"].items()}
+        attributes = {
+            name: _read_parameter(saved) for name, saved in migrated_parameters(state).items()
+        }
         if state["fitted"] is not None:
             attributes |= _read_fitted(migrated(state), kind)
     except InconsistentError as error:

@@ -15,7 +15,7 @@ from .._loops import loops
 
 # A tree needs the triangle inequality, which a function or a name such as "dice" need not keep.
 _TREE_NAMES = (*MANHATTAN_NAMES, "chebyshev", "haversine", "l2", "minkowski")
-# A tree gains nothing with more features than the first number, or fewer points than the second.
+# A tree pays only up to `_TREE_FEATURES` features, and from `_TREE_POINTS` points on.
 _TREE_FEATURES, _TREE_POINTS = 10, 500
 # The size of a block of distances; smaller saves memory, larger saves calls.
 _BLOCK_DISTANCES = 2**19

@@ -16,21 +16,21 @@ from .._core.runner import Runner, shared_blocks
 from .._loops import loops
 from .cells import Cells, Lists, empty_lists, in_order_of, nearest_centers, placed_centers
 
-# A cell has this many members, or this factor times √n, or this many for each neighbour: whichever
-# is most. Smaller cells save comparisons, but cost more to rank and to visit.
+# A cell's size is the largest of these three: a fixed number, a multiple of √n, and a multiple of
+# k. Smaller cells save comparisons, but cost more to rank and to visit.
 _FEWEST_MEMBERS, _MEMBERS_PER_ROOT, _MEMBERS_PER_NEIGHBOR = 160, 0.5, 4
 _RANKED = 16  # this many cells are ranked at first; few points need more
 # A list has at least this many entries, or it would often gain nothing by chance and stop too soon.
 # And no more than this many of a list's points offer it their own neighbours.
 _SHORT_LIST = 14
-# Bytes blur a distance by about 0.03 / √D of itself. A list is blurred if the distances of its
-# first points differ by less than this share over √D, as those of a noisy row do.
+# Bytes blur a distance by about 0.03 / √D of itself. A noisy row's neighbours are all about equally
+# far. Its list counts as blurred if their distances differ by a share under `_BLURRED / √D`.
 _BLURRED = 0.45
 # Rows that are nearer than this share of the usual distance are equal but for the rounding of
 # float32. Among those, any are as good as the true neighbours.
 _NEAR_COPIES = 1e-5
-# A thread takes at most so many points, visits, and values of points at once. In smaller groups,
-# fewer points share each cell that they visit.
+# The limits on a group of points that one thread searches for. In a smaller group, fewer points
+# share each cell that they visit.
 _GROUP_POINTS, _GROUP_VISITS, _GROUP_VALUES = 2**16, 2**22, 2**24
 
 

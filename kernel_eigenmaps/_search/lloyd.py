@@ -16,11 +16,11 @@ from .._core.runner import Runner
 from .index import index_for, query_all
 from .means import group_means
 
-# Centres are moved within regions of about this many, in at most so many regions. Smaller regions
-# are quicker, but have more borders that no centre can cross.
+# Centres are moved within regions. Smaller regions are quicker, but have more borders that no
+# centre can cross.
 _REGION_CENTERS, _MOST_REGIONS = 256, 16
-# One step is taken for each so many rows per centre. Centres with fewer rows hardly move after
-# their first step.
+# With r rows to a centre, Lloyd takes `r / _ROWS_PER_STEP` steps. A centre of few rows hardly moves
+# after its first.
 _ROWS_PER_STEP = 7
 _TILE_SCORES = 2**18  # a tile of this many scores stays in cache
 

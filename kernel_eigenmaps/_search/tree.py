@@ -4,13 +4,14 @@ import copy
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.spatial import KDTree
 
 from .._core.arrays import Array, Matrix, doubles, floats, median_of_few, squared_norms, unit_rows
 from .._core.lazy import cached_property
 from .._core.runner import Runner
 from .._loops import loops, twins
+from .dimension import RANKS, dimensions_of
 
 # The most features for which a tree is used. With more, rotating a query costs as much as comparing
 # it with all the points. SciPy's tree, which runs if nothing is compiled, stops paying far sooner.
@@ -29,7 +30,8 @@ _MOST_BLURRED = 2048  # if more points than this are so blurred, the tree screen
 # A tree's cost is estimated by a few probes, each of 16 neighbouring queries.
 _FEWEST_PROBES, _MOST_PROBES, _POINTS_PER_PROBE = 8, 32, 2048
 _CYCLES_PER_COORDINATE = 0.25
-# The limits of `is_thin`. They must not change, because saved models break their ties by them.
+# A tree finds the points within a radius quickly if they have at most this many features, and a
+# sample of this size has under this local dimension.
 _THIN_FEATURES, _THIN_SAMPLE, _THIN_DIMENSION = 32, 1024, 3.5
 
 
@@ -107,7 +109,12 @@ class TreeIndex:
     @cached_property
     def suits_radius(self) -> bool:
         """Whether `within` is quicker than comparing all pairs."""
-        return is_thin(self.points)
+        n_points, n_dims = self.points.shape
+        if n_dims <= _UNTURNED or 2 * n_dims < np.log2(n_points):
+            return True
+        if n_dims > _THIN_FEATURES or n_points < 2 * _THIN_SAMPLE:
+            return False
+        return dimension_of(self.points[:: n_points // _THIN_SAMPLE]) < _THIN_DIMENSION
 
     @cached_property
     def _ball_search(self) -> KDTree:
@@ -162,20 +169,6 @@ def _count_blurred(ordered: Array, origin: Array) -> int:
     return step * int(blurred.sum())
 
 
-def is_thin(points: Matrix) -> bool:
-    """Whether the points have few dimensions for their number, or form a sheet in a few more."""
-    n_points, n_dims = points.shape
-    if sparse.issparse(points):
-        return False
-    if n_dims <= 3 or 2 * n_dims < np.log2(n_points):
-        return True
-    if n_dims > _THIN_FEATURES or n_points < 2 * _THIN_SAMPLE:
-        return False
-    return local_dimension(points[:: n_points // _THIN_SAMPLE], 4) < _THIN_DIMENSION
-
-
-def local_dimension(points: Array, k: int) -> float:
-    """Estimate the points' dimension n: 4k neighbours reach 4^(1/n) times as far as k do."""
-    squared = TreeIndex(points).query(points[::4], 4 * k + 1)[0].clip(1e-200)
-    growth = np.log(squared[:, 4 * k] / squared[:, k]).mean()
-    return float(2 * np.log(4) / max(growth, 1e-9))
+def dimension_of(points: Array) -> float:
+    """The usual local dimension of these points, at their own spacing."""
+    return float(dimensions_of(np.sqrt(TreeIndex(points).query(points[::4], RANKS[-1] + 1)[0])))

@@ -66,6 +66,8 @@ def independent_columns(Y: Array, count: int) -> Array:
     A column is predicted from its values at each row's nearest neighbours in the columns
     already taken. If none is left that escapes this, the least predictable is taken.
     """
+    if count == Y.shape[1]:
+        return np.arange(count)
     spread = Y.std(axis=0)
     Y = (Y - Y.mean(axis=0)) / np.where(spread > 0, spread, 1)
     Y = Y[:: len(Y) // _INDEPENDENCE_ROWS + 1]

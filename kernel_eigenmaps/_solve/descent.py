@@ -25,12 +25,11 @@ _JITTER = 0.01
 _MOMENTUM, _GAIN_RISE, _GAIN_FALL, _LEAST_GAIN = 0.8, 0.4, 0.8, 0.05
 _LONGEST_MOVE = 5.0  # the most that a coordinate moves in one step, so that no point is flung out
 _LEAST_SPREAD, _SPREAD_STEPS = 0.03, 4  # see `_kept_open`, which runs once in so many steps
-# A layout's spread starts between 1 and the first of these plus the second times √n. With more
-# room, tight data would crumble into dust.
+# With these as a and b, n points start with a spread from 1 to a + b√n. With more room, tight data
+# would crumble into dust.
 _LARGEST_SIZE = 16.0, 0.5
 _SIZE_HALVINGS = 6  # this many bisections of that range find the spread to a few percent
-# A block with fewer points than the first does not repay waking a thread, and one with more than
-# the second leaves the cache.
+# The size of a block. A smaller one does not repay waking a thread; a larger one leaves the cache.
 _FEWEST_POINTS, _MOST_POINTS = 1024, 2**14
 
 

@@ -21,8 +21,7 @@ from .multigrid import multigrid_solver, two_level_cycle
 
 _DENSE_UP_TO = 500  # for at most this many rows, LAPACK is as quick as an iteration
 _SINGLE_EIGENVALUE = 5e-8  # a lower eigenvalue than this is lost in the rounding of float32
-# The filter on the first guess takes this many passes over the graph, and damps no eigenvalue below
-# the second number.
+# The filter on the first guess: its passes over the graph, and the lowest eigenvalue that it damps.
 _FILTER_DEGREE, _FILTER_FROM = 8, 0.15
 # The sizes of the two smoothing steps. Together they damp the Laplacian's spectrum from 0.3 to 1.7,
 # and amplify no part of it up to its end at 2.
@@ -71,30 +70,22 @@ def graph_eigenvectors(
     *,
     tolerance: float = 1e-6,
     start: Array | CoarseSpace | None = None,
-    with_spares: bool = False,
 ) -> tuple[Array, Array]:
-    """The eigenvalues, and the eigenvectors by columns.
+    """The eigenvalues, and the eigenvectors by columns. ``start`` holds guesses, lowest first.
 
-    ``start`` holds guesses, lowest first. ``with_spares`` adds the next few pairs, which the
-    solver carries along and has not waited for.
+    After the wanted pairs come a few spares, which the solver has not waited for.
     """
-    weights, degrees, count, limits = (
-        problem.weights,
-        problem.degrees,
-        problem.count,
-        problem.limits,
-    )
+    weights, degrees, limits = problem.weights, problem.degrees, problem.limits
     roots = np.sqrt(degrees)
-    null = _null_vectors(roots, problem.components, count + 1)
+    null = _null_vectors(roots, problem.components, problem.count + 1)
     size, n_zeros = len(roots), null.shape[1] - 1
-    n_wanted = count - n_zeros
+    n_wanted = problem.count - n_zeros
     values, vectors = np.zeros(0), null[:, :0]
     if n_wanted:
         n_columns = min(block_size(n_wanted), size - 1 - n_zeros)
         require_solver_memory(size, n_wanted, weights.nnz)
         if size <= max(_DENSE_UP_TO, 5 * n_columns):
-            # Adding 4 to the null vectors' eigenvalues moves them above the spectrum, which ends at
-            # 2.
+            # The null vectors get the eigenvalue 4, which is above all the others.
             parked = np.eye(size) - weights.toarray() / roots / roots[:, None] + 4 * null @ null.T
             values, vectors = linalg.eigh(parked, subset_by_index=(0, n_columns - 1))
         elif _is_nearly_full(weights):
@@ -113,9 +104,8 @@ def graph_eigenvectors(
                 guess = null[:, :0] if start is None else start[:, n_zeros:] * roots[:, None]
             guess = _filled_up(guess, n_columns, seed=0)
             values, vectors = _iterated(attempts, guess, null, n_wanted, tolerance, run)
-    kept = slice(None if with_spares else n_wanted)
-    values = np.concatenate([np.zeros(n_zeros), np.maximum(values[kept], 0)])
-    vectors = np.hstack([null[:, 1:], vectors[:, kept]]) if n_zeros else vectors[:, kept]
+    values = np.concatenate([np.zeros(n_zeros), np.maximum(values, 0)])
+    vectors = np.hstack([null[:, 1:], vectors]) if n_zeros else vectors
     return values, vectors / roots[:, None]
 
 

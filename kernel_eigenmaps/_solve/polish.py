@@ -11,7 +11,7 @@ from .exact import CoarseSpace, Eigenproblem, graph_eigenvectors
 from .iteration import WIDE_BLOCK, block_size, whole_lanes
 from .merging import merged_groups, merged_matrix
 from .small import coarse_modes
-from .sums import Sums
+from .sums import Features, Sums
 
 # The coarse problem seeks up to this many eigenvectors beyond those wanted. More would find more
 # small groups, and cost time.
@@ -25,15 +25,16 @@ _ROWS_PER_FUNCTION = 10
 _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800
 
 
-def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runner) -> CoarseSpace:
+def _coarse_space(Z: Matrix, problem: Eigenproblem, run: Runner) -> CoarseSpace:
     """Brand's small problem by Cholesky, for a basis that sums to one. Many kernels are merged."""
     count, degrees = problem.count, problem.degrees
+    sums = Sums.of(Features.of(Z), problem.weights, None, run)
     n_columns, stiffness, mass = block_size(count), sums.laplacian, sums.mass
     size = int(np.clip(Z.shape[0] // _ROWS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS))
     size = max(size, 4 * n_columns)
     groups = np.arange(Z.shape[1])
     if Z.shape[1] > size and not factors_cheaply(stiffness):
-        # Merged kernels overrate a small group's eigenvalue, so look further up for it.
+        # Merging raises a small group's eigenvalue. So more modes are found, to include its own.
         n_columns = max(whole_lanes(count + 2 + min(count + 2, _MOST_EXTRA)), n_columns, WIDE_BLOCK)
         groups = merged_groups(mass - stiffness, size)
 
@@ -49,19 +50,22 @@ def solve_coarse_problem(Z: Matrix, sums: Sums, problem: Eigenproblem, run: Runn
 
 
 def polish(
-    coarse: CoarseSpace, problem: Eigenproblem, run: Runner, *, tolerance: float, is_bridged: bool
+    Z: Matrix, problem: Eigenproblem, run: Runner, *, tolerance: float, is_bridged: bool
 ) -> tuple[Array, Array]:
     """The graph's lowest eigenpairs, and a few spares.
 
-    The small problem gives the first guess, and its Cholesky factor then serves to correct it.
+    The small problem on Z gives the first guess, and its Cholesky factor then serves to correct it.
     """
+    if Z.shape[1] < 2 * block_size(problem.count):  # too few kernels to guess so many vectors
+        return graph_eigenvectors(problem, run, tolerance=tolerance / 4)
+    coarse = _coarse_space(Z, problem, run)
     if not is_bridged and not _has_faint_edges(problem.weights, problem.degrees):
-        return graph_eigenvectors(problem, run, tolerance=tolerance, start=coarse, with_spares=True)
+        return graph_eigenvectors(problem, run, tolerance=tolerance, start=coarse)
     # A few rows that hang from the rest by faint edges have a low eigenvector, which the kernels
     # may miss. The multigrid follows the edges themselves, and its random spare columns find such a
     # vector.
     start = coarse.features @ coarse.modes[:, : problem.count] / np.sqrt(problem.degrees)[:, None]
-    return graph_eigenvectors(problem, run, tolerance=tolerance / 4, start=start, with_spares=True)
+    return graph_eigenvectors(problem, run, tolerance=tolerance / 4, start=start)
 
 
 def _has_faint_edges(weights: Matrix, degrees: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Fitting V to given coordinates: in a few steps without forming ZDZᵀ, or exactly."""
+"""Fitting V to given coordinates, in a few steps and without forming ZDZᵀ."""
 
 import numpy as np
 
@@ -6,22 +6,50 @@ from .._core.arrays import TINY, Array, Matrix, row_blocks, squared_norms
 from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
 from .._loops import loops
-from .cholesky import cholesky_solver, plus_diagonal
-from .coefficients import Coefficients
-from .sums import Features, Sums
 
-_STEPS = 3  # steps of conjugate gradients; more would only fit the noise of single rows
+# The regression ends once a step moves the images by less than this. Further steps would only fit
+# the noise of single rows.
+_TOLERANCE = 0.01
+_MOST_STEPS = 100
 _BLOCK_ROWS = 2**13  # the entries of this many rows stay in cache
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
 
 def regress(
-    Z: Matrix, block: int, targets: Array, degrees: Array, ridge: Array, run: Runner
+    Z: Matrix,
+    block: int,
+    targets: Array,
+    weights: Array,
+    ridge: Array,
+    run: Runner,
+    n_reweightings: int = 0,
+    tolerance: float = _TOLERANCE,
 ) -> Array:
-    """V with ZV near the targets, where each kernel has ``block`` columns, its constant last.
+    """V with ZV near targets of unit variance. A kernel has ``block`` columns, its constant last.
 
-    Each kernel first fits the rows under it on its own: their weighted mean, or with slopes a
-    plane. Blending those fits blurs them, and steps of conjugate gradients take the blur out.
+    Reweighting brings it near the least sum of distances. A kernel whose rows lie in two clusters
+    then takes the place of the larger group, and not one between them.
+    """
+    V = _least_squares(Z, block, targets, weights, ridge, tolerance, run)
+    for _ in range(n_reweightings):
+        misses = np.sqrt(squared_norms(Threaded.of(Z, run) @ V - targets) / targets.shape[1])
+        robust = weights * _SMALL_MISS / (misses + _SMALL_MISS)
+        V = _least_squares(Z, block, targets, robust, ridge, tolerance, run)
+    return V
+
+
+def _least_squares(
+    Z: Matrix,
+    block: int,
+    targets: Array,
+    degrees: Array,
+    ridge: Array,
+    tolerance: float,
+    run: Runner,
+) -> Array:
+    """Each kernel first fits the rows under it on its own, by their mean or by a plane.
+
+    Blending those fits blurs them, and steps of conjugate gradients take the blur out.
     """
     dtype = fast_dtype(len(degrees)) if block == 1 else np.float64
     features, weights = Threaded.of(Z, run, dtype), degrees.astype(dtype)
@@ -38,29 +66,16 @@ def regress(
     V = local_fit(products)
     residual = products - normal(V)
     direction, size = np.zeros_like(V), np.ones(V.shape[1])
-    for _ in range(_STEPS if block == 1 else 1):
+    for _ in range(_MOST_STEPS):
         correction = local_fit(residual)
         previous, size = size, _column_products(correction, residual)
         direction = correction + direction * (size / previous)
         image = normal(direction)
         length = size / _column_products(direction, image)
         V += length * direction
+        if (length * size).max() < tolerance**2 * degrees.sum():
+            break
         residual -= length * image
-    return V
-
-
-def regress_robustly(
-    Z: Matrix, block: int, targets: Array, ridge: Array, run: Runner, *, n_reweightings: int
-) -> Array:
-    """As `regress`, but near the least sum of distances, for targets of unit variance.
-
-    A kernel whose rows lie in two clusters then takes the place of the larger group, and not one
-    between them.
-    """
-    V = regress(Z, block, targets, np.ones(len(targets)), ridge, run)
-    for _ in range(n_reweightings):
-        misses = np.sqrt(squared_norms(Threaded.of(Z, run) @ V - targets) / targets.shape[1])
-        V = regress(Z, block, targets, _SMALL_MISS / (misses + _SMALL_MISS), ridge, run)
     return V
 
 
@@ -92,26 +107,3 @@ def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Ar
 
 def _column_products(A: Array, B: Array) -> Array:
     return np.asarray(np.maximum(np.einsum("ij,ij->j", A, B), TINY))
-
-
-def least_squares(
-    coefficients: Coefficients,
-    targets: Array,
-    features: Features,
-    weights: Matrix,
-    sums: Sums,
-    run: Runner,
-) -> Coefficients:
-    """The map of the same form as ``coefficients`` that is nearest to the targets, by degree."""
-    if coefficients.divisor is not None:
-        features = features.divided_by(coefficients.divisors(features, run))
-        sums = Sums.of(features, weights, sums.ridge, run)
-    weighted = targets * weights.sum(axis=1)[:, None]
-    products = features.transposed_times(weighted, run)
-    has_intercept = bool(coefficients.intercept.any())
-    if has_intercept:
-        sums, products = sums.with_constant(), np.vstack([products, weighted.sum(axis=0)])
-    fitted = cholesky_solver(plus_diagonal(sums.mass, sums.ridge))(products)
-    if has_intercept:
-        return Coefficients.affine(fitted)
-    return Coefficients.linear(fitted, coefficients.divisor)

@@ -15,10 +15,7 @@ _FARTHEST = 4.0  # no distance counts as over this many times the median, or out
 # Distances are squares if, for this share of the pairs, a way through other points is a tenth
 # shorter. That never happens under a true metric.
 _SHORT_CUTS = 0.02
-RANKS = 5, 10, 20  # a kernel's dimension comes from its distances to the centres of these ranks
-# One kernel's dimension is noisy, and a patch that is judged unlike its surroundings tears away. So
-# it is averaged far over the graph. The momentum makes each step count as ten.
-_DIFFUSION_STEPS, _MOMENTUM = 100, 0.9
+_DIFFUSION_STEPS, _MOMENTUM = 100, 0.9  # the momentum makes each step count as ten
 
 
 def first_places(level: Level, lengths: Array, positions: Array, n_components: int) -> Array:
@@ -57,19 +54,14 @@ def are_squares(lengths: Array, positions: Array) -> bool:
     return bool(np.mean(_shortest_paths(direct) < 0.9 * direct) > _SHORT_CUTS)
 
 
-def dimensions_of(affinities: Affinities, lengths: Array) -> Array:
-    """Each kernel's dimension, from the distances of its nearest centres, itself the first.
-
-    In n dimensions, twice as many centres lie within 2^(1/n) times the distance. The larger of two
-    such estimates counts, since the gap around a tight group would make one of them small.
-    """
-    growth = np.diff(np.log(lengths[:, RANKS].clip(TINY, 1 / TINY)), axis=1).clip(0, np.log(2))
-    degrees, change = affinities.couplings.sum(axis=1)[:, None], np.zeros_like(growth)
+def diffused(affinities: Affinities, values: Array) -> Array:
+    """Each kernel's row of values, averaged far over the graph."""
+    degrees, change = affinities.couplings.sum(axis=1)[:, None], np.zeros_like(values)
     for _ in range(_DIFFUSION_STEPS):
-        to_mean = (affinities.couplings @ growth - degrees * growth) / degrees.clip(TINY)
+        to_mean = (affinities.couplings @ values - degrees * values) / degrees.clip(TINY)
         change = _MOMENTUM * change + to_mean
-        growth += change
-    return np.asarray(np.log(2) / growth.min(axis=1).clip(1e-9))
+        values = values + change
+    return values
 
 
 def _table(lengths: Array, positions: Array) -> Array:

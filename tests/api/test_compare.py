@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import polars
 import pytest
-from matplotlib import pyplot
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
@@ -78,13 +77,6 @@ def test_the_share_of_neighbours_kept_is_the_obvious_one(form):
 def test_classes_in_second_place_are_pointed_to_labels(form):
     with pytest.raises(ValueError, match=r"compare\(X, labels=y\)"):
         compare(gallery.roll(100), form(np.arange(100) % 3))
-
-
-def test_five_axes_still_take_the_five_older_measures():
-    axes = pyplot.subplots(1, 5)[1]
-    compare(gallery.roll(300), random_state=0).plot(axes=axes)
-    assert axes[-1].get_title().startswith("saved")
-    pyplot.close("all")
 
 
 def test_a_disconnected_graph_warns_once():

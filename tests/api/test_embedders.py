@@ -16,10 +16,7 @@ from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps.metrics import distortion
 from tests import gallery, reference
 
-pytestmark = [
-    pytest.mark.parametrize("Embedder", gallery.EMBEDDERS),
-    pytest.mark.usefixtures("default_recipe"),
-]
+pytestmark = pytest.mark.parametrize("Embedder", gallery.EMBEDDERS)
 each_data = pytest.mark.parametrize("make", [gallery.roll, gallery.sheet])
 
 

@@ -30,7 +30,6 @@ def test_new_roll_points_land_near_where_a_refit_puts_them():
 @pytest.mark.parametrize(
     "settings", [{}, {"local_dim": 2}, {"n_active": 3, "local_dim": 0}, {"polish": False}], ids=str
 )
-@pytest.mark.usefixtures("default_recipe")
 def test_the_map_is_continuous_across_many_kernels(make, settings):
     X = make()
     model = KernelEigenmap(random_state=0, **settings).fit(X)

@@ -212,7 +212,7 @@ def test_rows_settle_on_a_picture_with_gaps_and_blend_on_a_smooth_one(tuning):
     ]
     assert_allclose(model.transform(rows), model.embedding_, atol=1e-9)
     never, always = Blend(12, 0.6, margin=0, reach=1.0), Blend(12, 0.16, margin=np.inf)
-    tuning(settling_blends=(never, never), extension_blends=(always,))
+    tuning(picture_blends=(never, never, always))
     assert share_in_gaps(model) < share_in_gaps(fitted(rows, picture)) / 2
 
 

@@ -284,3 +284,26 @@ def test_a_view_of_a_backed_query_is_refused_at_once(tmp_path):
     query = anndata.read_h5ad(tmp_path / "query.h5ad", backed="r")
     with pytest.raises(ValueError, match="view of a backed"):
         MODEL.annotate(query[:10])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.filterwarnings("ignore:ReferenceMap has made")
+@pytest.mark.parametrize("change", [None, restored, corrected, regressed, combatted, published])
+def test_no_matrix_of_a_reference_is_read_more_than_twice(change):
+    reference, reads = REFERENCE.copy(), []
+    reference.raw = KNOWN.copy()
+    if change:
+        change(reference)
+
+    def counted(X, name):
+        def read(block, block_id):
+            reads.append((name, block_id))
+            return block
+
+        return da.from_array(X, (300, -1)).map_blocks(read, meta=X[:0])
+
+    reference.X = counted(reference.X, "X")
+    if reference.raw is not None:
+        reference.raw = anndata.AnnData(counted(KNOWN.X, "raw"), var=KNOWN.var)
+    ReferenceMap(random_state=0).fit(reference)
+    assert max(map(reads.count, reads)) <= 2

@@ -31,9 +31,9 @@ class Own:
         super().__init__()
         self.table = table
 
-    def fit(self, X, y=None):
+    def fit(self, X, y=None, **keywords):
         self.seen_, self.residuals_seen_in_ = len(X), "mine"
-        return super().fit(X)
+        return super().fit(X, y, **keywords)
 
 
 class OwnKernel(Own, KernelEigenmap):
@@ -69,7 +69,7 @@ def test_a_subclass_keeps_its_attributes_and_the_types_of_its_parameters(
     assert_array_equal(apply(twin, X), apply(model, X))
 
 
-def test_a_subclass_may_use_another_estimators_names_and_a_fit_without_graph():
+def test_a_subclass_may_use_another_estimators_names():
     model = OwnKernel()
     model.labels_ = ["any", "thing"]
     assert model.fit_transform(X).shape == (200, 2)

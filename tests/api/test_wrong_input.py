@@ -241,8 +241,17 @@ def test_a_graph_reaches_the_eigenmap_under_metadata_routing():
         assert_array_equal(model.fit_predict(DIGITS, graph=W), expected)
 
 
-def test_the_embedders_default_weights_pass_beside_an_eigenmap():
-    assert len(clustering(eigenmap=KernelEigenmap(), weights="inverse").fit_predict(DIGITS)) == 300
+def test_even_the_embedders_own_weights_are_refused_beside_an_eigenmap():
+    with pytest.raises(ValueError, match="weights would have no effect"):
+        clustering(eigenmap=KernelEigenmap(), weights="inverse").fit(DIGITS)
+
+
+def test_an_older_clustering_with_those_weights_can_still_be_fitted_again():
+    saved = clustering(eigenmap=KernelEigenmap(), weights="inverse").__getstate__()
+    model = clustering()
+    model.__setstate__(saved | {"format_version": 2})
+    assert model.weights == "auto"
+    assert len(model.fit_predict(DIGITS)) == 300
 
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"precomputed", "affinity", "haversine"}))

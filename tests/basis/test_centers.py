@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
-from sklearn.neighbors import KDTree
 
 from kernel_eigenmaps import KernelEigenmap
 from kernel_eigenmaps._basis import centers as forms
@@ -31,7 +30,9 @@ def test_a_form_locates_rows_finds_their_nearest_and_returns_to_the_input(form):
     expected -= subspace.squared_heights(rows)[:, None]
     points = centers.locate(rows)
     assert_allclose(centers.squared_distances(points), expected, rtol=1e-4, atol=1e-4)
-    assert_allclose(centers.nearest(points, 5)[0], np.sort(expected)[:, :5], rtol=1e-4, atol=1e-4)
+    assert_allclose(
+        centers.index.query(points, 5)[0], np.sort(expected)[:, :5], rtol=1e-4, atol=1e-4
+    )
     assert_allclose(centers.first(7).in_input_space(), centers.in_input_space()[:7])
 
 
@@ -42,14 +43,3 @@ def test_numbered_centers_read_their_columns_of_a_table():
     assert type(centers) is forms.NumberedCenters
     expected = np.square(table[:40, centers.in_input_space()])
     assert_allclose(centers.squared_distances(centers.locate(table[:40])), expected)
-
-
-def test_centers_that_all_tie_under_a_metric_are_chosen_as_older_files_chose_them():
-    """Those were saved with scikit-learn's tree, which does not take the first of equal rows."""
-    X = gallery.sheet(2000, 9)
-    corners = np.random.default_rng(0).permutation(np.indices([2] * 9).reshape(9, -1).T * 2.0 - 1)
-    model = KernelEigenmap(metric="manhattan", centers=corners, n_active=4).partial_fit(X)
-    middle = np.zeros((1, 9))
-    found = model._model.basis.centers.nearest(middle, 5)[1]
-    assert_array_equal(found, KDTree(corners, metric="manhattan").query(middle, 5)[1])
-    assert sorted(found[0]) != list(range(5))

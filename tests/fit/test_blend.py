@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from kernel_eigenmaps import KernelEigenmap, KernelExtension
-from kernel_eigenmaps._fit import extension, kernels
-from kernel_eigenmaps._fit.blend import TrialOfMeans
+from kernel_eigenmaps._fit import following, kernels
 from tests import gallery
 
 NOISY = np.random.default_rng(0).normal(size=(3000, 30)) * np.linspace(2, 1, 30) ** 2
@@ -26,40 +25,24 @@ def test_what_the_user_sets_is_not_chosen():
     assert model.bandwidth_ == pytest.approx(0.7)
 
 
-def test_the_trial_predicts_the_held_out_rows_from_the_others_alone(spy_on):
-    calls = spy_on(TrialOfMeans, "of")
-    KernelEigenmap(random_state=0).fit(NOISY)
-    (((basis, nearest, held_out, targets), trial),) = calls
-    assert len(held_out) == len(NOISY) // 10
-    np.testing.assert_array_equal(trial.wanted, targets[held_out])
-
-    others = np.setdiff1d(np.arange(len(targets)), held_out)
-    for kernel in range(basis.n_kernels):
-        own = others[nearest.kernels[others, 0] == kernel]
-        expected = [*targets[own].mean(axis=0), 1] if len(own) else [0, 0, 0]
-        np.testing.assert_allclose(trial.means[kernel], expected, atol=1e-12)
-
-
 @pytest.mark.parametrize("model", [KernelEigenmap(random_state=0), KernelExtension(random_state=0)])
 def test_the_held_out_rows_move_no_centre(model, spy_on):
-    samples = (
-        spy_on(kernels, "split_rows"),
-        spy_on(extension, "split_rows"),
-    )
+    samples = spy_on(kernels, "split_rows")
     placings = spy_on(kernels, "refined_centers")
     model.fit(NOISY, NOISY[:, :2])
-    ((_, sample),) = samples[0] + samples[1]
+    ((_, sample),) = samples
     (((_, among, *_), _),) = placings
     assert len(sample.held_out) == len(NOISY) // 10
     assert not set(among.rows[: among.n_mixed]) & set(sample.held_out)
 
 
-def test_an_extension_fits_its_trial_blends_without_the_held_out_rows(spy_on):
-    trials = spy_on(extension, "_tried_blend")
-    fits = spy_on(extension._Regression, "fit")
-    KernelExtension(random_state=0).fit(NOISY, NOISY[:, :2])
-    (((whole, held_out, *_), _),) = trials
-    *tried, last = (regression.source for (regression, *_), _ in fits)
+@pytest.mark.parametrize("model", [KernelEigenmap(random_state=0), KernelExtension(random_state=0)])
+def test_the_trial_fits_its_blends_without_the_held_out_rows(model, spy_on):
+    trials = spy_on(following, "_tried_blend")
+    fits = spy_on(following._Regression, "features")
+    model.fit(NOISY, NOISY[:, :2])
+    (((_, held_out, *_), _),) = trials
+    *tried, last = (regression.vertices for (regression, *_), _ in fits)
     assert len(tried) > 1
-    assert not set(whole.source[held_out]) & set(np.concatenate(tried))
+    assert not set(held_out) & set(np.concatenate(tried))
     assert len(last) == len(NOISY)

@@ -22,12 +22,12 @@ def plan_of(call, capsys):
             {},
             "polished fit of 700 distinct rows; search by k-d tree; 70 kernels",
         ),
-        (gallery.roll(600), {}, "Brand's, then polished fit"),
-        (gallery.roll(700), {"polish": True}, "Brand's, then polished fit"),
+        (gallery.roll(600), {}, "polished fit"),
+        (gallery.roll(700), {"polish": True}, "polished fit"),
         (gallery.roll(700), {"polish": False}, "Brand's fit"),
         (gallery.roll(700), {"n_active": None}, "Brand's fit"),
         (gallery.roll(700), {"n_refine": 0}, "on drawn rows, with 3 slopes and 4 active"),
-        (gallery.sheet(600), {}, "on means, with 0 slopes and 5 or 12 or 20 or 32 active"),
+        (gallery.sheet(600), {}, "on means, with 0 slopes and 5 or 16 or 32 active"),
         (gallery.sheet(600), {"metric": "manhattan"}, "on spread rows"),
         (gallery.sheet(1400, 800), {}, "screening in bytes; 700 kernels on means in a subspace"),
         (gallery.documents()[0], {}, "inverted index; 600 kernels on sparse means"),
@@ -45,11 +45,6 @@ def test_batches_and_extensions_have_plans_too(capsys):
     stream = KernelEigenmap(polish=False, verbose=True).partial_fit(X)
     assert "Brand's fit" in plan_of(lambda: stream.centers_, capsys)
     assert "extension fit" in plan_of(lambda: KernelExtension(verbose=True).fit(X, X), capsys)
-
-
-def test_the_fixture_gives_small_data_each_recipe(default_recipe, capsys):
-    line = plan_of(lambda: KernelEigenmap(verbose=True).fit(gallery.sheet(200)), capsys)
-    assert line.startswith(f"plan: {default_recipe} fit")
 
 
 def test_other_numbers_make_another_fit(tuning):

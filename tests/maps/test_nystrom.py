@@ -1,9 +1,6 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
@@ -25,24 +22,11 @@ def test_new_rows_stay_in_range_and_on_their_neighbors_side(n_rows, d):
     assert (Y * means >= 0).all()
 
 
-@pytest.fixture(scope="module")
-def lattice():
+def test_the_first_row_wins_a_tie():
     rng = np.random.default_rng(0)
     X, queries = np.split(rng.permutation(np.indices((30, 30)).reshape(2, -1).T), [700])
     nystrom = LaplacianEigenmap().fit(X)._model
-    return nystrom, nystrom.space.apply(queries)
-
-
-def test_on_a_lattice_ties_are_broken_as_older_models_expect(lattice):
-    nystrom, queries = lattice
-    found = replace(nystrom, has_older_ties=True)._ranking.query(queries, 12)[1]
-    tree = cKDTree(nystrom.points, balanced_tree=False, compact_nodes=False)
-    np.testing.assert_array_equal(found, tree.query(queries, 12)[1])
-
-
-def test_in_a_new_fit_the_first_row_wins_a_tie(lattice):
-    nystrom, queries = lattice
-    squared, found = nystrom._ranking.query(queries, 12)
+    squared, found = nystrom.index.query(nystrom.space.apply(queries), 12)
     is_tied = squared[:, 1:] == squared[:, :-1]
     assert is_tied.mean() > 0.2
     assert (found[:, 1:] > found[:, :-1])[is_tied].all()

@@ -24,7 +24,15 @@ from tests.saving.specimens import outputs
 from tests.saving.test_bad_files import contents, rewrite
 
 FOLDER = Path(__file__).parent
-ARCHIVES = sorted(path.with_suffix(".npz") for path in FOLDER.glob("format*/*.joblib"))
+# The older formats differ only in their migrations, so one specimen stands for each.
+OLDER = (
+    "format1/clustering",
+    "format2/kernel",
+    "format3/reference_picture",
+    "format4/tsne_partial_wide",
+)
+ARCHIVES = [FOLDER / f"{name}.npz" for name in OLDER]
+ARCHIVES += sorted(path.with_suffix(".npz") for path in FOLDER.glob("format5/*.joblib"))
 N_MUTANTS = int(os.environ.get("KERNEL_EIGENMAPS_FUZZ", 100))
 each_archive = pytest.mark.parametrize(
     "source", ARCHIVES, ids=lambda p: f"{p.parent.name}-{p.stem}"

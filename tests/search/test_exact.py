@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from kernel_eigenmaps._core.runner import Runner
-from kernel_eigenmaps._search import PostingsIndex, ScreenIndex, TreeIndex, is_thin, query_all
+from kernel_eigenmaps._search import PostingsIndex, ScreenIndex, TreeIndex, query_all
 
 
 def assert_exact(index, points, queries, k):
@@ -32,8 +32,8 @@ def test_brute_force_ranks_a_tight_cluster_far_from_the_origin(offset):
 
 def test_a_thin_sheet_is_told_from_a_full_cloud():
     rng = np.random.default_rng(0)
-    assert is_thin(np.sin(rng.random((5000, 2)) @ rng.normal(size=(2, 16))))
-    assert not is_thin(rng.random((5000, 16)))
+    assert TreeIndex(np.sin(rng.random((5000, 2)) @ rng.normal(size=(2, 16)))).suits_radius
+    assert not TreeIndex(rng.random((5000, 16))).suits_radius
 
 
 @pytest.mark.parametrize("spread", [1, 1e-9])

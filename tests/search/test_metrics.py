@@ -10,11 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.neighbors import KDTree
 
 from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, backend, load, neighbor_graph
 from kernel_eigenmaps._core.metric import Metric
-from kernel_eigenmaps._search import MetricIndex, SavedTies, make_index
+from kernel_eigenmaps._search import MetricIndex, make_index
 from tests import gallery
 
 BITS = ["jaccard", "dice", "hamming"]
@@ -89,12 +88,6 @@ def test_to_hamming_a_two_is_no_bit():
 def test_a_matrix_that_is_no_inverse_covariance_is_left_to_the_table():
     metric = Metric("mahalanobis", {"VI": np.array([[1.0, 2], [2, 1]])})
     assert type(make_index(np.eye(2), metric)) is MetricIndex
-
-
-def test_saved_models_keep_the_ties_of_scikit_learns_tree():
-    points, queries = np.split(np.random.default_rng(0).integers(5, size=(650, 6)) * 1.0, [600])
-    found = SavedTies(make_index(points, Metric("manhattan"))).query(queries, 12)[1]
-    assert_array_equal(found, KDTree(points, metric="manhattan").query(queries, 12)[1])
 
 
 @pytest.mark.parametrize("name", [*BITS, "correlation", "l2", "seuclidean", "chebyshev"])

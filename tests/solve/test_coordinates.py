@@ -41,21 +41,25 @@ def test_independent_coordinates_are_the_lowest_when_those_are_independent():
 
 
 @pytest.mark.filterwarnings("ignore:The kernels are too narrow")
-@pytest.mark.parametrize("variant", gallery.VARIANTS)
 @pytest.mark.parametrize("normalize", [True, False])
-def test_polish_is_the_least_squares_fit_of_the_exact_eigenvectors(variant, normalize):
+def test_polish_is_the_least_squares_fit_of_the_exact_eigenvectors(normalize):
     X = gallery.roll(900)
-    settings = {"variant": variant, "normalize_kernels": normalize, "n_kernels": 25, "ridge": 0}
+    settings = {"normalize_kernels": normalize, "n_kernels": 25, "ridge": 0}
     model = KernelEigenmap(polish=True, random_state=0, **settings).fit(X)
     exact, W, Z = LaplacianEigenmap().fit(X), reference.graph(X), model.basis(X).toarray()
-    if variant == "affine":
-        Z = np.column_stack([Z, np.ones(len(Z))])
-    elif variant != "raw":
-        Z = Z / (Z @ reference.small_problem(W, Z)[1][:, :1])
+    Z /= Z[:, 3::4].sum(axis=1, keepdims=True)
     roots = np.sqrt(W.sum(axis=1))[:, None]
     fitted = Z @ np.linalg.lstsq(Z * roots, exact.embedding_ * roots, rcond=None)[0]
     assert_allclose(model.eigenvalues_, exact.eigenvalues_, rtol=1e-4)
-    assert_allclose(model.transform(X), reference.standardized(fitted, W), atol=5e-3)
+    best, found = reference.standardized(fitted, W), model.transform(X)
+    if normalize:
+        assert_allclose(found, best, atol=5e-3)
+    # Unnormalised kernels are so wide that many coefficients fit about equally well.
+    misses = [
+        np.linalg.norm(roots * (Y - exact.embedding_)) / np.linalg.norm(roots)
+        for Y in (found, best)
+    ]
+    assert misses[0] < misses[1] + 0.02
 
 
 @pytest.mark.parametrize("polish", ["auto", True, False])

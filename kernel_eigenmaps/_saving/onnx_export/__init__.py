@@ -6,5 +6,3 @@ the origin keeps its digits.
 
 from .model import onnx_model
 from .within_skl2onnx import convert, name_output, set_output_type
-
-__all__ = ["convert", "name_output", "onnx_model", "set_output_type"]

@@ -30,7 +30,6 @@ def extension(**settings):
     return KernelExtension(PCA(2), **settings)
 
 
-pytestmark = pytest.mark.usefixtures("default_recipe")
 each_embedder = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, brand])
 each_estimator = pytest.mark.parametrize("make", [*gallery.EMBEDDERS, brand, extension, clustering])
 

@@ -53,7 +53,7 @@ def test_a_small_far_group_is_no_junk():
 @pytest.mark.parametrize("load", [load_iris, load_wine])
 def test_novelty_flags_about_one_in_a_hundred_of_a_small_table(load):
     shares = []
-    for seed in range(40):
+    for seed in range(150):
         new, X = np.split(np.random.default_rng(seed).permutation(load().data), [30])
         shares.append(np.mean(KernelEigenmap(random_state=seed).fit(X).novelty(new) > 1))
     assert 0 < np.mean(shares) < 0.025

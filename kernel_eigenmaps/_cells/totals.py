@@ -6,16 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import TINY, Array, Matrix
-from .._maps import GeneProjection
-from .cell_blocks import Summary, common_total, one_total, totals_of
+from .blocks import Summary, common_total, one_total, totals_of
+from .model import GeneProjection
 
 _OTHER_TOTAL = 1.4  # totals that differ by a smaller factor than this change hardly any label
-# A few cells may be unusual ones. Their total over some of the genes must then be off by this much,
-# and by as much as the reference's own totals vary.
-_FEW_CELLS, _OTHER_TOTAL_OF_FEW = 20, 3.0
+_FEW_CELLS = 20  # a smaller query may consist of unusual cells
+_OTHER_TOTAL_OF_FEW = 3.0  # so it is refused only if its total is off by at least this factor
 # Without a logarithm, a few genes make up most of a cell's total, and so that varies more.
 _OTHER_PLAIN_TOTAL = 5.0
-# Alike cells have about one total under any reading, so another logarithm must give it to this.
+# A logarithm to another base is believed only if it gives the cells one total to this precision.
 _EXACTLY = 1e-4
 _FAR_LARGER = 4  # deeper sequencing alone would not give values this many times the largest
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.arrays import Array, plain
-from .._maps import LabelShares
-from .labels import in_order, read_classes
+from .._inputs.labels import in_order, read_classes
+from .model import LabelShares
 
 
 class ReadLabel(NamedTuple):

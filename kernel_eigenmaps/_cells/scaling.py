@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, dense, shortened
-from .._maps import GeneScaling
-from .cell_blocks import Summary, blocks_of
+from .._core.arrays import Array, shortened
+from .blocks import Summary
+from .model import GeneScaling
+from .survey import Survey
 
 _ROUNDING = 1e-4  # the relative error of a float32 value that is scaled and then unscaled
 _CLEARLY = 4  # one explanation of the values must fit this many times better than the next
@@ -25,7 +26,9 @@ def no_scaling(n_genes: int) -> GeneScaling:
     return GeneScaling(np.zeros(n_genes), np.ones(n_genes), -np.inf, np.inf)
 
 
-def scaling_of(X: Any, var: Any, used: Array, summary: Summary, sample: Array) -> GeneScaling:
+def scaling_of(
+    survey: Survey, var: Any, used: Array, summary: Summary, sample: Array
+) -> GeneScaling:
     """How the ``used`` genes were scaled. ``summary`` and ``sample`` are of those genes."""
     if "mean" not in var or "std" not in var:
         if any(str(column).startswith(("std of ", "std with mask")) for column in var):
@@ -41,7 +44,7 @@ def scaling_of(X: Any, var: Any, used: Array, summary: Summary, sample: Array) -
     if done == "nothing":
         return no_scaling(len(used))
     is_centered = done == "centred"
-    high = _clipped_at(X, all_means, all_deviations, is_centered)
+    high = _clipped_at(survey, all_means, all_deviations, is_centered)
     low = -high if is_centered and summary.least >= -high else -np.inf
     return GeneScaling(means * is_centered, deviations, low, high)
 
@@ -103,20 +106,17 @@ def _told_by_moments(summary: Summary, sample: Array, means: Array, deviations: 
     return best
 
 
-def _clipped_at(X: Any, means: Array, deviations: Array, is_centered: bool) -> float:
+def _clipped_at(survey: Survey, means: Array, deviations: Array, is_centered: bool) -> float:
     """The largest value, if clipping explains it better than chance does; else infinity."""
-    peaks = np.full(X.shape[1], -np.inf)
-    for _, block in blocks_of(X):
-        peaks = np.fmax(peaks, dense(block.max(axis=0)).ravel())
-    largest = float(peaks.max())
-    genes = np.flatnonzero(peaks == largest)
+    largest = float(survey.peaks.max())
+    genes = np.flatnonzero(survey.peaks == largest)
     is_round = np.float32(round(largest, 2)) == np.float32(largest)
     if not is_round and len(genes) == 1:
         return np.inf
     # A gene's peak was not clipped if its deviation is still exactly 1. Nor was it if only one cell
     # expresses the gene, even among a larger atlas: that cell's value is then the gene's variance
     # over its mean.
-    has_unit_deviation = np.abs(Summary.of(X, genes).deviations - 1) < _ROUNDING / 10
+    has_unit_deviation = np.abs(survey.summary.deviations[genes] - 1) < _ROUNDING / 10
     mean, deviation = means[genes], deviations[genes]
     value = largest * deviation + mean * is_centered
     is_lone = np.abs(value * mean - deviation**2) < _ROUNDING * deviation**2

@@ -1,8 +1,7 @@
-"""Small groups of vertices, and whether they should take one of a clustering's few coordinates.
+"""Keeping tiny groups from taking one of a clustering's few coordinates.
 
 A group of a few vertices that hangs from the rest has a low eigenvalue, though it is too small to
-be a cluster. Conversely, a true cluster with fewer rows than ``n_neighbors`` has a high one,
-because its rows must choose some neighbours outside it.
+be a cluster. Its eigenvector gives it away.
 """
 
 from dataclasses import replace
@@ -11,12 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._core.arrays import Array, Matrix, entry_rows, with_narrow_indices
-from .graph import Graph
+from .._core.arrays import Array, entry_rows, with_narrow_indices
+from .._graph import Graph
 
-_CLEAR_GAP = 1.5  # a gap is clear if it is this many times the longest link within any cluster
-# A single row needs a wider gap, since ordinary outliers reach the usual one.
-_CLEAR_GAP_OF_ONE = 3.0
 # An eigenvector's peak is the set of vertices at which it exceeds this share of its largest entry.
 _PEAK_SHARE = 0.25
 # An eigenvector belongs to a tiny group if its peak is tiny, and holds over this share of its
@@ -24,34 +20,15 @@ _PEAK_SHARE = 0.25
 _LOCAL_SHARE = 0.5
 
 
-def with_gaps_cut(lengths: Matrix, most_gaps: int, fewest: float, n_neighbors: int) -> Matrix:
-    """The edges, without those by which a small group reaches across a clear gap.
-
-    The gaps are the longest links of a spanning tree, as in single linkage. A group counts if it
-    has from ``fewest`` to ``n_neighbors`` vertices.
-    """
-    tree = csgraph.minimum_spanning_tree(lengths)
-    links = np.sort(tree.data)[::-1]
-    n_cuts = min(most_gaps - (lengths.shape[0] - 1 - len(links)), len(links) - 1)
-    clear = [at for at in range(n_cuts) if links[at] > _CLEAR_GAP * links[at + 1]]
-    if not clear:
-        return lengths
-    longest_within = links[clear[-1] + 1]
-    tree.data[tree.data > longest_within] = 0
-    tree.eliminate_zeros()
-    groups = csgraph.connected_components(tree, directed=False)[1]
-    sizes, tails = np.bincount(groups)[groups], entry_rows(lengths)
-    is_small = (sizes >= fewest) & (sizes <= n_neighbors)
-    nearest = np.full(len(sizes), np.inf)
-    np.minimum.at(nearest, tails, lengths.data)
-    is_small &= (sizes > 1) | (nearest > _CLEAR_GAP_OF_ONE * longest_within)
-    heads, lengths = lengths.indices, lengths.copy()
-    lengths.data[(is_small[tails] | is_small[heads]) & (groups[tails] != groups[heads])] = 0
-    lengths.eliminate_zeros()
-    return lengths
+def with_tiny_groups_joined(graph: Graph, vectors: Array, count: int) -> Graph | None:
+    """None, unless a tiny group would take one of the first ``count`` of these eigenvectors."""
+    if graph.tiny_share * len(graph.degrees) <= 1 or graph.components.max() >= count:
+        return None
+    is_member = _in_tiny_groups(vectors, graph.degrees, count, graph.tiny_share)
+    return _joined(graph, is_member) if is_member.any() else None
 
 
-def in_tiny_groups(vectors: Array, degrees: Array, n_wanted: int, tiny_share: float) -> Array:
+def _in_tiny_groups(vectors: Array, degrees: Array, n_wanted: int, tiny_share: float) -> Array:
     """The vertices of tiny groups whose own eigenvectors come before the last one wanted."""
     is_member, n_usable = np.zeros(len(degrees), bool), 0
     for vector in vectors.T:
@@ -64,7 +41,7 @@ def in_tiny_groups(vectors: Array, degrees: Array, n_wanted: int, tiny_share: fl
     return is_member
 
 
-def with_groups_joined(graph: Graph, is_member: Array) -> Graph | None:
+def _joined(graph: Graph, is_member: Array) -> Graph | None:
     """The graph in which these vertices no longer hold together; None if nothing changes.
 
     Each loses its edges within its group, and is joined instead to the outside vertex that the

@@ -10,8 +10,8 @@ from scipy import sparse
 from .._basis import Activation
 from .._core.arrays import Array, Matrix, SparseRows, squared_norms
 from .._core.lazy import cached_property
+from .._maps import KernelMap, images_under
 from .alarm import Alarm
-from .kernel import KernelMap, images_under
 
 
 @dataclass(frozen=True)

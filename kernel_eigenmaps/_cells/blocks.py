@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, dense, entry_rows, row_blocks
-from .rows import is_dask, read_matrix
+from .._core.arrays import Array, Matrix, entry_rows, row_blocks
+from .._inputs.rows import is_dask, read_matrix
 
 _BLOCK_VALUES = 2**21  # the values in a block if it were dense; fewer save memory, more save calls
-_SAMPLE_VALUES = 2**25  # our own PCA is found from this many values; more would hardly change it
 _LARGEST_LOGARITHM = 60.0  # a larger value is no logarithm, and would overflow
-_FIRST_CELLS = 64  # this many cells tell whether all the cells have one total
+FIRST_CELLS = 64  # this many cells tell whether all the cells have one total
 _FEWEST_TOTALS = 8  # the totals of fewer cells than this could agree by chance
 # Totals that differ by under this share count as one. Rare genes are often dropped after the cells
 # are normalised.
@@ -49,19 +48,8 @@ def blocks_of(X: Any, genes: Array | None = None) -> Iterator[tuple[slice, Matri
 
 
 def first_cells(X: Any) -> Matrix:
-    first = X[:_FIRST_CELLS]
+    first = X[:FIRST_CELLS]
     return read_matrix(first.compute() if is_dask(first) else first)
-
-
-def sample_step(n_cells: int, n_genes: int) -> int:
-    return n_cells * n_genes // _SAMPLE_VALUES + 1
-
-
-def sample_of(X: Any, genes: Array) -> Array:
-    """Every `sample_step`-th cell, as a dense array."""
-    step = sample_step(X.shape[0], len(genes))
-    parts = [dense(block[-cells.start % step :: step]) for cells, block in blocks_of(X, genes)]
-    return np.vstack(parts, dtype=np.float32)
 
 
 def totals_of(block: Matrix) -> Array:
@@ -111,13 +99,6 @@ class Summary:
     @classmethod
     def of_genes(cls, n_genes: int) -> "Summary":
         return cls(np.zeros(n_genes), np.zeros(n_genes))
-
-    @classmethod
-    def of(cls, X: Any, genes: Array | None = None) -> "Summary":
-        summary = cls.of_genes(X.shape[1] if genes is None else len(genes))
-        for _, block in blocks_of(X, genes):
-            summary.add(block)
-        return summary
 
     def add(self, block: Matrix) -> None:
         values = block.data if sparse.issparse(block) else block

@@ -11,9 +11,9 @@ from .._core.arrays import Array, Matrix
 from .._core.errors import warn
 from .._core.finite import is_finite, require_finite
 from .._core.runner import Runner
-from .._maps import GeneProjection
-from .cell_blocks import Summary, blocks_of, first_cells, refuse_repeated, totals_of
-from .cell_totals import conversion_for, other_normalization
+from .blocks import Summary, blocks_of, first_cells, refuse_repeated, totals_of
+from .model import GeneProjection
+from .totals import conversion_for, other_normalization
 
 # A query needs this share of the reference's genes. Missing genes take the mean, and so pull every
 # cell towards the middle.

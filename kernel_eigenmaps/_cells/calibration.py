@@ -13,8 +13,10 @@ from .._basis import FEWEST_TO_MIX, Means, could_be_rows
 from .._core.arrays import TINY, Array, row_blocks, shortened, squared_norms
 from .._core.principal import principal_directions
 from .._core.runner import Runner
-from .._maps import NEAREST_KERNELS, Alarm, AlarmSettings, KernelMap
+from .._maps import KernelMap
 from .._search import group_means
+from .alarm import NEAREST_KERNELS, Alarm
+from .model import AlarmSettings
 
 _FLAGGED = 0.016  # the share of the held-out cells that are to lie above the threshold
 # Each fold costs a PCA. With fewer folds, the cells that remain would be too unlike the whole

@@ -8,23 +8,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._core.arrays import TINY, Array, Matrix, dense, shortened, squared_norms
 from .._core.errors import warn
 from .._core.finite import require_finite
 from .._core.principal import principal_directions
-from .._maps import CellTotals, GeneProjection, GeneScaling
-from .cell_blocks import (
-    Summary,
-    blocks_of,
-    common_total,
-    first_cells,
-    refuse_repeated,
-    sample_of,
-    totals_of,
-)
-from .cell_scaling import UnusableError, has_shifted_zeros, scaling_of, unscaled
-from .rows import column_names, is_dask, read_finite
+from .._inputs.rows import column_names, is_dask, read_finite
+from .blocks import Summary, blocks_of, common_total, refuse_repeated, totals_of
+from .model import CellTotals, GeneProjection, GeneScaling
+from .scaling import UnusableError, has_shifted_zeros, scaling_of, unscaled
+from .survey import Survey, every, few_of, sample_step
 
 _ROUNDING = 1e-3  # float32 can leave an error of this share of a typical cell's length
 _RANDOMIZED = 0.25  # a randomised PCA can miss this share, in directions that it has not found
@@ -32,7 +26,6 @@ _LARGEST_LOGARITHM = 30.0  # values beyond are taken not to be logarithms
 # Components of our own are made as scanpy's tutorials make them.
 _OWN_GENES, _OWN_COMPONENTS, _OWN_CLIP = 2000, 50, 10.0
 _MEAN_BINS = 20  # a gene is variable if it varies more than those of a similar mean
-_FORM_VALUES = 2**22  # this many values of a sample are enough to tell what form it is in
 
 
 class ReadReference(NamedTuple):
@@ -43,13 +36,37 @@ class ReadReference(NamedTuple):
     key: str | None  # the components' key in obsm; None if we made them ourselves
 
 
+class _Surveys(dict[str, Survey]):
+    """Those of a reference's matrices, by name. Each is made once, when it is first needed."""
+
+    def __init__(self, reference: Any) -> None:
+        self._sources = {"X": reference, ".raw": reference.raw}
+
+    def is_normalized(self, name: str) -> bool:
+        """Whether its values are neither counts, nor scaled or corrected."""
+        source = self._sources[name]
+        if source is None or (name not in self and source.X is None):
+            return False
+        survey = self[name] = self.get(name) or Survey.of(source.X)
+        summary = survey.summary
+        if summary.is_integer or summary.has_negatives or summary.has_unit_variance:
+            return False
+        try:
+            genes = np.arange(len(summary.sums))
+            return scaling_of(survey, source.var, genes, summary, survey.few).changes_nothing
+        except UnusableError:
+            return False
+
+
 def read_reference(reference: Any, rng: np.random.Generator) -> ReadReference:
+    """No matrix is read more than twice."""
+    surveys = _Surveys(reference)
     try:
-        found = _with_its_pca(reference)
+        found = _with_its_pca(reference, surveys)
     except UnusableError as error:
-        return _with_own_components(reference, str(error), rng)
-    if found.projection.has_negatives and _is_normalized(*_raw_of(reference)):
-        return _with_own_components(reference, "its PCA read corrected values", rng)
+        return _with_own_components(reference, str(error), surveys, rng)
+    if found.projection.has_negatives and surveys.is_normalized(".raw"):
+        return _with_own_components(reference, "its PCA read corrected values", surveys, rng)
     return found
 
 
@@ -83,7 +100,7 @@ def pca_key(reference: Any) -> str | None:
     return wanted if wanted in keys else next(iter(keys), None)
 
 
-def _with_its_pca(reference: Any) -> ReadReference:
+def _with_its_pca(reference: Any, surveys: _Surveys) -> ReadReference:
     key = pca_key(reference)
     if key is None:
         raise UnusableError("it has no PCA with loadings, such as obsm['X_pca'] and varm['PCs']")
@@ -99,23 +116,30 @@ def _with_its_pca(reference: Any) -> ReadReference:
         raise _mismatch(key, name, "that, or some of the loadings, is gone")
 
     loadings, summary = loadings[used].astype(np.float32), Summary.of_genes(len(used))
-    products = np.empty(stored.shape)
-    for cells, block in blocks_of(X, used):
+    products, step, sampled = np.empty(stored.shape), sample_step(len(stored), len(used)), []
+
+    def visit(cells: slice, block: Matrix) -> None:
+        block = block[:, used]
         require_finite(block, f"The reference's {name}", reference.var_names[used], cells.start)
         summary.add(block)
         products[cells] = block @ loadings.astype(np.float64)
+        sampled.append(every(step, cells, block))
+
+    survey = surveys[name] = Survey.of(X, visit)
     offset = (products - stored).mean(axis=0)
     _require_same(products - offset, stored, key, name)
 
-    seen = sample_of(X, used)
-    sample = _few_of(seen)
-    scaling = scaling_of(X, reference.var, used, summary, sample)
-    before, means = summary, shortened(summary.means)
+    seen = np.vstack(sampled)
+    sampled.clear()
+    sample = few_of(seen)
+    scaling = scaling_of(survey, reference.var, used, summary, sample)
+    before, means, whole = summary, shortened(summary.means), survey.first
     if not scaling.changes_nothing:
         before, sample = Summary.of_genes(len(used)), unscaled(sample, scaling)
         for _, block in blocks_of(X, used):
             before.add(unscaled(dense(block), scaling))
-        means = shortened(np.asarray(reference.var["mean"], np.float64)[used])
+        shifts, deviations = (np.asarray(reference.var[n], np.float64) for n in ("mean", "std"))
+        means, whole = shortened(shifts[used]), whole * deviations + shifts * scaling.shift.any()
     # The recorded means are those before any clipping, and before any cells were dropped.
     was_centered = replace(before, sums=means * before.n_cells).is_centered
     if before.has_negatives and (was_centered or has_shifted_zeros(sample)):
@@ -123,18 +147,9 @@ def _with_its_pca(reference: Any) -> ReadReference:
             "its PCA read values that depend on the other cells: they were regressed, corrected by "
             "ComBat, or scaled without leaving var['mean'] and var['std']"
         )
-    whole = _first_cells_unscaled(X, reference, scaling)
     projection = _projection(scaling, loadings, offset, means, before, sample, whole, layer)
     genes = np.array(reference.var_names[used], object)
     return ReadReference(genes, projection, products - offset, seen, key)
-
-
-def _first_cells_unscaled(X: Any, reference: Any, scaling: GeneScaling) -> Matrix:
-    """Some cells in all their genes, before any scaling."""
-    if scaling.changes_nothing:
-        return first_cells(X)
-    means, deviations = (np.asarray(reference.var[name], np.float64) for name in ("mean", "std"))
-    return dense(first_cells(X)) * deviations + means * scaling.shift.any()
 
 
 def _require_same(found: Array, stored: Array, key: str, name: str) -> None:
@@ -159,70 +174,50 @@ def _mismatch(key: str, name: str, how: str) -> UnusableError:
     )
 
 
-def _few_of(sample: Array) -> Array:
-    return sample[:: sample.size // _FORM_VALUES + 1]
-
-
-def _raw_of(reference: Any) -> tuple[Any, Any]:
-    return (None, None) if reference.raw is None else (reference.raw.X, reference.raw.var)
-
-
-def _is_normalized(X: Any, var: Any) -> bool:
-    """Whether these are neither counts, nor scaled or corrected values."""
-    if X is None:
-        return False
-    summary = Summary.of(X)
-    if summary.is_integer or summary.has_negatives or summary.has_unit_variance:
-        return False
-    genes = np.arange(X.shape[1])
-    try:
-        scaling = scaling_of(X, var, genes, summary, _few_of(sample_of(X, genes)))
-    except UnusableError:
-        return False
-    return scaling.changes_nothing
-
-
-def _with_own_components(reference: Any, cause: str, rng: np.random.Generator) -> ReadReference:
-    sources = {"X": (reference.X, reference.var), ".raw": _raw_of(reference)}
-    name = next((name for name, source in sources.items() if _is_normalized(*source)), None)
+def _with_own_components(
+    reference: Any, cause: str, surveys: _Surveys, rng: np.random.Generator
+) -> ReadReference:
+    name = next((name for name in ("X", ".raw") if surveys.is_normalized(name)), None)
     if name is None:
         raise ValueError(
             f"The reference cannot project new cells: {cause}. Nor does its X or .raw hold "
             "normalised values, neither counts nor scaled, to make components from. Normalise it "
             "and keep those values in .raw, or set use_rep to coordinates that queries have too."
         )
-    X, var = sources[name]
-    used = _variable_genes(X, var, reference.var)
-    refuse_repeated(var.index, np.isin(np.arange(len(var)), used), "reference")
-    summary = Summary.of_genes(len(used))
-    for cells, block in blocks_of(X, used):
-        require_finite(block, f"The reference's {name}", var.index[used], cells.start)
+    source, survey = reference if name == "X" else reference.raw, surveys[name]
+    names, used = source.var.index, _variable_genes(survey.summary, source.var, reference.var)
+    refuse_repeated(names, np.isin(np.arange(len(names)), used), "reference")
+    summary, step = Summary.of_genes(len(used)), sample_step(reference.n_obs, len(used))
+    sampled, held = [], []  # in these few genes the cells take less memory than the fit will
+    for cells, block in blocks_of(source.X, used):
+        require_finite(block, f"The reference's {name}", names[used], cells.start)
         summary.add(block)
-    means, sample = shortened(summary.means), sample_of(X, used)
+        sampled.append(every(step, cells, block))
+        held.append(sparse.csr_array(block))
+    means, scaled = shortened(summary.means), np.vstack(sampled)
+    sample = few_of(scaled).copy()
     scaling = GeneScaling(means, shortened(summary.deviations), -_OWN_CLIP, _OWN_CLIP)
-    scaled = sample.astype(np.float32)
+    del sampled
     scaled -= means.astype(np.float32)
     scaled /= scaling.scale.astype(np.float32)
     scaled.clip(-_OWN_CLIP, _OWN_CLIP, out=scaled)
     middle, count = scaled.mean(axis=0, dtype=float), min(_OWN_COMPONENTS, min(scaled.shape) - 1)
     loadings = principal_directions(scaled, middle, max(count, 1), rng).astype(np.float32)
     projection = _projection(
-        scaling, loadings, middle @ loadings, means, summary, sample, first_cells(X), None
+        scaling, loadings, middle @ loadings, means, summary, sample, survey.first, None
     )
     project = projection.on(np.arange(len(used)), middle)
-    components = np.vstack([project(block)[0] for _, block in blocks_of(X, used)])
+    components = np.vstack([project(block)[0] for block in held])
     warn(
         f"ReferenceMap has made {loadings.shape[1]} components of its own, from {len(used)} genes "
         f"of the reference's {name}, because {cause}. They correct no batch effect. If queries "
         "have corrected coordinates too, set use_rep."
     )
-    genes = np.array(var.index[used], object)
-    return ReadReference(genes, projection, components, scaled, None)
+    return ReadReference(np.array(names[used], object), projection, components, scaled, None)
 
 
-def _variable_genes(X: Any, var: Any, chosen: Any) -> Array:
+def _variable_genes(summary: Summary, var: Any, chosen: Any) -> Array:
     """The columns of the genes that the analyst has ``chosen``, or else of the most variable."""
-    summary = Summary.of(X)
     is_candidate = summary.deviations > 1e-6 * np.abs(summary.means)
     if not is_candidate.any():
         raise ValueError("No gene varies among the reference's cells.")
@@ -260,7 +255,6 @@ def _projection(
     """
     totals = None
     if not (before.has_negatives or before.is_integer) and 0 < before.largest < _LARGEST_LOGARITHM:
-        sample = _few_of(sample)
         least, most = np.quantile(totals_of(sample), [0.02, 0.98])
         sizes = totals_of(sample.T)
         of_all = common_total(whole)
