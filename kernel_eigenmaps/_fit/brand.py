@@ -10,14 +10,15 @@ The two small matrices are sums, so they can also be added up over several graph
 from functools import partial
 
 from .._basis import Basis
-from .._core.arrays import Array, Matrix
+from .._core.arrays import Matrix
 from .._core.randomness import Streams
 from .._core.rows import Rows
 from .._core.runner import Runner
 from .._graph import Graph
 from .._maps import KernelMap
-from .._solve import Features, Sums, independent_columns, require_modes, solve_variant
+from .._solve import Features, Sums, independent_columns, solve_variant
 from .eigenvectors import eigenmap_fit, on_mended_graph, spectrum_of
+from .judging import require_enough_modes
 from .kernels import kernels_and_graph
 from .options import Fit, KernelOptions
 from .plan import Plan
@@ -53,8 +54,8 @@ def fit_brand(
         start = coefficients.select(slice(count)).on(features, run)
         spectrum = solve(graph, count, options.tolerance / 2, start=start)
         columns = independent_columns(start, options.n_components)
-    coefficients, values, kernels = coefficients.select(columns), values[columns], placed.kernels
-    return eigenmap_fit(kernels, coefficients, values, features, spectrum, rows, plan, options, run)
+        V, values = coefficients.select(columns), values[columns]
+        return eigenmap_fit(placed.kernels, V, values, features, spectrum, rows, plan, options, run)
 
 
 def sum_graph(
@@ -68,8 +69,3 @@ def sum_graph(
 
 def is_large_problem(basis: Basis) -> bool:
     return basis.size > _LARGE
-
-
-def require_enough_modes(values: Array, n_components: int, basis: Basis) -> None:
-    cause = f"the rank of the {basis.size} basis functions on these rows"
-    require_modes(values, n_components, cause, "change n_kernels, local_dim or bandwidth")

@@ -15,9 +15,9 @@ from .._graph import Graph, GraphOptions
 from .._maps import KernelMap, images_under
 from .._solve import Coefficients, Features, Sums, regress, signs, solve_sums
 from .alignment import OldPicture
-from .brand import fit_brand, is_large_problem, require_enough_modes, sum_graph
+from .brand import fit_brand, is_large_problem, sum_graph
 from .eigenvectors import spectrum_of
-from .judging import warn_if_uncovered
+from .judging import require_enough_modes, warn_if_uncovered
 from .kernels import Kernels
 from .options import Fit, KernelOptions
 from .plan import Plan, Recipe, plan_fit

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from .._clustering.tiny_groups import with_tiny_groups_joined
 from .._core.arrays import Array, Matrix, shortened
 from .._core.rows import Rows
@@ -20,13 +22,14 @@ from .._solve import (
     residuals_from,
     standardized,
 )
-from .judging import warn_if_far_from_graph, warn_if_uncovered
+from .judging import require_enough_modes, warn_if_far_from_graph, warn_if_uncovered
 from .kernels import Kernels, PlacedKernels
 from .options import Fit, KernelOptions
 from .plan import Plan
 from .steps import kernel_map, shortened_map
 from .tuning import Tuning
 
+_COLLAPSED = 1e-10  # a direction with under this share of the largest variance is no coordinate
 _FEWEST_VECTORS = 24  # in which a round looks for tiny groups, once there are any
 _MOST_ROUNDS = 12  # a real network has hundreds of such groups, and a round joins some dozens
 
@@ -95,17 +98,16 @@ def polished_spectrum(
     graph: Graph, placed: PlacedKernels, rows: Rows, options: KernelOptions, run: Runner
 ) -> Spectrum:
     tuning, coarse = options.tuning, None
-    with run.stage("solving"):
-        if placed.nearest is not None:
-            coarse = placed.nearest.coarse_features(placed.kernels.basis, tuning.coarse_active, run)
+    if placed.nearest is not None:
+        coarse = placed.nearest.coarse_features(placed.kernels.basis, tuning.coarse_active, run)
 
-        def solve(graph: Graph, count: int, tolerance: float) -> Spectrum:
-            return spectrum_of(
-                graph, count, tolerance, rows=rows, tuning=tuning, run=run, coarse=coarse
-            )
+    def solve(graph: Graph, count: int, tolerance: float) -> Spectrum:
+        return spectrum_of(
+            graph, count, tolerance, rows=rows, tuning=tuning, run=run, coarse=coarse
+        )
 
-        count = min(options.n_solved, len(graph.degrees) - 1)
-        return on_mended_graph(solve, graph, count, options.tolerance, tuning)
+    count = min(options.n_solved, len(graph.degrees) - 1)
+    return on_mended_graph(solve, graph, count, options.tolerance, tuning)
 
 
 def eigenmap_fit(
@@ -120,22 +122,23 @@ def eigenmap_fit(
     run: Runner,
 ) -> Fit[KernelMap]:
     """The map of these eigenvalues in the common scale and signs, judged by the ``spectrum``."""
-    graph, basis = spectrum.graph, kernels.basis
-    with run.stage("mapping rows"):
-        coefficients, embedding = standardized(coefficients, features, graph.degrees, run)
-        if options.polishes:
-            coefficients = replace(coefficients, matrix=shortened(coefficients.matrix))
-            embedding = coefficients.on(features, run)
-        model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
-        products = residual_products(
-            embedding,
-            spectrum.values,
-            spectrum.vectors,
-            spectrum.count,
-            graph.degrees,
-            graph.components,
-        )
-        if basis.normalize or not warn_if_uncovered(basis, features, coefficients, run):
-            warn_if_far_from_graph(residuals_from(products), plan, len(rows.distinct))
+    graph, basis, n_rows = spectrum.graph, kernels.basis, len(rows.distinct)
+    coefficients, embedding = standardized(coefficients, features, graph.degrees, run)
+    if options.polishes:
+        coefficients = replace(coefficients, matrix=shortened(coefficients.matrix))
+        embedding = coefficients.on(features, run)
+    model = kernel_map(kernels, coefficients, rows, plan.basis, options.graph, run)
+    products = residual_products(
+        embedding,
+        spectrum.values,
+        spectrum.vectors,
+        spectrum.count,
+        graph.degrees,
+        graph.components,
+    )
+    has_warned = not basis.normalize and warn_if_uncovered(basis, features, coefficients, run)
+    if not has_warned and not warn_if_far_from_graph(residuals_from(products), plan, n_rows):
+        sizes = np.linalg.eigvalsh(embedding.T @ embedding)
+        require_enough_modes(sizes[sizes > _COLLAPSED * sizes[-1]], len(sizes), basis)
     model = shortened_map(model) if options.polishes else model
     return Fit(model, values, embedding, graph.unbridged_components, products)

@@ -25,6 +25,10 @@ from .steps import basis_features, kernel_map, slope_penalty
 from .tuning import Blend, Tuning
 
 _JUDGED_ROWS = 2048  # this many rows give a residual to about two digits
+_TRIED_COLUMNS = 4  # this many of the eigenvectors tell which blend suits them all
+# With fewer rows than this for each eigenvector, the last ones vary from row to row. The regression
+# then creeps, and needs a tighter tolerance.
+_EASY_ROWS = 128
 _STARVED = 0.01  # a kernel whose weights over all the rows sum to less than this cannot be fitted
 _NEGLIGIBLE = 0.01  # a miss below this many standard deviations of the targets counts as none
 
@@ -45,16 +49,17 @@ def follow_eigenvectors(
     whole = _Regression.of(placed, targets, rows, plan.tuning, run, graph, options)
     blend = plan.blends[0]
     if len(plan.blends) > 1 and len(placed.held_out):
-        blend = _tried_blend(whole, placed.held_out, plan, rng)[0]
-    with run.stage("following"):
-        sample, basis = whole.sampled(), _blended(basis, blend)
-        Z = sample.features(blend)
-        matrix, features = sample.coefficients(Z), Features.of(Z)
-        if nearest is None or not basis.normalize:
-            features = basis_features(basis, rows, run)
-        elif sample is not whole:
-            shape = len(targets), basis.size
-            features = Features(partial(nearest.evaluate, basis), shape, is_sparse=True)
+        spread = np.linspace(0, targets.shape[1] - 1, min(_TRIED_COLUMNS, targets.shape[1]))
+        few = replace(whole, targets=targets.take(spread.astype(int), axis=1))
+        blend = _tried_blend(few, placed.held_out, plan, rng)[0]
+    sample, basis = whole.sampled(), _blended(basis, blend)
+    Z = sample.features(blend)
+    matrix, features = sample.coefficients(Z, is_trial=False), Features.of(Z)
+    if nearest is None or not basis.normalize:
+        features = basis_features(basis, rows, run)
+    elif sample is not whole:
+        shape = len(targets), basis.size
+        features = Features(partial(nearest.evaluate, basis), shape, is_sparse=True)
     # The regression is on kernels that sum to one, so a map on others divides by their sum.
     divisor = None if basis.normalize else 1.0 - basis.is_slope
     return replace(placed.kernels, basis=basis), Coefficients.linear(matrix, divisor), features
@@ -74,12 +79,13 @@ def follow_picture(
     targets = (picture - middle) / spread
     whole = _Regression.of(placed, targets, rows, tuning, run)
     if len(placed.held_out):
-        blend, misses = _tried_blend(whole, placed.held_out, plan, rng)
+        with run.stage("choosing the blend"):
+            blend, misses = _tried_blend(whole, placed.held_out, plan, rng)
     else:
         blend = plan.blends[0 if plan.settles else len(plan.blends) // 2]
         misses = _misses_of_neighbors(rows, targets, run)
-    with run.stage("following"):
-        last_step = whole.fit(blend, tuning.extension_reweightings)
+    with run.stage("solving"):
+        last_step = whole.fit(blend, is_trial=False)
         if isinstance(last_step, Places):
             last_step = last_step.in_units(spread, middle)
         else:
@@ -164,9 +170,9 @@ class _Regression:
             return basis.matrix(self.rows.data, self.rows.source[self.vertices], self.run)
         return self.nearest.features(basis, self.run)
 
-    def fit(self, blend: Blend, n_reweightings: int = 1) -> Coefficients | Places:
+    def fit(self, blend: Blend, is_trial: bool) -> Coefficients | Places:
         if blend.reach is None:
-            return Coefficients.linear(self.coefficients(self.features(blend), n_reweightings))
+            return Coefficients.linear(self.coefficients(self.features(blend), is_trial))
         places = self._places(self.features(blend))
         return replace(places, reach=blend.reach * places.reach)
 
@@ -190,17 +196,20 @@ class _Regression:
         )
         return places[nearest_of(used, basis, self.rows, self.run)]
 
-    def coefficients(self, Z: Matrix, n_reweightings: int = 0) -> Array:
-        """Eigenvectors are followed by degree, and a picture robustly."""
+    def coefficients(self, Z: Matrix, is_trial: bool) -> Array:
+        """Eigenvectors are followed by degree, and a picture robustly. A trial stops early."""
         basis, targets, block, run = self.basis, self.targets, self.basis.local_dim + 1, self.run
         if self.graph is not None and self.options is not None:
             degrees, spacing = self.graph.degrees[self.vertices], self.graph.spacing[self.vertices]
             share, features = self.options.solve.ridge, Features.of(Z)
             ridge = slope_penalty(basis, features, self.rows, degrees, spacing, share, run)
-            return regress(Z, block, targets, degrees, ridge, run, 0, self.options.tolerance / 8)
+            ease = min(len(targets) / (_EASY_ROWS * targets.shape[1]), 1)
+            tolerance = 1.0 if is_trial else self.options.tolerance / 8 * ease**2
+            return regress(Z, block, targets, degrees, ridge, run, tolerance=tolerance)
         # The ridge is that of a row of small weight that lies about one bandwidth from the centre,
         # and wants no slope.
         ridge = self.tuning.extension_ridge * basis.two_sigma_squared * basis.is_slope
+        n_reweightings = 1 if is_trial else self.tuning.extension_reweightings
         V = regress(Z, block, targets, np.ones(len(targets)), ridge, run, n_reweightings)
         starved = np.flatnonzero(Z.sum(axis=0)[~basis.is_slope] < _STARVED)
         if len(starved):  # such a kernel gets the mean of the rows around it, and no slopes
@@ -214,21 +223,22 @@ class _Regression:
 def _tried_blend(
     whole: _Regression, held_out: Array, plan: Plan, rng: np.random.Generator
 ) -> tuple[Blend, Array]:
-    """The first of the plan's blends that is within its margin of the best; and its misses."""
+    """The first of the plan's blends that is within its margin of the rest; and its misses."""
     held_out = np.searchsorted(whole.vertices, held_out)
     others = rng.permutation(np.delete(np.arange(len(whole.targets)), held_out))
     trial = whole[np.sort(others[: plan.tuning.blend_rows_per_kernel * plan.n_kernels])]
     unseen = whole[held_out]
-    with whole.run.stage("choosing the blend"):
-        misses = whole.run.map(lambda blend: unseen.misses(blend, trial.fit(blend)), plan.blends)
-    errors = np.array([_typical_miss(one) for one in misses])
-    best = int(np.argmax(errors <= np.array([b.margin for b in plan.blends]) * errors.min()))
-    return plan.blends[best], misses[best]
-
-
-def _typical_miss(misses: Array) -> float:
-    """The geometric mean of the rows' errors. A few rows in the wrong cluster hardly move it."""
-    return float(np.exp(np.log(np.sqrt(np.square(misses).mean(axis=1)) + _NEGLIGIBLE).mean()))
+    misses = whole.run.map(
+        lambda blend: unseen.misses(blend, trial.fit(blend, is_trial=True)), plan.blends
+    )
+    # Errors are compared by their geometric means, which a few rows in a wrong cluster hardly move.
+    logs = np.log(np.sqrt(np.square(misses).mean(axis=2)) + _NEGLIGIBLE)
+    for at, blend in enumerate(plan.blends[:-1]):
+        excess = logs[at] - logs[at + 1 :]
+        doubt = blend.caution * excess.std(axis=1) / len(held_out) ** 0.5
+        if np.exp(excess.mean(axis=1) + doubt).max() <= blend.margin:
+            return blend, misses[at]
+    return plan.blends[-1], misses[-1]
 
 
 def _misses_of_neighbors(rows: Rows, targets: Array, run: Runner) -> Array:

@@ -13,7 +13,7 @@ from .._core.runner import Runner
 from .._graph import build_graph
 from .._maps import KernelMap
 from .._search import ordered_rows
-from .._solve import Coefficients, Features
+from .._solve import Coefficients, Features, require_modes
 from .plan import Plan
 from .steps import basis_features
 
@@ -45,9 +45,14 @@ def warn_if_uncovered(
     return bool(n_uncovered)
 
 
-def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> None:
+def require_enough_modes(values: Array, n_components: int, basis: Basis) -> None:
+    cause = f"the rank of the {basis.size} basis functions on these rows"
+    require_modes(values, n_components, cause, "change n_kernels, local_dim or bandwidth")
+
+
+def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> bool:
     if errors.max() <= _POOR_COORDINATE and np.sqrt(np.mean(errors**2)) <= _POOR_MAP:
-        return
+        return False
     remedies = ["set polish=True"] if plan.recipe == "Brand's" else []
     if plan.n_kernels < n_rows:
         remedies.append(f"raise n_kernels (now {plan.n_kernels})")
@@ -56,6 +61,7 @@ def warn_if_far_from_graph(errors: Array, plan: Plan, n_rows: int) -> None:
         f"coordinate {errors.argmax() + 1}, where 0 is exact and 1 is unrelated. To come closer, "
         f"{', '.join([*remedies, 'or use LaplacianEigenmap']).removeprefix('or ')}."
     )
+    return True
 
 
 def residuals_of(misses: Array, targets: Array) -> Array:

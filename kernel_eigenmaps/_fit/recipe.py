@@ -44,13 +44,14 @@ def fit_eigenmap(
     given: Matrix | None,
 ) -> Fit[KernelMap]:
     placed, graph = kernels_and_graph(rows, plan, options.graph, streams, run, given)
-    spectrum = polished_spectrum(graph, placed, rows, options, run)
-    columns = independent_columns(spectrum.vectors[:, : spectrum.count], options.n_components)
-    targets, values = spectrum.vectors[:, columns], spectrum.values[columns]
-    kernels, coefficients, features = follow_eigenvectors(
-        placed, targets, spectrum.graph, rows, plan, options, streams.map, run
-    )
-    return eigenmap_fit(kernels, coefficients, values, features, spectrum, rows, plan, options, run)
+    with run.stage("solving"):
+        spectrum = polished_spectrum(graph, placed, rows, options, run)
+        columns = independent_columns(spectrum.vectors[:, : spectrum.count], options.n_components)
+        targets, values = spectrum.vectors[:, columns], spectrum.values[columns]
+        kernels, V, Z = follow_eigenvectors(
+            placed, targets, spectrum.graph, rows, plan, options, streams.map, run
+        )
+        return eigenmap_fit(kernels, V, values, Z, spectrum, rows, plan, options, run)
 
 
 def fit_picture(

@@ -15,8 +15,9 @@ class Blend(NamedTuple):
 
     n_active: int
     widening: float  # the factor on the kernels' automatic 2σ²
-    margin: float = 1.0  # the blend is good enough if its error is within this factor of the best
+    margin: float = 1.0  # the blend is good enough if its error is within this factor of the rest
     reach: float | None = None  # the settling's reach, in spacings of the places; None for none
+    caution: float = 0.0  # the standard errors by which it must keep within its margin
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,14 @@ class Tuning:
     active_on_many_rows: tuple[int, int] = (20, 16)
 
     # The blends for eigenvectors, in order of preference. One of five kernels is the quickest to
-    # evaluate. The widest comes next, because the trial flatters narrow ones: a held-out row was
+    # evaluate, and keeps tight groups apart; but it is poor on noisy data, so chance must not
+    # choose it. The widest comes next, because the trial flatters narrow ones: a held-out row was
     # still in the graph, and has pulled its neighbours towards itself.
-    smooth_blends: tuple[Blend, ...] = (Blend(5, 0.3, 1.08), Blend(32, 1.25, 1.05), Blend(16, 1.25))
+    smooth_blends: tuple[Blend, ...] = (
+        Blend(5, 0.3, 1.08, caution=3.0),
+        Blend(32, 1.25, 1.05),
+        Blend(20, 1.25, 1.05),
+    )
     # The blends for pictures. The first two settle: among affine maps, and among mere places, for
     # one row to a kernel. The others go from sharp to soft. A sharp blend's misses mostly land
     # within the right cluster, while those of a soft one land in the gaps.

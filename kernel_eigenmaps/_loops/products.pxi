@@ -146,11 +146,31 @@ def add_transposed_product(
     const floating[:, ::1] vectors,
     floating[:, ::1] out,
 ):
-    cdef Py_ssize_t i, entry, width = vectors.shape[1]
+    cdef Py_ssize_t width = vectors.shape[1]
     require(vectors.shape[0] == indptr.shape[0] - 1, "a vector entry for each row")
     require(out.shape[1] == width, "room for the product")
     with nogil:
         require_csr(indptr, indices, values.shape[0], out.shape[0])
-        for i in range(vectors.shape[0]):
-            for entry in range(indptr[i], indptr[i + 1]):
-                add_multiple(&out[indices[entry], 0], values[entry], &vectors[i, 0], width)
+        # Few columns are twice as quick where the compiler knows their number.
+        if width == 1:
+            scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 1)
+        elif width == 2:
+            scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 2)
+        elif width == 4:
+            scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 4)
+        else:
+            scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], width)
+
+
+cdef inline void scatter_rows(
+    const Py_ssize_t[::1] indptr,
+    const int32_t* indices,
+    const floating* values,
+    const floating* vectors,
+    floating* out,
+    Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t i, entry
+    for i in range(indptr.shape[0] - 1):
+        for entry in range(indptr[i], indptr[i + 1]):
+            add_multiple(out + indices[entry] * width, values[entry], vectors + i * width, width)

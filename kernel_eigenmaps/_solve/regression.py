@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from .._core.arrays import TINY, Array, Matrix, row_blocks, squared_norms
+from .._core.arrays import Array, Matrix, row_blocks, squared_norms
 from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
 from .._loops import loops
 
-# The regression ends once a step moves the images by less than this. Further steps would only fit
-# the noise of single rows.
-_TOLERANCE = 0.01
+_TOLERANCE = 0.01  # the regression ends once a step moves the images by less than this
+# Further steps on noisy targets would only fit single rows. So with a mean squared miss m, the
+# tolerance grows by the factor √(1 + `_NOISY` m).
+_NOISY = 100
 _MOST_STEPS = 100
+_ROUNDING = 1e-24  # a direction whose images have a smaller mean square is only rounding
 _BLOCK_ROWS = 2**13  # the entries of this many rows stay in cache
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
 
@@ -62,20 +64,30 @@ def _least_squares(
         images = features.times(V, scales=weights)
         return np.asarray(features.transposed_times(images) + ridge[:, None] * V)
 
-    products = features.transposed_times(np.multiply(targets, weights[:, None], dtype=dtype))
+    weighted = np.multiply(targets, weights[:, None], dtype=dtype)
+    products = features.transposed_times(weighted)
     V = local_fit(products)
     residual = products - normal(V)
-    direction, size = np.zeros_like(V), np.ones(V.shape[1])
+    misfit = (_column_products(weighted, targets) - (V * (products + residual)).sum(axis=0)).clip(0)
+    negligible = tolerance**2 * (degrees.sum() + _NOISY * misfit)
+    rounding = _ROUNDING * degrees.sum()
+    # The local fits have the constant right already, so that counts as a direction taken.
+    constant = (np.arange(len(V)) % block == block - 1)[:, None]
+    earlier = [(constant, features.transposed_times(weights[:, None]) / degrees.sum())]
     for _ in range(_MOST_STEPS):
-        correction = local_fit(residual)
-        previous, size = size, _column_products(correction, residual)
-        direction = correction + direction * (size / previous)
-        image = normal(direction)
-        length = size / _column_products(direction, image)
-        V += length * direction
-        if (length * size).max() < tolerance**2 * degrees.sum():
+        # A direction is made conjugate to all the earlier ones. Were it only to the last, rounding
+        # would decide where a long run ends.
+        direction = local_fit(residual)
+        for other, dual in earlier:
+            direction -= other * _column_products(dual, direction)
+        image, slope = normal(direction), _column_products(direction, residual)
+        curvature = _column_products(direction, image)
+        inverse = np.divide(1, curvature, out=np.zeros_like(curvature), where=curvature > rounding)
+        V += slope * inverse * direction
+        if (slope * slope * inverse < negligible).all():
             break
-        residual -= length * image
+        residual -= slope * inverse * image
+        earlier.append((direction, image * inverse))
     return V
 
 
@@ -106,4 +118,4 @@ def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Ar
 
 
 def _column_products(A: Array, B: Array) -> Array:
-    return np.asarray(np.maximum(np.einsum("ij,ij->j", A, B), TINY))
+    return np.asarray(np.einsum("ij,ij->j", A, B))

@@ -175,11 +175,12 @@ def test_labels_are_right_and_surer_ones_more_often():
 
 def test_labels_of_real_cells_beat_a_vote_on_the_components():
     cells, gains = sc.datasets.pbmc68k_reduced().raw.to_adata(), []
+    cells.X = cells.X.toarray()
     for seed in range(20):
         is_new = np.random.default_rng(seed).random(cells.n_obs) < 0.25
         reference = cells[~is_new].copy()
         sc.pp.scale(reference, max_value=10)
-        sc.pp.pca(reference, mask_var=None)
+        sc.pp.pca(reference, mask_var=None, svd_solver="covariance_eigh")
         model = ReferenceMap(labels="bulk_labels", random_state=0).fit(reference)
         query, truth = annotated(model, cells[is_new]), cells.obs["bulk_labels"][is_new]
         vote = KNeighborsClassifier(15).fit(reference.obsm["X_pca"], reference.obs["bulk_labels"])

@@ -18,6 +18,12 @@ def test_noisy_data_gets_a_wide_blend_and_tight_groups_a_narrow_one():
     assert n_active(KernelEigenmap(random_state=0).fit(gallery.clumps()), gallery.clumps()) <= 8
 
 
+@pytest.mark.filterwarnings("ignore:The map is far")
+def test_chance_does_not_give_a_few_noisy_rows_the_narrow_blend():
+    for seed, X in enumerate(np.split(NOISY, 10)):
+        assert n_active(KernelEigenmap(10, random_state=seed).fit(X), X) >= 20
+
+
 @pytest.mark.filterwarnings("ignore:The graph is disconnected")
 def test_what_the_user_sets_is_not_chosen():
     assert n_active(KernelEigenmap(n_active=17, random_state=0).fit(NOISY), NOISY) == 17

@@ -84,11 +84,11 @@ def test_every_mutant_is_refused_or_gives_the_same_output(source, tmp_path):
 
 @each_archive
 def test_crafted_numbers_are_refused_or_mapped_within_bounds(source, tmp_path):
-    """They have valid checksums, and so reach the loops. What is mapped may be nonsense."""
+    """They have valid checksums, and so reach the loops. Coordinates may then be nonsense."""
     path, queries = tmp_path / "mutant.npz", np.load(source.with_suffix(".expected.npz"))["queries"]
     (header, arrays), rng = contents(source), np.random.default_rng(0)
     names = [name for name, array in arrays.items() if array.size and array.dtype.kind in "fiu"]
-    expected = outputs(load(source), queries)
+    expected, n_mapped = outputs(load(source), queries), 0
     for name in rng.choice(names, N_MUTANTS // 5):
         array = arrays[name].copy()
         limits = (np.finfo if array.dtype.kind == "f" else np.iinfo)(array.dtype)
@@ -97,8 +97,32 @@ def test_crafted_numbers_are_refused_or_mapped_within_bounds(source, tmp_path):
         rewrite(path, header, arrays | {name: array})
         with warnings.catch_warnings(action="ignore"), suppress(ValueError):
             found = outputs(model := load(path), queries, expected.get("transform"))
-            assert found.keys() == expected.keys()
             outputs(model, queries[:1])
+            assert_within_bounds(found, expected, model)
+            n_mapped += 1
+    assert n_mapped
+
+
+def assert_within_bounds(found, expected, model):
+    def lies_in(values, low, high):
+        return not ((values < low) | (values > high)).any()
+
+    assert {k: np.shape(v) for k, v in found.items()} == {
+        k: np.shape(v) for k, v in expected.items()
+    }
+    for key in found.keys() & {"predict", "labels_"}:
+        assert lies_in(found[key], 0, len(model.cluster_centers_) - 1)
+    for key in found.keys() & {"novelty", "eigenvalues_", "kl_divergence_"}:
+        assert lies_in(np.asarray(found[key]), 0, np.inf)
+    if "residuals_" in found:
+        assert lies_in(found["residuals_"], 0, 1)
+    if "basis" in found and not model._model.basis.local_dim:
+        assert lies_in(found["basis"], 0, 1 + 1e-6)
+    if "nearest" in found:
+        novelty, _, confidence = found["obs"].T
+        assert lies_in(found["nearest"], 0, len(model._model.labels[0].classes) - 1)
+        assert lies_in(novelty, 0, np.inf)
+        assert lies_in(confidence, 0, 1)
 
 
 def places(node):

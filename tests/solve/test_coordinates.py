@@ -105,3 +105,13 @@ def test_a_smooth_but_wrong_map_is_warned_of_and_the_default_cures_it():
 def test_any_way_to_tell_kept_components_apart_has_no_residual(polish):
     model = KernelEigenmap(on_disconnected="keep", polish=polish, random_state=0)
     assert model.fit(gallery.islands(6, 200)[0]).residuals_.max() < 1e-3
+
+
+@pytest.mark.parametrize(("n_rows", "d"), [(9, 8), (26, 25), (60, 30)])
+def test_many_coordinates_of_few_rows_stay_distinct(n_rows, d):
+    X = gallery.sheet(n_rows, 5)
+    Y, exact = (
+        kind(d).set_params(random_state=0).fit_transform(X)
+        for kind in (KernelEigenmap, LaplacianEigenmap)
+    )
+    assert np.linalg.cond(Y) < 2 * np.linalg.cond(exact)
