@@ -138,7 +138,7 @@ def eigenmap_fit(
     )
     has_warned = not basis.normalize and warn_if_uncovered(basis, features, coefficients, run)
     if not has_warned and not warn_if_far_from_graph(residuals_from(products), plan, n_rows):
-        sizes = np.linalg.eigvalsh(embedding.T @ embedding)
+        sizes = np.linalg.eigvalsh(embedding.T @ (embedding * graph.degrees[:, None]))
         require_enough_modes(sizes[sizes > _COLLAPSED * sizes[-1]], len(sizes), basis)
     model = shortened_map(model) if options.polishes else model
     return Fit(model, values, embedding, graph.unbridged_components, products)

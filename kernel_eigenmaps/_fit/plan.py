@@ -273,8 +273,11 @@ def _checked(plan: Plan, n_components: int) -> Plan:
     if plan.space.metric or plan.placement in ("means in a subspace", "sparse means"):
         n_dims = min(n_dims, plan.tuning.subspace_dims)
     n_entries = len(plan.shuffled) * plan.n_active * block
-    if plan.recipe != "Brand's":
+    if plan.regresses:
         n_bytes = 48 * (n_entries + plan.n_kernels * block**2)
+    elif plan.recipe != "Brand's":  # every kernel is active, and only a sample of Z is held
+        n_sampled = 2 * plan.tuning.regression_rows_per_kernel * plan.n_kernels
+        n_bytes = 24 * min(len(plan.shuffled), n_sampled) * n_functions
     elif plan.n_active == plan.n_kernels or n_functions <= 10 * n_components:
         n_bytes = 64 * n_functions**2  # the small problem is dense, and is solved whole
     else:

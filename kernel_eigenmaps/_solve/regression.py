@@ -1,17 +1,22 @@
-"""Fitting V to given coordinates, in a few steps and without forming ZDZᵀ."""
+"""Fitting V to given coordinates, by a few steps of conjugate gradients."""
 
 import numpy as np
 
-from .._core.arrays import Array, Matrix, row_blocks, squared_norms
+from .._core.arrays import Array, Matrix, row_blocks, scale_rows, squared_norms
 from .._core.runner import Runner
 from .._core.threaded import Threaded, fast_dtype
 from .._loops import loops
+from .cholesky import Solver, cholesky_solver, plus_diagonal
 
 _TOLERANCE = 0.01  # the regression ends once a step moves the images by less than this
 # Further steps on noisy targets would only fit single rows. So with a mean squared miss m, the
 # tolerance grows by the factor √(1 + `_NOISY` m).
 _NOISY = 100
-_MOST_STEPS = 100
+_FEWEST_STEPS, _MOST_STEPS = 4, 100  # between these, the limit on the steps goes by their memory
+_HELD_VALUES = 2**23  # in all the directions taken
+# With at most this many functions for each target, the last targets vary from kernel to kernel, and
+# local fits are of little help. A factor of ZDZᵀ then takes their place, and costs less than steps.
+_FUNCTIONS_PER_COLUMN = 4
 _ROUNDING = 1e-24  # a direction whose images have a smaller mean square is only rounding
 _BLOCK_ROWS = 2**13  # the entries of this many rows stay in cache
 _SMALL_MISS = 0.015  # smaller misses count by their squares, and larger ones by their lengths
@@ -53,12 +58,13 @@ def _least_squares(
 
     Blending those fits blurs them, and steps of conjugate gradients take the blur out.
     """
-    dtype = fast_dtype(len(degrees)) if block == 1 else np.float64
+    is_factored = Z.shape[1] <= _FUNCTIONS_PER_COLUMN * targets.shape[1]
+    dtype = fast_dtype(len(degrees)) if block == 1 and not is_factored else np.float64
     features, weights = Threaded.of(Z, run, dtype), degrees.astype(dtype)
-    inverses = _local_inverses(features, block, degrees, ridge)
-
-    def local_fit(products: Array) -> Array:
-        return np.reshape(inverses @ products.reshape(len(inverses), block, -1), products.shape)
+    if is_factored:
+        rough_fit = cholesky_solver(plus_diagonal(Z.T @ scale_rows(Z, degrees), ridge))
+    else:
+        rough_fit = _local_solver(features, block, degrees, ridge)
 
     def normal(V: Array) -> Array:
         images = features.times(V, scales=weights)
@@ -66,18 +72,18 @@ def _least_squares(
 
     weighted = np.multiply(targets, weights[:, None], dtype=dtype)
     products = features.transposed_times(weighted)
-    V = local_fit(products)
+    V = rough_fit(products)
     residual = products - normal(V)
     misfit = (_column_products(weighted, targets) - (V * (products + residual)).sum(axis=0)).clip(0)
     negligible = tolerance**2 * (degrees.sum() + _NOISY * misfit)
     rounding = _ROUNDING * degrees.sum()
-    # The local fits have the constant right already, so that counts as a direction taken.
+    # The first fit has the constant right already, so that counts as a direction taken.
     constant = (np.arange(len(V)) % block == block - 1)[:, None]
     earlier = [(constant, features.transposed_times(weights[:, None]) / degrees.sum())]
-    for _ in range(_MOST_STEPS):
+    for _ in range(np.clip(_HELD_VALUES // V.size, _FEWEST_STEPS, _MOST_STEPS)):
         # A direction is made conjugate to all the earlier ones. Were it only to the last, rounding
         # would decide where a long run ends.
-        direction = local_fit(residual)
+        direction = rough_fit(residual)
         for other, dual in earlier:
             direction -= other * _column_products(dual, direction)
         image, slope = normal(direction), _column_products(direction, residual)
@@ -91,8 +97,8 @@ def _least_squares(
     return V
 
 
-def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Array:
-    """For each kernel, the inverse of Σ d_i p_i h_i h_iᵀ + P, where its part of z is p·h."""
+def _local_solver(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Solver:
+    """For each kernel, it inverts Σ d_i p_i h_i h_iᵀ + P, where its part of z is p·h."""
     n_kernels, per_row = Z.n_columns // block, len(Z.values) // len(degrees)
 
     def share(rows: slice) -> Array:
@@ -114,7 +120,8 @@ def _local_inverses(Z: Threaded, block: int, degrees: Array, ridge: Array) -> Ar
     diagonal += ridge.reshape(n_kernels, block)
     diagonal *= 1 + 1e-9  # without a ridge, too few rows may lie under a kernel to fix its slopes
     diagonal[diagonal < 1e-200] = 1
-    return np.asarray(1 / grams if block == 1 else np.linalg.inv(grams))
+    inverses = 1 / grams if block == 1 else np.linalg.inv(grams)
+    return lambda rhs: np.reshape(inverses @ rhs.reshape(n_kernels, block, -1), rhs.shape)
 
 
 def _column_products(A: Array, B: Array) -> Array:

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import spearmanr
 from sklearn.datasets import make_swiss_roll
 
-from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap
+from kernel_eigenmaps import KernelEigenmap, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery, reference
 
@@ -107,7 +107,7 @@ def test_any_way_to_tell_kept_components_apart_has_no_residual(polish):
     assert model.fit(gallery.islands(6, 200)[0]).residuals_.max() < 1e-3
 
 
-@pytest.mark.parametrize(("n_rows", "d"), [(9, 8), (26, 25), (60, 30)])
+@pytest.mark.parametrize(("n_rows", "d"), [(9, 8), (26, 25), (60, 30), (300, 299)])
 def test_many_coordinates_of_few_rows_stay_distinct(n_rows, d):
     X = gallery.sheet(n_rows, 5)
     Y, exact = (
@@ -115,3 +115,12 @@ def test_many_coordinates_of_few_rows_stay_distinct(n_rows, d):
         for kind in (KernelEigenmap, LaplacianEigenmap)
     )
     assert np.linalg.cond(Y) < 2 * np.linalg.cond(exact)
+
+
+@pytest.mark.filterwarnings("ignore:The map is far")
+def test_a_coordinate_on_rows_of_tiny_degree_does_not_pass_for_a_collapse_of_the_others():
+    X = np.vstack([gallery.sheet(300, 5), 50 + gallery.sheet(60, 5)])
+    W = neighbor_graph(X, on_disconnected="keep").toarray()
+    W[300:] *= 1e-14
+    model = KernelEigenmap(3, on_disconnected="keep", random_state=0).fit(X, graph=W)
+    assert np.ptp(model.embedding_[:, 0]) > 1e6
