@@ -57,7 +57,7 @@ class Tuning:
     # still in the graph, and has pulled its neighbours towards itself.
     smooth_blends: tuple[Blend, ...] = (
         Blend(5, 0.3, 1.08, caution=3.0),
-        Blend(32, 1.25, 1.05),
+        Blend(32, 1.25, 1.08),
         Blend(20, 1.25, 1.05),
     )
     # The blends for pictures. The first two settle: among affine maps, and among mere places, for

@@ -11,7 +11,7 @@ from .cholesky import Solver, cholesky_solver, plus_diagonal
 _TOLERANCE = 0.01  # the regression ends once a step moves the images by less than this
 # Further steps on noisy targets would only fit single rows. So with a mean squared miss m, the
 # tolerance grows by the factor √(1 + `_NOISY` m).
-_NOISY = 100
+_NOISY = 400
 _FEWEST_STEPS, _MOST_STEPS = 4, 100  # between these, the limit on the steps goes by their memory
 _HELD_VALUES = 2**23  # in all the directions taken
 # With at most this many functions for each target, the last targets vary from kernel to kernel, and
