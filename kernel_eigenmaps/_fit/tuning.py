@@ -113,7 +113,7 @@ class Tuning:
     # The polish stops at this relative error of the eigenvectors. The eigenvectors of two samples
     # of the same data differ by more. Each further step would cost a few passes over the graph.
     polish_tolerance: float = 0.08
-    tight_tolerance: float = 1e-3  # for polish=True: far below what any basis can reproduce
+    tight_tolerance: float = 5e-4  # for polish=True: far below what any basis can reproduce
     steps: StepLimits = field(default_factory=StepLimits)
 
     # A Dask array within both of these sizes is fitted in memory. A stream holds as many values.
