@@ -94,7 +94,7 @@ class Threaded:
         """``scales * (self @ vectors - minus) + plus``, with one scale or one for each row."""
         vectors = np.ascontiguousarray(vectors, self.dtype)
         result = aligned_empty((len(self.indptr) - 1, vectors.shape[1]), self.dtype)
-        by_row = np.broadcast_to(np.asarray(scales, self.dtype), len(result))
+        by_row = np.full(len(result), scales, self.dtype)
 
         def write(rows: slice) -> None:
             own = vectors[rows] if self.unit_diagonal else None

@@ -4,14 +4,23 @@
  * A tile holds a member in each lane. It has a line of 64 bytes for every four coordinates, and
  * before those the lines that `Tile` names. A query's bytes are from 0 to 127, and a member's from
  * -127 to 127, so that the sum of two products fits in 16 bits.
+ *
+ * On x86 those sums stay in 16 bits for a whole run of coordinates, which saves half of the
+ * multiplications. Each half of a lane takes two of every four coordinates. The codes are short
+ * enough that, by Cauchy and Schwarz, the product over half of a run fits. A tile ends with a line
+ * for each run: the negated totals of its members' bytes, half by half, which undo QUERY_ZERO.
  */
 #include "lanes.h"
 
 #define VISITORS 8 /* this many queries meet a tile together, with their sums in registers */
 #define QUERY_ZERO 64
+#define RUN 64
+/* The greatest lengths of half a run. Rounding adds under 3 to each, and 150 × 218 < 2¹⁵. */
+#define QUERY_LENGTH 147
+#define MEMBER_LENGTH 215
 
 typedef struct {
-    int32_t offsets[LANES]; /* they undo QUERY_ZERO */
+    int32_t offsets[LANES]; /* they undo QUERY_ZERO for all the runs at once */
     float steps[LANES], norms[LANES], errors[LANES];
 } Tile;
 
@@ -36,12 +45,21 @@ static inline void store_lowest_bytes(uint8_t *bytes, Lanes a) {
 
 /* `values` holds whole LANES. Its bytes are from zero - most to zero + most. */
 static inline Code encode(
-    const float *values, ptrdiff_t count, float most, float zero, uint8_t *bytes
+    const float *values, ptrdiff_t count, float most, float length, float zero, uint8_t *bytes
 ) {
     Lanes none = lanes_of(0), peaks = none, norms = none, errors = none;
-    for (ptrdiff_t d = 0; d < count; d += LANES)
-        peaks = lanes_add_gap(CHEBYSHEV, peaks, lanes_load(values + d), none);
-    float peak = 1e-12f - lanes_least(lanes_subtract(none, peaks));
+    float longest = 0;
+    for (ptrdiff_t first = 0; first < count; first += RUN) {
+        Lanes squares = none;
+        for (ptrdiff_t d = first; d < first + RUN && d < count; d += LANES) {
+            peaks = lanes_add_gap(CHEBYSHEV, peaks, lanes_load(values + d), none);
+            squares = lanes_add_gap(EUCLIDEAN, squares, lanes_load(values + d), none);
+        }
+        float quad[4];
+        lanes_fold(squares, quad);
+        longest = float_max(longest, float_max(quad[0] + quad[1], quad[2] + quad[3]));
+    }
+    float peak = 1e-12f + float_max(lanes_greatest(peaks), sqrtf(longest) * (most / length));
     if (peak > 1e15f) { /* its squares could overflow, so let it pass every screen */
         memset(bytes, (int)zero, count);
         return (Code){0, 0, 1e30f};
@@ -61,29 +79,46 @@ static inline Code encode(
     return (Code){step, norm * step * step, error * step};
 }
 
-/* `add_quad` adds to each lane the product of a query's four bytes and that lane's four. */
+static inline int32_t quad_at(const uint8_t *bytes) {
+    int32_t quad;
+    memcpy(&quad, bytes, 4);
+    return quad;
+}
+
+/* `add_quad` adds to each lane the product of a query's four bytes and that lane's four. A run's
+ * sums begin from its line of totals, and are whole lanes again when it ends. */
 #if WIDTH == 8
 typedef int32_t Sums __attribute__((vector_size(32)));
+typedef uint16_t RunSums __attribute__((vector_size(32)));
 #define floats_of(sums) _mm256_cvtepi32_ps((__m256i)(sums))
-static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
-    __m256i pairs = _mm256_maddubs_epi16(_mm256_set1_epi32(query), (__m256i)members);
-    return sums + (Sums)_mm256_madd_epi16(pairs, _mm256_set1_epi16(1));
+#define begin_run(totals) ((RunSums)_mm256_slli_epi16((__m256i)(totals), 6))
+#define end_run(sums) ((Sums)_mm256_madd_epi16((__m256i)(sums), _mm256_set1_epi16(1)))
+static inline RunSums add_quad(RunSums sums, const uint8_t *query, Sums members) {
+    __m256 copies = _mm256_broadcast_ss((const float *)query); /* a load, and no shuffle */
+    __m256i pairs = _mm256_maddubs_epi16((__m256i)copies, (__m256i)members);
+    return (RunSums)_mm256_add_epi16((__m256i)sums, pairs);
 }
 
 #elif WIDTH == 4 && defined(__SSE2__)
-typedef __m128i Sums;
-#define floats_of _mm_cvtepi32_ps
-static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
-    Sums pairs = _mm_set1_epi32(query);
+typedef int32_t Sums __attribute__((vector_size(16)));
+typedef uint16_t RunSums __attribute__((vector_size(16)));
+#define floats_of(sums) _mm_cvtepi32_ps((__m128i)(sums))
+#define begin_run(totals) ((RunSums)_mm_slli_epi16((__m128i)(totals), 6))
+#define end_run(sums) ((Sums)_mm_madd_epi16((__m128i)(sums), _mm_set1_epi16(1)))
+static inline RunSums add_quad(RunSums sums, const uint8_t *query, Sums members) {
+    __m128i pairs = _mm_set1_epi32(quad_at(query));
     __asm__("pmaddubsw %1, %0" : "+x"(pairs) : "x"(members)); /* SSSE3: see `screen_is_quick` */
-    return _mm_add_epi32(sums, _mm_madd_epi16(pairs, _mm_set1_epi16(1)));
+    return (RunSums)_mm_add_epi16((__m128i)sums, pairs);
 }
 
 #elif WIDTH == 4
-typedef int32x4_t Sums;
+typedef int32x4_t Sums, RunSums;
 #define floats_of vcvtq_f32_s32
-static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
-    int8x16_t a = vreinterpretq_s8_s32(vdupq_n_s32(query)), b = vreinterpretq_s8_s32(members);
+#define begin_run(totals) vshlq_n_s32(vpaddlq_s16(vreinterpretq_s16_s32(totals)), 6)
+#define end_run(sums) (sums)
+static inline Sums add_quad(Sums sums, const uint8_t *query, Sums members) {
+    int8x16_t a = vreinterpretq_s8_s32(vdupq_n_s32(quad_at(query)));
+    int8x16_t b = vreinterpretq_s8_s32(members);
 #if defined(__ARM_FEATURE_DOTPROD)
     return vdotq_s32(sums, a, b);
 #else
@@ -92,10 +127,12 @@ static inline Sums add_quad(Sums sums, int32_t query, Sums members) {
 #endif
 }
 
-#else
-typedef int32_t Sums;
+#else /* never run: see `screen_is_quick` */
+typedef int32_t Sums, RunSums;
 #define floats_of (float)
-#define add_quad(sums, query, members) (sums) /* never run: see `screen_is_quick` */
+#define begin_run(totals) (totals)
+#define end_run(sums) (sums)
+#define add_quad(sums, query, members) (sums)
 #endif
 
 /* Whether `add_quad` runs in vectors here. Otherwise the twin's product, by BLAS, must be used. */
@@ -120,35 +157,43 @@ typedef struct {
     float *scores; /* VISITORS rows of n_tiles × LANES: |member|² - 2 query·member */
 } Meeting;
 
-static inline ptrdiff_t tile_bytes(ptrdiff_t n_quads) { return sizeof(Tile) + 4 * LANES * n_quads; }
-
-static inline int32_t quad_of(const Meeting *meeting, int query, ptrdiff_t quad) {
-    int32_t bytes;
-    memcpy(&bytes, meeting->queries + query * meeting->width + 4 * quad, 4);
-    return bytes;
+static inline ptrdiff_t tile_bytes(ptrdiff_t n_quads) {
+    return sizeof(Tile) + 4 * LANES * (n_quads + (4 * n_quads + RUN - 1) / RUN);
 }
 
-static inline void fetch_coming(const Meeting *meeting, ptrdiff_t tile, ptrdiff_t quad) {
-    prefetch(meeting->coming[tile % VISITORS] + quad * meeting->quad_bytes, 1);
+static inline const uint8_t *quad_of(const Meeting *meeting, int query, ptrdiff_t quad) {
+    return meeting->queries + query * meeting->width + 4 * quad;
 }
 
-static inline void score_in_vectors(const Meeting *meeting, int n_queries) {
+enum { TOGETHER = WIDTH == 8 ? 4 : 2, PARTS = LANES / WIDTH };
+
+static inline void add_run(
+    const Meeting *meeting, int first, const Sums *lines, ptrdiff_t start, Sums sums[][PARTS]
+) {
+    ptrdiff_t stop = start + RUN / 4 < meeting->n_quads ? start + RUN / 4 : meeting->n_quads;
+    const Sums *totals = lines + (meeting->n_quads + start / (RUN / 4)) * PARTS;
+    RunSums run[TOGETHER][PARTS];
+    for (int q = 0; q < TOGETHER; q++) EACH_PART run[q][i] = begin_run(totals[i]);
+    for (ptrdiff_t quad = start; quad < stop; quad++)
+        for (int q = 0; q < TOGETHER; q++) {
+            const uint8_t *query = quad_of(meeting, first + q, quad);
+            EACH_PART run[q][i] = add_quad(run[q][i], query, lines[quad * PARTS + i]);
+        }
+    for (int q = 0; q < TOGETHER; q++) EACH_PART sums[q][i] += end_run(run[q][i]);
+}
+
+static inline void score_in_vectors(const Meeting *restrict meeting, int n_queries) {
     for (ptrdiff_t t = 0; t < meeting->n_tiles; t++) {
         const Tile *tile = (const Tile *)(meeting->tiles + t * tile_bytes(meeting->n_quads));
-        const Sums *lines = (const Sums *)(tile + 1);
-        Lanes steps = lanes_load(tile->steps), norms = lanes_load(tile->norms), products;
-        enum { TOGETHER = WIDTH == 8 ? 4 : 2 };
         for (int first = 0; first < n_queries; first += TOGETHER) {
-            Sums sums[TOGETHER][LANES / WIDTH];
-            for (int q = 0; q < TOGETHER; q++) EACH_PART sums[q][i] = ((const Sums *)tile)[i];
-            for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
-                const Sums *line = lines + quad * (LANES / WIDTH);
-                fetch_coming(meeting, t, quad);
-                for (int q = 0; q < TOGETHER; q++) {
-                    int32_t query = quad_of(meeting, first + q, quad);
-                    EACH_PART sums[q][i] = add_quad(sums[q][i], query, line[i]);
-                }
+            Sums sums[TOGETHER][PARTS];
+            for (int q = 0; q < TOGETHER; q++) EACH_PART sums[q][i] = (Sums){0};
+            for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad += RUN / 4) {
+                if (t < VISITORS && !first)
+                    prefetch(meeting->coming[t] + quad * meeting->quad_bytes, 4 * RUN);
+                add_run(meeting, first, (const Sums *)(tile + 1), quad, sums);
             }
+            Lanes steps = lanes_load(tile->steps), norms = lanes_load(tile->norms), products;
             for (int q = 0; q < TOGETHER; q++) {
                 EACH_PART products.parts[i] = floats_of(sums[q][i]) * steps.parts[i];
                 float *out = meeting->scores + ((first + q) * meeting->n_tiles + t) * LANES;
@@ -171,9 +216,9 @@ static void score_in_lines(const Meeting *restrict meeting) {
         Line sums[VISITORS];
         for (int q = 0; q < VISITORS; q++) sums[q] = (Line)_mm512_loadu_si512(tile->offsets);
         for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
-            fetch_coming(meeting, t, quad);
+            prefetch(meeting->coming[t % VISITORS] + quad * meeting->quad_bytes, 1);
             for (int q = 0; q < VISITORS; q++) {
-                __m512i query = _mm512_set1_epi32(quad_of(meeting, q, quad));
+                __m512i query = _mm512_set1_epi32(quad_at(quad_of(meeting, q, quad)));
                 sums[q] = (Line)_mm512_dpbusd_epi32((__m512i)sums[q], query, lines[quad]);
             }
         }

@@ -13,7 +13,7 @@ from libc.float cimport DBL_MAX, FLT_MAX
 from libc.math cimport INFINITY, NAN, ceil, exp, expm1, fabs, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, qsort
-from libc.string cimport memcpy, strcmp
+from libc.string cimport memcpy, memset, strcmp
 
 import numpy as np
 
@@ -40,6 +40,7 @@ cdef extern from "lanes.h" nogil:
     Lanes lanes_add_gap(Norm norm, Lanes total, Lanes a, Lanes b)
     Lanes lanes_min(Lanes a, Lanes b)
     Lanes lanes_clip(Lanes a, Lanes low, Lanes high)
+    Lanes lanes_shifted(Lanes before, Lanes a)
     float float_clip(float a, float low, float high)
     unsigned lanes_at_most(Lanes a, Lanes b)
     int first_lane(unsigned mask)

@@ -20,6 +20,8 @@ typedef __m256 Vector;
 #define vector_max _mm256_max_ps
 #define vector_abs(a) _mm256_andnot_ps(_mm256_set1_ps(-0.0f), a)
 #define vector_at_most(a, b) _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LE_OQ))
+#define vector_shifted(before, a) \
+    (Vector) _mm256_alignr_epi8((__m256i)a, (__m256i)_mm256_permute2f128_ps(before, a, 0x21), 12)
 
 #elif defined(__GNUC__) && defined(__SSE2__)
 #include <emmintrin.h>
@@ -30,6 +32,7 @@ typedef __m128 Vector;
 #define vector_max _mm_max_ps
 #define vector_abs(a) _mm_andnot_ps(_mm_set1_ps(-0.0f), a)
 #define vector_at_most(a, b) _mm_movemask_ps(_mm_cmple_ps(a, b))
+#define vector_shifted(before, a) _mm_shuffle_ps(_mm_shuffle_ps(before, a, 0x0F), a, 0x98)
 
 #elif defined(__GNUC__) && defined(__aarch64__)
 #include <arm_neon.h>
@@ -40,6 +43,7 @@ typedef float32x4_t Vector;
 #define vector_max vmaxq_f32
 #define vector_abs vabsq_f32
 #define vector_at_most(a, b) vaddvq_u32(vcleq_f32(a, b) & ((uint32x4_t){1, 2, 4, 8}))
+#define vector_shifted(before, a) vextq_f32(before, a, 3)
 
 #else
 typedef float Vector;
@@ -49,6 +53,7 @@ typedef float Vector;
 #define vector_max(a, b) ((a) > (b) ? (a) : (b))
 #define vector_abs fabsf
 #define vector_at_most(a, b) ((a) <= (b))
+#define vector_shifted(before, a) (before)
 #endif
 
 typedef struct {
@@ -95,12 +100,21 @@ static inline Lanes lanes_divide(Lanes a, Lanes b) {
     return a;
 }
 
+/* Four sums, each of every fourth lane. */
+static inline void lanes_fold(Lanes a, float *quad) {
+#if WIDTH == 8
+    Vector both = a.parts[0] + a.parts[1];
+    _mm_storeu_ps(quad, _mm256_castps256_ps128(both) + _mm256_extractf128_ps(both, 1));
+#else
+    for (int i = 4 / WIDTH; i < LANES / WIDTH; i++) a.parts[i % (4 / WIDTH)] += a.parts[i];
+    memcpy(quad, &a, 4 * sizeof(float));
+#endif
+}
+
 static inline float lanes_sum(Lanes a) {
-    float values[WIDTH], total = 0;
-    for (int i = 1; i < LANES / WIDTH; i++) a.parts[0] += a.parts[i];
-    memcpy(values, &a.parts[0], sizeof(Vector));
-    for (int i = 0; i < WIDTH; i++) total += values[i];
-    return total;
+    float quad[4];
+    lanes_fold(a, quad);
+    return (quad[0] + quad[2]) + (quad[1] + quad[3]);
 }
 
 static inline float lanes_least(Lanes a) {
@@ -112,6 +126,10 @@ static inline float lanes_least(Lanes a) {
             values[i] = values[i] < values[i + half] ? values[i] : values[i + half];
     return values[0];
 }
+
+static inline float lanes_greatest(Lanes a) { return -lanes_least(lanes_subtract(lanes_of(0), a)); }
+
+static inline float float_max(float a, float b) { return a > b ? a : b; }
 
 /* total + a·b */
 static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
@@ -151,6 +169,16 @@ static inline Lanes lanes_min(Lanes a, Lanes b) {
 static inline Lanes lanes_clip(Lanes a, Lanes low, Lanes high) {
     EACH_PART a.parts[i] = vector_min(vector_max(a.parts[i], low.parts[i]), high.parts[i]);
     return a;
+}
+
+/* Each value moves up a lane, and the last of those `before` comes into the first. */
+static inline Lanes lanes_shifted(Lanes before, Lanes a) {
+    Lanes result;
+    EACH_PART {
+        Vector lower = i ? a.parts[i - 1] : before.parts[LANES / WIDTH - 1];
+        result.parts[i] = vector_shifted(lower, a.parts[i]);
+    }
+    return result;
 }
 
 static inline float float_clip(float a, float low, float high) {

@@ -1,5 +1,9 @@
 # From candidates to the k nearest: measuring them in float64, and choosing among scores.
 
+cdef enum:
+    MOST_GROUPS = 16  # for a longer list than so many LANES, a heap is quicker than a pass over it
+
+
 cdef inline double squared_distance(
     const floating* query, const stored* point, Py_ssize_t n_dims
 ) noexcept nogil:
@@ -53,12 +57,8 @@ cdef inline void insert(
 
 
 cdef inline void begin_least(float* least, Py_ssize_t k) noexcept nogil:
-    """The k least values so far, with the greatest last.
-
-    The list takes one float before its start, and is a whole number of LANES long.
-    """
+    """The k least values so far, with the greatest last. The list has room for whole LANES."""
     cdef Py_ssize_t group
-    (least - 1)[0] = -INFINITY
     for group in range(n_groups(k)):
         lanes_store(least + group * LANES, lanes_of(INFINITY))
 
@@ -77,15 +77,40 @@ cdef void offer_to_heap(float value, float* end, Py_ssize_t k) noexcept nogil:
     end[-node] = value
 
 
-cdef inline void offer_least(float value, float* least, Py_ssize_t k) noexcept nogil:
+cdef inline void offer_to_groups(
+    const float* values, Py_ssize_t count, float* least, Py_ssize_t size
+) noexcept nogil:
     """Insertion without a branch: each slot takes the value, clipped to its own and the last."""
-    cdef float* slots = least + (k - 1) // LANES * LANES
-    if k > 16 * LANES:  # a heap is then quicker than a pass over the whole list
-        offer_to_heap(value, least + k, k)
-        return
-    while slots >= least:
-        lanes_store(slots, lanes_clip(lanes_of(value), lanes_load(slots - 1), lanes_load(slots)))
-        slots -= LANES
+    cdef Lanes groups[1 + MOST_GROUPS]
+    cdef Py_ssize_t i, group
+    groups[0] = lanes_of(-INFINITY)
+    for group in range(size):
+        groups[group + 1] = lanes_load(least + group * LANES)
+    for i in range(count):
+        for group in range(size, 0, -1):
+            groups[group] = lanes_clip(
+                lanes_of(values[i]), lanes_shifted(groups[group - 1], groups[group]), groups[group]
+            )
+    for group in range(size):
+        lanes_store(least + group * LANES, groups[group + 1])
+
+
+cdef inline void offer_least(
+    const float* values, Py_ssize_t count, float* least, Py_ssize_t k
+) noexcept nogil:
+    """A short list stays in registers, where the compiler knows its size."""
+    cdef Py_ssize_t i
+    if k <= LANES:
+        offer_to_groups(values, count, least, 1)
+    elif k <= 2 * LANES:
+        offer_to_groups(values, count, least, 2)
+    elif k <= 3 * LANES:
+        offer_to_groups(values, count, least, 3)
+    elif k <= MOST_GROUPS * LANES:
+        offer_to_groups(values, count, least, n_groups(k))
+    else:
+        for i in range(count):
+            offer_to_heap(values[i], least + k, k)
 
 
 def nearest_columns(const double[:, ::1] table, Py_ssize_t k):

@@ -188,7 +188,7 @@ cdef class Postings:
                 point = group * LANES + first_lane(passed)
                 passed &= passed - 1
                 greatest = work.scores[point] + 2 * rounding * self.screened[0, point] + slack
-                offer_least(greatest, work.bounds, k)
+                offer_least(&greatest, 1, work.bounds, k)
                 work.candidates[n_passed] = point
                 n_passed += 1
         for i in range(n_passed):

@@ -1,8 +1,22 @@
 # Products with a sparse matrix in CSR form. `indptr` may be a slice of the whole matrix's.
 
 cdef enum:
-    # If the vectors take more bytes than this, they are fetched two rows ahead.
-    CACHED_BYTES = 1048576
+    AHEAD = 32  # a vector is fetched this many entries before its turn
+    PIECE_BYTES = 32
+    MOST_PIECES = 3  # the sums of this many pieces of a row stay in registers
+    MOST_SUMS = 24  # the floats in those
+
+
+cdef struct Product:  # out = scales · (matrix @ vectors + own - minus) + plus, in one type of float
+    Py_ssize_t n_rows, width
+    const Py_ssize_t* indptr
+    const int32_t* indices
+    const void* vectors
+    const void* own  # this and the next three may be NULL
+    const void* minus
+    const void* plus
+    const void* scales
+    void* out
 
 
 cdef int require_rows(
@@ -31,26 +45,6 @@ cdef int require_csr(
     return require_indices(&indices[indptr[0]], indptr[indptr.shape[0] - 1] - indptr[0], width)
 
 
-cdef inline void combine_columns(
-    const int32_t* indices,
-    const floating* values,
-    Py_ssize_t count,
-    const floating* vectors,
-    Py_ssize_t width,
-    floating* out,
-    int n_columns,
-) noexcept nogil:
-    """``n_columns`` is a constant in each call, which lets the sums stay in registers."""
-    cdef floating sums[16]
-    cdef Py_ssize_t entry, j
-    for j in range(n_columns):
-        sums[j] = 0
-    for entry in range(count):
-        add_multiple(sums, values[entry], vectors + indices[entry] * width, n_columns)
-    for j in range(n_columns):
-        out[j] = sums[j]
-
-
 cdef inline void add_multiple(
     floating* sums, floating factor, const floating* values, Py_ssize_t count
 ) noexcept nogil:
@@ -60,30 +54,75 @@ cdef inline void add_multiple(
         add_doubles(sums, factor, values, count)
 
 
-cdef inline void combine_rows(
-    const int32_t* indices,
-    const floating* values,
-    Py_ssize_t count,
-    const floating* vectors,
-    Py_ssize_t width,
-    floating* out,
+cdef inline void add_pieces(
+    floating* sums, floating factor, const floating* row, Py_ssize_t last, int n_pieces, int piece
 ) noexcept nogil:
-    """out = Σ values[e] · vectors[indices[e]], over ``count`` entries."""
-    cdef Py_ssize_t done = 0
-    while width - done >= 16:
-        combine_columns(indices, values, count, vectors + done, width, out + done, 16)
-        done += 16
-    if width - done >= 8:
-        combine_columns(indices, values, count, vectors + done, width, out + done, 8)
-        done += 8
-    if width - done >= 4:
-        combine_columns(indices, values, count, vectors + done, width, out + done, 4)
-        done += 4
-    if width - done >= 2:
-        combine_columns(indices, values, count, vectors + done, width, out + done, 2)
-        done += 2
-    if width - done:
-        combine_columns(indices, values, count, vectors + done, width, out + done, 1)
+    """The pieces follow each other, but the last begins at ``last``, and may overlap another."""
+    add_multiple(sums, factor, row, (n_pieces - 1) * piece)
+    add_multiple(sums + (n_pieces - 1) * piece, factor, row + last, piece)
+
+
+cdef inline void multiply_columns(
+    const Product* product,
+    const floating* values,
+    Py_ssize_t first,
+    Py_ssize_t n_columns,
+    int n_pieces,
+    int piece,
+) noexcept nogil:
+    """``n_pieces`` and ``piece`` are constants in each call, which keeps the sums in registers."""
+    cdef floating even[MOST_SUMS]
+    cdef floating odd[MOST_SUMS]
+    cdef Product p = product[0]
+    cdef const floating* vectors = <const floating*>p.vectors + first
+    cdef const int32_t* ahead
+    cdef const floating* row
+    cdef Py_ssize_t i, at, entry, stop, width = p.width, last = n_columns - piece
+    cdef size_t n_bytes = n_pieces * piece * sizeof(floating), piece_bytes = n_bytes // n_pieces
+    for i in range(p.n_rows):
+        entry, stop, at = p.indptr[i], p.indptr[i + 1], i * width + first
+        ahead = p.indices + min(p.indptr[p.n_rows] - stop, <Py_ssize_t>AHEAD)
+        memset(even, 0, n_bytes)
+        memset(odd, 0, n_bytes)
+        while entry < stop:
+            prefetch(vectors + ahead[entry] * width, n_bytes)
+            row = vectors + p.indices[entry] * width
+            add_pieces(even, values[entry], row, last, n_pieces, piece)
+            if entry + 1 < stop:
+                prefetch(vectors + ahead[entry + 1] * width, n_bytes)
+                row = vectors + p.indices[entry + 1] * width
+                add_pieces(odd, values[entry + 1], row, last, n_pieces, piece)
+            entry += 2
+        if p.own:
+            add_pieces(odd, 1, <const floating*>p.own + at, last, n_pieces, piece)
+        if p.minus:
+            add_pieces(odd, -1, <const floating*>p.minus + at, last, n_pieces, piece)
+        add_multiple(even, 1, odd, n_pieces * piece)
+        memset(odd, 0, n_bytes)
+        if p.plus:
+            add_pieces(odd, 1, <const floating*>p.plus + at, last, n_pieces, piece)
+        add_multiple(odd, (<const floating*>p.scales)[i] if p.scales else 1, even, n_pieces * piece)
+        memcpy(<floating*>p.out + at, odd, n_bytes - piece_bytes)
+        memcpy(<floating*>p.out + at + last, odd + (n_pieces - 1) * piece, piece_bytes)
+
+
+cdef void multiply_all(const Product* product, const floating* values) noexcept nogil:
+    cdef int piece = PIECE_BYTES // sizeof(floating)
+    cdef Py_ssize_t first = 0, count
+    while first < product.width:
+        count = min(product.width - first, MOST_PIECES * piece)
+        if count > 2 * piece:
+            multiply_columns(product, values, first, count, 3, piece)
+        elif count > piece:
+            multiply_columns(product, values, first, count, 2, piece)
+        elif count == piece:
+            multiply_columns(product, values, first, count, 1, piece)
+        elif count >= piece // 2:
+            multiply_columns(product, values, first, count, 2, piece // 2)
+        else:
+            count = min(count, 2)
+            multiply_columns(product, values, first, count, 2, 1)
+        first += count
 
 
 def multiply(
@@ -93,49 +132,49 @@ def multiply(
     const floating[:, ::1] vectors,
     const floating[:, ::1] own,
     const floating[:, ::1] minus,
-    const floating[:] scales,
+    const floating[::1] scales,
     const floating[:, ::1] plus,
     floating[:, ::1] out,
 ):
-    cdef Py_ssize_t i, j, start, n_rows = out.shape[0], width = vectors.shape[1]
+    cdef Py_ssize_t n_rows = out.shape[0], width = vectors.shape[1]
     cdef bint has_own = own is not None, subtracts = minus is not None, adds = plus is not None
-    cdef floating scale
-    cdef bint is_far = vectors.shape[0] * width * sizeof(floating) > CACHED_BYTES
     require(n_rows == indptr.shape[0] - 1 and out.shape[1] == width, "room for the product")
     require(scales.shape[0] == n_rows, "a scale for each row")
     require(not has_own or (own.shape[0] == n_rows and own.shape[1] == width), "like terms")
     require(not subtracts or (minus.shape[0] == n_rows and minus.shape[1] == width), "like terms")
     require(not adds or (plus.shape[0] == n_rows and plus.shape[1] == width), "like terms")
-    cdef Scratch scratch = Scratch.__new__(Scratch)
-    cdef floating* sums = <floating*>scratch.take(width * sizeof(floating))
+    cdef Product product = Product(
+        n_rows, width, &indptr[0], &indices[0], &vectors[0, 0], NULL, NULL, NULL, NULL, &out[0, 0]
+    )
+    product.scales = &scales[0]
+    if has_own:
+        product.own = &own[0, 0]
+    if subtracts:
+        product.minus = &minus[0, 0]
+    if adds:
+        product.plus = &plus[0, 0]
     with nogil:
         require_csr(indptr, indices, values.shape[0], vectors.shape[0])
-        for i in range(n_rows):
-            start, scale = indptr[i], scales[i]
-            for j in range(indptr[min(i + 2, n_rows)], indptr[min(i + 3, n_rows)] if is_far else 0):
-                prefetch(&vectors[indices[j], 0], 1)
-            combine_rows(
-                &indices[start], &values[start], indptr[i + 1] - start, &vectors[0, 0], width, sums
-            )
-            if has_own:
-                add_multiple(sums, 1, &own[i, 0], width)
-            if subtracts:
-                add_multiple(sums, -1, &minus[i, 0], width)
-            for j in range(width):
-                out[i, j] = scale * sums[j] + plus[i, j] if adds else scale * sums[j]
+        multiply_all(&product, &values[0])
 
 
 def multiply_rows(
     const int32_t[:, ::1] indices, const double[:, ::1] values, const double[:, ::1] vectors
 ):
-    cdef Py_ssize_t i, count = values.shape[1], width = vectors.shape[1]
-    require(indices.shape[0] == values.shape[0] and indices.shape[1] == count, "an index a value")
-    result = np.empty((values.shape[0], width))
+    cdef Py_ssize_t i, n_rows = values.shape[0], count = values.shape[1], width = vectors.shape[1]
+    require(indices.shape[0] == n_rows and indices.shape[1] == count, "an index a value")
+    result = np.empty((n_rows, width))
     cdef double[:, ::1] out = result
+    cdef Scratch scratch = Scratch.__new__(Scratch)
+    cdef Py_ssize_t* indptr = <Py_ssize_t*>scratch.take((n_rows + 1) * sizeof(Py_ssize_t))
+    cdef Product product = Product(
+        n_rows, width, indptr, &indices[0, 0], &vectors[0, 0], NULL, NULL, NULL, NULL, &out[0, 0]
+    )
     with nogil:
-        require_indices(&indices[0, 0], values.shape[0] * count, vectors.shape[0])
-        for i in range(values.shape[0]):
-            combine_rows(&indices[i, 0], &values[i, 0], count, &vectors[0, 0], width, &out[i, 0])
+        require_indices(&indices[0, 0], n_rows * count, vectors.shape[0])
+        for i in range(n_rows + 1):
+            indptr[i] = i * count
+        multiply_all(&product, &values[0, 0])
     return result
 
 
@@ -158,6 +197,8 @@ def add_transposed_product(
             scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 2)
         elif width == 4:
             scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 4)
+        elif width == 16:
+            scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], 16)
         else:
             scatter_rows(indptr, &indices[0], &values[0], &vectors[0, 0], &out[0, 0], width)
 

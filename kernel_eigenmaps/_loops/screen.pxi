@@ -4,13 +4,16 @@
 # a tight group nor an outlier makes the bytes coarse for other rows. Every code knows its error.
 # A member is measured unless, even after both errors, it is farther than the query's kth so far.
 
-from libc.stdint cimport int8_t, uint8_t
+from libc.stdint cimport int8_t, int16_t, uint8_t
 
 from .screen import Screen as TwinScreen
 
 cdef extern from "bytes.h" nogil:
     enum: VISITORS
     enum: QUERY_ZERO
+    enum: RUN
+    enum: QUERY_LENGTH
+    enum: MEMBER_LENGTH
     ctypedef struct Tile:
         int32_t offsets[LANES]
         float steps[LANES]
@@ -26,7 +29,9 @@ cdef extern from "bytes.h" nogil:
         const char* coming[VISITORS]
         Py_ssize_t quad_bytes
         float* scores
-    Code encode(const float* values, Py_ssize_t count, float most, float zero, uint8_t* bytes)
+    Code encode(
+        const float* values, Py_ssize_t count, float most, float length, float zero, uint8_t* bytes
+    )
     Py_ssize_t tile_bytes(Py_ssize_t n_quads)
     void score(const Meeting* meeting, int n_queries)
     bint screen_is_quick()
@@ -174,7 +179,7 @@ cdef class ByteScreen:
                 self.pack(cell, values, bytes)
 
     cdef void pack(self, Py_ssize_t cell, float* values, uint8_t* bytes) noexcept nogil:
-        cdef Py_ssize_t i, d, lane, row, size = self.starts[cell + 1] - self.starts[cell]
+        cdef Py_ssize_t i, lane, row, size = self.starts[cell + 1] - self.starts[cell]
         cdef int32_t total
         cdef Tile* tile
         cdef Code code
@@ -188,11 +193,8 @@ cdef class ByteScreen:
                 self.center(&self.single_points[row, 0], cell, values)
             else:
                 self.center(&self.double_points[row, 0], cell, values)
-            code, total = encode(values, self.width, self.most, 0, bytes), 0
-            for d in range(self.width):
-                total += <int8_t>bytes[d]
-            for d in range(self.n_quads):
-                memcpy(<char*>(tile + 1) + 4 * (d * LANES + lane), bytes + 4 * d, 4)
+            code = encode(values, self.width, self.most, MEMBER_LENGTH, 0, bytes)
+            total = write_lane(<const int8_t*>bytes, self.n_quads, <char*>(tile + 1) + 4 * lane)
             tile.offsets[lane], tile.steps[lane] = -QUERY_ZERO * total, code.step
             tile.norms[lane], tile.errors[lane] = code.norm * self.kept, code.error
             self.errors[cell] = max(self.errors[cell], code.error)
@@ -205,7 +207,9 @@ cdef class ByteScreen:
         cdef Visitor* visitor = &party.visitors[party.count]
         cdef uint8_t* bytes = party.bytes + party.count * self.width
         self.center(query, cell, party.values)
-        visitor.code = encode(party.values, self.width, QUERY_ZERO - 1, QUERY_ZERO, bytes)
+        visitor.code = encode(
+            party.values, self.width, QUERY_ZERO - 1, QUERY_LENGTH, QUERY_ZERO, bytes
+        )
         visitor.code.norm *= self.kept
         party.meeting.factors[party.count] = -2 * visitor.code.step
         party.count += sqrtf(visitor.code.norm) <= reach_of(visitor, party.k) + self.radii[cell]
@@ -260,6 +264,22 @@ cdef class ByteScreen:
 
 
 Screen = ByteScreen if screen_is_quick() else TwinScreen
+
+
+cdef inline int32_t write_lane(const int8_t* bytes, Py_ssize_t n_quads, char* lane) noexcept nogil:
+    """Write a member's bytes and its runs' totals into a tile's lines. Returns their sum."""
+    cdef Py_ssize_t run, quad
+    cdef int16_t halves[2]
+    cdef int32_t total = 0
+    for run in range((4 * n_quads + RUN - 1) // RUN):
+        halves[0] = halves[1] = 0
+        for quad in range(run * RUN // 4, min((run + 1) * RUN // 4, n_quads)):
+            memcpy(lane + 4 * LANES * quad, bytes + 4 * quad, 4)
+            halves[0] -= bytes[4 * quad] + bytes[4 * quad + 1]
+            halves[1] -= bytes[4 * quad + 2] + bytes[4 * quad + 3]
+        memcpy(lane + 4 * LANES * (n_quads + run), halves, 4)
+        total -= halves[0] + halves[1]
+    return total
 
 
 cdef inline const float* errors_of(const Party* party, Py_ssize_t tile) noexcept nogil:

@@ -137,11 +137,11 @@ cdef int prepare(Walk* walk, Scratch scratch, Py_ssize_t k, Py_ssize_t n_lanes) 
     walk.rows, walk.nearest_reduced = walk.measured + room, walk.measured + 2 * room
     walk.nearest_positions = <int32_t*>scratch.take((k + n_lanes * room) * sizeof(int32_t))
     walk.candidates = <Candidate*>scratch.take(room * sizeof(Candidate))
-    cdef float* floats = <float*>scratch.take(n_lanes * (room + k + LANES + 1) * sizeof(float))
+    cdef float* floats = <float*>scratch.take(n_lanes * (room + k + LANES) * sizeof(float))
     for lane in range(n_lanes):
         walk.queries[lane].positions = walk.nearest_positions + k + lane * room
-        walk.queries[lane].screened = floats + lane * (room + k + LANES + 1)
-        walk.queries[lane].smallest = walk.queries[lane].screened + room + 1
+        walk.queries[lane].screened = floats + lane * (room + k + LANES)
+        walk.queries[lane].smallest = walk.queries[lane].screened + room
     for lane in range(LANES):
         walk.bounds[lane] = 0
     for i in range(BOX_AXES * LANES):
@@ -185,69 +185,108 @@ cdef inline void begin(
 
 
 cdef void visit(Tree tree, Walk* walk, Node node, unsigned active, unsigned fresh) noexcept nogil:
-    """``active`` has a bit for each query that is still walking; ``fresh``, if it saw no leaf."""
-    cdef const Box* box = &tree.boxes[node.number]
-    cdef Lanes coordinates, inside, gaps = lanes_of(0)
-    cdef Norm norm = tree.norm
-    cdef Py_ssize_t d
-    for d in range(tree.n_boxed):
-        coordinates = lanes_load(walk.boxed + d * LANES)
-        inside = lanes_clip(coordinates, lanes_of(box.low[d]), lanes_of(box.high[d]))
-        gaps = lanes_add_gap(norm, gaps, coordinates, inside)
-    walk.work += tree.n_boxed
-    active &= lanes_at_most(gaps, lanes_load(walk.bounds))
-    if not active:
-        return
+    """``active`` has a bit for each query that can reach the node; ``fresh``, if it saw no leaf."""
     if node.n_leaves == 1:
         scan(tree, walk, node.first_leaf, active)
         return
-    coordinates = lanes_load(walk.boxed + box.axis * LANES)
+    cdef const Box* box = &tree.boxes[node.number]
+    cdef Lanes coordinates = lanes_load(walk.boxed + box.axis * LANES)
     cdef unsigned on_right = active & lanes_at_most(lanes_of(box.cut), coordinates)
-    cdef Node near = left_of(node), far = right_of(node)
-    cdef unsigned others = on_right
-    if 2 * count_lanes(on_right) > count_lanes(active):
-        near, far, others = far, near, active & ~on_right
+    cdef Node sides[2]
+    cdef Lanes gaps[2]
+    sides[0], sides[1] = left_of(node), right_of(node)
+    measure_boxes(tree, walk, box + 1, &tree.boxes[sides[1].number], gaps)
+    cdef bint near = 2 * count_lanes(on_right) > count_lanes(active)
     # Most queries go to their nearer side first. A fresh query must, or it would keep every point
     # that it met.
-    others &= fresh
-    visit(tree, walk, near, active & ~others, fresh & ~others)
-    visit(tree, walk, far, active, others)
+    cdef unsigned others = fresh & (active & ~on_right if near else on_right)
+    enter(tree, walk, sides[near], gaps[near], active & ~others, fresh & ~others)
+    enter(tree, walk, sides[1 - near], gaps[1 - near], active, others)
     if others:
-        visit(tree, walk, near, others, 0)
+        enter(tree, walk, sides[near], gaps[near], others, 0)
+
+
+cdef inline void enter(
+    Tree tree, Walk* walk, Node node, Lanes gaps, unsigned active, unsigned fresh
+) noexcept nogil:
+    active &= lanes_at_most(gaps, lanes_load(walk.bounds))
+    if active:
+        visit(tree, walk, node, active, fresh)
+
+
+cdef inline void measure_boxes(
+    Tree tree, Walk* walk, const Box* left, const Box* right, Lanes* gaps
+) noexcept nogil:
+    """The queries' reduced distances from two boxes, of which neither waits for the other."""
+    cdef Lanes own, inside, from_left = lanes_of(0), from_right = lanes_of(0)
+    cdef Norm norm = tree.norm
+    cdef Py_ssize_t d
+    for d in range(tree.n_boxed):
+        own = lanes_load(walk.boxed + d * LANES)
+        inside = lanes_clip(own, lanes_of(left.low[d]), lanes_of(left.high[d]))
+        from_left = lanes_add_gap(norm, from_left, own, inside)
+        inside = lanes_clip(own, lanes_of(right.low[d]), lanes_of(right.high[d]))
+        from_right = lanes_add_gap(norm, from_right, own, inside)
+    gaps[0], gaps[1] = from_left, from_right
+    walk.work += 2 * tree.n_boxed
 
 
 cdef inline void scan(Tree tree, Walk* walk, Py_ssize_t leaf, unsigned active) noexcept nogil:
     """A distance only grows, so a query drops out once the whole leaf is out of reach."""
     cdef Lanes sums[LANES]
-    cdef int lanes[LANES]
-    cdef int i, lane, n_left, n_active = 0
-    cdef Py_ssize_t d, stop, start = 0
-    cdef const float* query
-    cdef const float* points
-    cdef Norm norm = tree.norm
-    cdef Lanes even, odd
+    cdef Py_ssize_t lane, other, stop, start = 0
+    cdef unsigned waiting
+    while active and start < tree.width:
+        stop, waiting, active = min(start + STAGE, tree.width), active, 0
+        walk.work += count_lanes(waiting) * (stop - start)
+        while waiting:
+            lane = first_lane(waiting)
+            waiting &= waiting - 1
+            other = first_lane(waiting | (waiting == 0) << lane)
+            waiting &= waiting - 1
+            if tree.norm == EUCLIDEAN:
+                active |= scan_stage(EUCLIDEAN, tree, walk, leaf, lane, other, start, stop, sums)
+            else:
+                active |= scan_stage(tree.norm, tree, walk, leaf, lane, other, start, stop, sums)
+        start = stop
     while active:
         lane = first_lane(active)
-        lanes[n_active], sums[lane] = lane, lanes_of(0)
-        n_active += 1
         active &= active - 1
-    while n_active and start < tree.width:
-        stop, n_left = min(start + STAGE, tree.width), 0
-        walk.work += n_active * (stop - start)
-        for i in range(n_active):
-            lane = lanes[i]
-            query, points = walk.queries[lane].turned, &tree.leaves[leaf, start, 0]
-            even, odd = lanes_of(0) if start == tree.n_summaries else sums[lane], lanes_of(0)
-            for d in range(start, stop, 2):
-                even = lanes_add_gap(norm, even, lanes_of(query[d]), lanes_load(points))
-                odd = lanes_add_gap(norm, odd, lanes_of(query[d + 1]), lanes_load(points + LANES))
-                points += 2 * LANES
-            even = lanes_join(norm, even, odd)
-            sums[lane], lanes[n_left] = even, lane
-            n_left += lanes_at_most(even, lanes_of(walk.bounds[lane])) != 0
-        n_active, start = n_left, stop
-    for i in range(n_active):
-        keep(tree, walk, lanes[i], leaf, sums[lanes[i]])
+        keep(tree, walk, lane, leaf, sums[lane])
+
+
+cdef inline unsigned scan_stage(
+    Norm norm,
+    Tree tree,
+    const Walk* walk,
+    Py_ssize_t leaf,
+    Py_ssize_t lane,
+    Py_ssize_t other,
+    Py_ssize_t start,
+    Py_ssize_t stop,
+    Lanes* sums,
+) noexcept nogil:
+    """Two queries share each load of the leaf. Returns the bits of those that still reach it."""
+    cdef const float* points = &tree.leaves[leaf, 0, 0]
+    cdef const float* first = walk.queries[lane].turned
+    cdef const float* second = walk.queries[other].turned
+    cdef Lanes line, a = lanes_of(0), b = lanes_of(0), odd_a = lanes_of(0), odd_b = lanes_of(0)
+    cdef Py_ssize_t d
+    if start > tree.n_summaries:
+        a, b = sums[lane], sums[other]
+    for d in range(start, stop, 2):
+        line = lanes_load(points + d * LANES)
+        a = lanes_add_gap(norm, a, lanes_of(first[d]), line)
+        b = lanes_add_gap(norm, b, lanes_of(second[d]), line)
+        line = lanes_load(points + (d + 1) * LANES)
+        odd_a = lanes_add_gap(norm, odd_a, lanes_of(first[d + 1]), line)
+        odd_b = lanes_add_gap(norm, odd_b, lanes_of(second[d + 1]), line)
+    sums[lane] = a = lanes_join(norm, a, odd_a)
+    sums[other] = b = lanes_join(norm, b, odd_b)
+    return (
+        (lanes_at_most(a, lanes_of(walk.bounds[lane])) != 0) << lane
+        | (lanes_at_most(b, lanes_of(walk.bounds[other])) != 0) << other
+    )
 
 
 cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes sums) noexcept nogil:
@@ -255,18 +294,18 @@ cdef inline void keep(Tree tree, Walk* walk, int lane, Py_ssize_t leaf, Lanes su
     cdef unsigned passed = lanes_at_most(sums, lanes_of(walk.bounds[lane]))
     cdef float screened[LANES]
     cdef float reach
-    cdef int point
+    cdef Py_ssize_t i, point, count
     passed &= (1 << min(tree.n_points - leaf * LANES, <Py_ssize_t>LANES)) - 1
     lanes_store(screened, sums)
     if query.n_kept + LANES > walk.room:
         measure_kept(tree, walk, lane)
-    while passed:
+    count = count_lanes(passed)
+    for i in range(query.n_kept, query.n_kept + count):
         point = first_lane(passed)
         passed &= passed - 1
-        query.screened[query.n_kept] = screened[point]
-        query.positions[query.n_kept] = leaf * LANES + point
-        query.n_kept += 1
-        offer_least(screened[point], query.smallest, walk.k)
+        query.screened[i], query.positions[i] = screened[point], leaf * LANES + point
+    query.n_kept += count
+    offer_least(query.screened + query.n_kept - count, count, query.smallest, walk.k)
     if tree.norm == EUCLIDEAN:
         reach = sqrtf(query.smallest[walk.k - 1]) * (1 + walk.rounding) + query.slack
         walk.bounds[lane] = reach * reach

@@ -27,13 +27,13 @@ def assembled(indptr, indices, values, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("width", [0, 1, 3, 8, 31, 40])
+@pytest.mark.parametrize("width", [0, 1, 2, 3, 5, 8, 10, 17, 25, 31, 40])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_products_match_dense_ones(loops, shape, width, dtype):
     rng, A = np.random.default_rng(0), random_sparse(shape)
     V = rng.random((shape[1], width)).astype(dtype)
     own, minus, plus, out = rng.random((4, shape[0], width)).astype(dtype)
-    scales = rng.random(2 * shape[0]).astype(dtype)[::2]
+    scales = rng.random(shape[0]).astype(dtype)
     loops.multiply(*parts(A, dtype), V, own, minus, scales, plus, out)
     assert_allclose(out, scales[:, None] * (A @ V + own - minus) + plus, atol=1e-5)
     loops.multiply(*parts(A, dtype), V, None, None, scales, None, out)
