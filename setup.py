@@ -14,7 +14,7 @@ from setuptools import Extension, setup
 
 FOLDER = Path("kernel_eigenmaps", "_loops")
 # Lower levels do not keep sums in vectors, but a sanitized build would take minutes at this one.
-OPTIMIZATION = ["-fno-math-errno"] + (
+OPTIMIZATION = ["-fno-math-errno", "-fno-trapping-math"] + (
     [] if "-fsanitize" in os.environ.get("CFLAGS", "") else ["-O3"]
 )
 DIRECTIVES = {

@@ -38,17 +38,18 @@ class Means(NamedTuple):
         rows: Array,
         rng: np.random.Generator,
         run: Runner,
+        turned: bool = False,
     ) -> Matrix:
         """Make each of these ``centers`` a mixture of its three nearest ``points``.
 
         Returns their weights on the points. Only the first are mixed, which are these input
         ``rows``. The weights are random, and at most a half. Equal ones would make three close
-        rows' centres one, and could fall on a row again.
+        rows' centres one, and could fall on a row again. ``turned`` is as for a tree.
         """
         candidates = points[: min(max(_CANDIDATES * len(self.counts), 1024), len(rows))]
         # A mean of two rows is as near to one as to the other, and rounding must not choose.
         nudged = centers + _NUDGE * (points[kernels] - centers)
-        index = index_for(candidates, len(kernels), FEWEST_IN_A_MEAN, run)
+        index = index_for(candidates, len(kernels), FEWEST_IN_A_MEAN, run, turned)
         nearest = query_all(index, nudged, FEWEST_IN_A_MEAN, run)[1]
         weights = -np.sort(-rng.uniform(1, 2, nearest.shape), axis=1)
         weights /= weights.sum(axis=1, keepdims=True)

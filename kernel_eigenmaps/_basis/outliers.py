@@ -10,7 +10,7 @@ import numpy as np
 from .._core.arrays import Array, far_length
 from .._core.rows import Rows
 from .._core.runner import Runner
-from .._search import Index, index_of, make_index, query_all
+from .._search import Index, index_for, index_of, make_index, query_all
 
 _LANDMARKS = 128
 # This many rows are screened first. If none is a suspect, outliers are too rare to matter.
@@ -39,10 +39,12 @@ def find_outliers(rows: Rows, shuffled: Array, run: Runner) -> Array:
         return np.sqrt(query_all(index, rows.points, k, run, vertices)[0][:, -1])
 
     chosen, screened = np.split(shuffled[:_SCREENED], [min(_LANDMARKS, len(shuffled) // 2)])
-    landmarks = among(chosen)
-    apart = spacing(chosen, landmarks)
+    apart = spacing(chosen, among(chosen))
     is_usual = apart <= _SUSPECT * far_length(apart)
-    landmarks = landmarks if is_usual.all() else among(chosen[is_usual])
+    if rows.metric is None:
+        landmarks = index_for(rows.points[chosen[is_usual]], len(shuffled), 1, run)
+    else:
+        landmarks = among(chosen[is_usual])
     nearest = spacing(screened, landmarks, 1)
     limit = _SUSPECT * far_length(nearest)
     if nearest.max() <= limit and is_usual.all():

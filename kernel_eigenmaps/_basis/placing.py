@@ -104,7 +104,8 @@ def refined_centers(
     values, counts = steps(points[: among.n_moving], count, n_steps, run)
     means, own = Means.plain(counts), slice(subspace.n_dims)
     if among.rng and len(bare := could_be_rows(values[:, own], counts, points[:, own])):
-        weights = means.mix(bare, values[bare], points, among.rows[: among.n_mixed], among.rng, run)
+        rows, turned = among.rows[: among.n_mixed], subspace.directions is not None
+        weights = means.mix(bare, values[bare], points, rows, among.rng, run, turned)
         values[bare] = dense(weights.astype(points.dtype) @ points)
     values = np.ascontiguousarray(values[:, own])
     if subspace.directions is not None:

@@ -98,6 +98,24 @@ def working_sparse_rows(
     return results[0], results[1][:n_kept], results[2][:n_kept]
 
 
+cdef inline double decay(double x) noexcept nogil:
+    """exp(-x) for x ≥ 0, to the last two bits. Unlike the C library's, it is done in vectors."""
+    # exp(-x) = 2ⁿ exp(r), where |r| ≤ log(2) / 2. Adding `shift` rounds to a whole number, and
+    # leaves n + 1023 in the lowest bits. The least n makes that 0, as is then the result.
+    cdef double shift = 6755399441055744 + 1023, power, series = 1
+    cdef uint64_t bits
+    cdef int k
+    x = 709.0 if x > 709.0 else x
+    power = shift - x * 1.4426950408889634
+    x = (shift - power) * 0.6931471803691238 - x + (shift - power) * 1.9082149292705877e-10
+    for k in range(13, 0, -1):
+        series = 1 + series * (x * (1.0 / k))
+    memcpy(&bits, &power, sizeof(double))
+    bits <<= 52
+    memcpy(&power, &bits, sizeof(double))
+    return power * series
+
+
 cdef inline double weigh_row(
     const double* squared,
     Py_ssize_t n_active,
@@ -112,12 +130,14 @@ cdef inline double weigh_row(
     # Every g is taken over that of the nearest kernel, so that none underflows far away.
     for j in range(n_active):
         nearest = min(nearest, squared[j])
-    cutoff = exp((nearest - beyond) / two_sigma_squared)
-    for j in range(n_active):
-        if beyond - nearest < CLOSE * two_sigma_squared:
+    cutoff = decay((beyond - nearest) / two_sigma_squared)
+    if beyond - nearest < CLOSE * two_sigma_squared:
+        for j in range(n_active):
             weights[j] = cutoff * expm1((beyond - squared[j]) / two_sigma_squared)
-        else:
-            weights[j] = max(exp((nearest - squared[j]) / two_sigma_squared) - cutoff, 0)
+    else:
+        for j in range(n_active):
+            weights[j] = max(decay((squared[j] - nearest) / two_sigma_squared) - cutoff, 0)
+    for j in range(n_active):
         total += weights[j]
     if height == NULL and total < VANISHING_TOTAL:
         for j in range(n_active):

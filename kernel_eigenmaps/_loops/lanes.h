@@ -251,20 +251,22 @@ static inline Bits bits_add(Bits *digit, Bits a, Bits b) {
     return carry;
 }
 
-/* sums += factor · values, in pieces of a fixed size, which a compiler keeps in vectors. */
+/* A type of so many floats or doubles, which a compiler keeps in a vector. */
 #if WIDTH > 1
-#define ADD_PIECES(type, size)                                                                     \
-    for (; count >= size; count -= size, sums += size, values += size) {                           \
-        typedef type Piece __attribute__((vector_size(size * sizeof(type))));                      \
-        Piece total, term;                                                                         \
-        memcpy(&total, sums, sizeof(Piece));                                                       \
-        memcpy(&term, values, sizeof(Piece));                                                      \
-        total += factor * term;                                                                    \
-        memcpy(sums, &total, sizeof(Piece));                                                       \
-    }
+#define PIECE(type, size) __typeof__(type __attribute__((vector_size((size) * sizeof(type)))))
 #else
-#define ADD_PIECES(type, size)
+#define PIECE(type, size) type /* whose size is 1 */
 #endif
+
+/* sums += factor · values, in pieces. */
+#define ADD_PIECES(type, size)                                                                     \
+    for (; WIDTH > 1 && count >= size; count -= size, sums += size, values += size) {              \
+        PIECE(type, size) total, term;                                                             \
+        memcpy(&total, sums, sizeof(total));                                                       \
+        memcpy(&term, values, sizeof(term));                                                       \
+        total += factor * term;                                                                    \
+        memcpy(sums, &total, sizeof(total));                                                       \
+    }
 
 static inline void add_floats(float *sums, float factor, const float *values, ptrdiff_t count) {
     ADD_PIECES(float, WIDTH)

@@ -1,22 +1,19 @@
 # Products with a sparse matrix in CSR form. `indptr` may be a slice of the whole matrix's.
 
-cdef enum:
-    AHEAD = 32  # a vector is fetched this many entries before its turn
-    PIECE_BYTES = 32
-    MOST_PIECES = 3  # the sums of this many pieces of a row stay in registers
-    MOST_SUMS = 24  # the floats in those
-
-
-cdef struct Product:  # out = scales · (matrix @ vectors + own - minus) + plus, in one type of float
-    Py_ssize_t n_rows, width
-    const Py_ssize_t* indptr
-    const int32_t* indices
-    const void* vectors
-    const void* own  # this and the next three may be NULL
-    const void* minus
-    const void* plus
-    const void* scales
-    void* out
+cdef extern from "products.h" nogil:
+    ctypedef struct Product:
+        Py_ssize_t n_rows, width
+        const Py_ssize_t* indptr
+        const int32_t* indices
+        const void* values
+        const void* vectors
+        const void* own
+        const void* minus
+        const void* plus
+        const void* scales
+        void* out
+    void multiply_floats(const Product* product)
+    void multiply_doubles(const Product* product)
 
 
 cdef int require_rows(
@@ -54,75 +51,16 @@ cdef inline void add_multiple(
         add_doubles(sums, factor, values, count)
 
 
-cdef inline void add_pieces(
-    floating* sums, floating factor, const floating* row, Py_ssize_t last, int n_pieces, int piece
+cdef inline Product product_of(
+    Py_ssize_t n_rows,
+    const Py_ssize_t* indptr,
+    const int32_t* indices,
+    const void* values,
+    const void* vectors,
+    Py_ssize_t width,
+    void* out,
 ) noexcept nogil:
-    """The pieces follow each other, but the last begins at ``last``, and may overlap another."""
-    add_multiple(sums, factor, row, (n_pieces - 1) * piece)
-    add_multiple(sums + (n_pieces - 1) * piece, factor, row + last, piece)
-
-
-cdef inline void multiply_columns(
-    const Product* product,
-    const floating* values,
-    Py_ssize_t first,
-    Py_ssize_t n_columns,
-    int n_pieces,
-    int piece,
-) noexcept nogil:
-    """``n_pieces`` and ``piece`` are constants in each call, which keeps the sums in registers."""
-    cdef floating even[MOST_SUMS]
-    cdef floating odd[MOST_SUMS]
-    cdef Product p = product[0]
-    cdef const floating* vectors = <const floating*>p.vectors + first
-    cdef const int32_t* ahead
-    cdef const floating* row
-    cdef Py_ssize_t i, at, entry, stop, width = p.width, last = n_columns - piece
-    cdef size_t n_bytes = n_pieces * piece * sizeof(floating), piece_bytes = n_bytes // n_pieces
-    for i in range(p.n_rows):
-        entry, stop, at = p.indptr[i], p.indptr[i + 1], i * width + first
-        ahead = p.indices + min(p.indptr[p.n_rows] - stop, <Py_ssize_t>AHEAD)
-        memset(even, 0, n_bytes)
-        memset(odd, 0, n_bytes)
-        while entry < stop:
-            prefetch(vectors + ahead[entry] * width, n_bytes)
-            row = vectors + p.indices[entry] * width
-            add_pieces(even, values[entry], row, last, n_pieces, piece)
-            if entry + 1 < stop:
-                prefetch(vectors + ahead[entry + 1] * width, n_bytes)
-                row = vectors + p.indices[entry + 1] * width
-                add_pieces(odd, values[entry + 1], row, last, n_pieces, piece)
-            entry += 2
-        if p.own:
-            add_pieces(odd, 1, <const floating*>p.own + at, last, n_pieces, piece)
-        if p.minus:
-            add_pieces(odd, -1, <const floating*>p.minus + at, last, n_pieces, piece)
-        add_multiple(even, 1, odd, n_pieces * piece)
-        memset(odd, 0, n_bytes)
-        if p.plus:
-            add_pieces(odd, 1, <const floating*>p.plus + at, last, n_pieces, piece)
-        add_multiple(odd, (<const floating*>p.scales)[i] if p.scales else 1, even, n_pieces * piece)
-        memcpy(<floating*>p.out + at, odd, n_bytes - piece_bytes)
-        memcpy(<floating*>p.out + at + last, odd + (n_pieces - 1) * piece, piece_bytes)
-
-
-cdef void multiply_all(const Product* product, const floating* values) noexcept nogil:
-    cdef int piece = PIECE_BYTES // sizeof(floating)
-    cdef Py_ssize_t first = 0, count
-    while first < product.width:
-        count = min(product.width - first, MOST_PIECES * piece)
-        if count > 2 * piece:
-            multiply_columns(product, values, first, count, 3, piece)
-        elif count > piece:
-            multiply_columns(product, values, first, count, 2, piece)
-        elif count == piece:
-            multiply_columns(product, values, first, count, 1, piece)
-        elif count >= piece // 2:
-            multiply_columns(product, values, first, count, 2, piece // 2)
-        else:
-            count = min(count, 2)
-            multiply_columns(product, values, first, count, 2, 1)
-        first += count
+    return Product(n_rows, width, indptr, indices, values, vectors, NULL, NULL, NULL, NULL, out)
 
 
 def multiply(
@@ -143,8 +81,8 @@ def multiply(
     require(not has_own or (own.shape[0] == n_rows and own.shape[1] == width), "like terms")
     require(not subtracts or (minus.shape[0] == n_rows and minus.shape[1] == width), "like terms")
     require(not adds or (plus.shape[0] == n_rows and plus.shape[1] == width), "like terms")
-    cdef Product product = Product(
-        n_rows, width, &indptr[0], &indices[0], &vectors[0, 0], NULL, NULL, NULL, NULL, &out[0, 0]
+    cdef Product product = product_of(
+        n_rows, &indptr[0], &indices[0], &values[0], &vectors[0, 0], width, &out[0, 0]
     )
     product.scales = &scales[0]
     if has_own:
@@ -155,7 +93,10 @@ def multiply(
         product.plus = &plus[0, 0]
     with nogil:
         require_csr(indptr, indices, values.shape[0], vectors.shape[0])
-        multiply_all(&product, &values[0])
+        if floating is float:
+            multiply_floats(&product)
+        else:
+            multiply_doubles(&product)
 
 
 def multiply_rows(
@@ -167,14 +108,14 @@ def multiply_rows(
     cdef double[:, ::1] out = result
     cdef Scratch scratch = Scratch.__new__(Scratch)
     cdef Py_ssize_t* indptr = <Py_ssize_t*>scratch.take((n_rows + 1) * sizeof(Py_ssize_t))
-    cdef Product product = Product(
-        n_rows, width, indptr, &indices[0, 0], &vectors[0, 0], NULL, NULL, NULL, NULL, &out[0, 0]
+    cdef Product product = product_of(
+        n_rows, indptr, &indices[0, 0], &values[0, 0], &vectors[0, 0], width, &out[0, 0]
     )
     with nogil:
         require_indices(&indices[0, 0], n_rows * count, vectors.shape[0])
         for i in range(n_rows + 1):
             indptr[i] = i * count
-        multiply_all(&product, &values[0, 0])
+        multiply_doubles(&product)
     return result
 
 

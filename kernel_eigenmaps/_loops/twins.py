@@ -6,6 +6,7 @@ from .graph import SmallMatrices, components, rescale, union
 from .kernels import kernel_weights, weighted_offsets, working_rows, working_sparse_rows
 from .lists import measure_lists, visit_neighbors
 from .nearest import nearest_columns
+from .owners import nearest_point
 from .postings import Postings
 from .products import add_transposed_product, multiply, multiply_rows
 from .screen import Screen
@@ -31,6 +32,7 @@ __all__ = [
     "multiply",
     "multiply_rows",
     "nearest_columns",
+    "nearest_point",
     "rescale",
     "settle",
     "union",

@@ -73,7 +73,10 @@ def regional_lloyd(
 
 def nearest_center(points: Matrix, centers: Array, run: Runner) -> Array:
     if not sparse.issparse(points):
-        return query_all(index_for(centers, len(points), 1, run), points, 1, run)[1][:, 0]
+        index = index_for(centers, len(points), 1, run)
+        if len(points) <= index.block_rows:  # as in a region, which has a thread to itself
+            return index.query(points, 1)[1][:, 0]
+        return query_all(index, points, 1, run)[1][:, 0]
     transposed, lengths = np.ascontiguousarray(-2 * centers.T), squared_norms(centers)
     blocks = row_blocks(points.shape[0], max(_TILE_SCORES // max(centers.shape), 256))
     return np.concatenate(

@@ -97,8 +97,9 @@ class TreeIndex:
         return _CYCLES_PER_COORDINATE * n_compared
 
     @staticmethod
-    def cycles_to_build(n_points: int, n_dims: int) -> float:
-        return 1e6 + n_points * (1000 + n_dims * (20 + n_dims / 4)) + 6 * n_dims**3
+    def cycles_to_build(n_points: int, n_dims: int, turned: bool) -> float:
+        to_turn = 0 if turned else n_dims**2 * (n_points / 4 + 6 * n_dims)
+        return 1e6 + n_points * (1000 + 10 * n_dims) + to_turn
 
     def within(self, queries: Matrix, radius: float) -> tuple[Array, Array, Array]:
         """The query, the point and the distance of each pair within the radius."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Matrix, entry_rows, row_blocks, scale_rows, with_narrow_indices
+from .._core.arrays import Array, Matrix, csr_of, entry_rows, row_blocks, scale_rows
 from .._core.errors import require_memory
 from .._core.runner import Runner
 from .._core.threaded import Threaded
@@ -121,14 +121,12 @@ def _sparse_sums(Z: Matrix, weights: Matrix, run: Runner) -> tuple[Matrix, Matri
     middles = transposed.indptr[:-1] + np.diff(transposed.indptr) // 2
     order = np.argsort(transposed.indices.take(middles, mode="clip") if Z.nnz else middles)
     parts = run.map(lambda block: matrices.rows(order[block].astype(np.int32)), blocks)
-    indptrs, indices, *sides = zip(*parts, strict=True)
+    indptrs, columns, *sides = zip(*parts, strict=True)
+    indices, positions = np.concatenate(columns), np.argsort(order)
     indptr = np.cumsum(np.concatenate([[0], *map(np.diff, indptrs)]))
 
     def joined(values: tuple[Array, ...]) -> Matrix:
-        entries = np.concatenate(values), np.concatenate(indices), indptr
-        matrix = with_narrow_indices(sparse.csr_array(entries, shape=(size, size)))[
-            np.argsort(order)
-        ]
+        matrix = csr_of(indptr, indices, np.concatenate(values), size)[positions]
         matrix.eliminate_zeros()
         return matrix
 
