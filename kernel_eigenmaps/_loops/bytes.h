@@ -208,26 +208,38 @@ static inline void score_in_vectors(const Meeting *restrict meeting, int n_queri
 typedef int32_t Line __attribute__((vector_size(64))); /* GCC would copy an __m512i at each step */
 
 /* The same, where one instruction takes a whole line of a tile. That is about twice as quick. */
-__attribute__((target("avx512f,avx512vnni")))
-static void score_in_lines(const Meeting *restrict meeting) {
-    for (ptrdiff_t t = 0; t < meeting->n_tiles; t++) {
-        const Tile *tile = (const Tile *)(meeting->tiles + t * tile_bytes(meeting->n_quads));
-        const __m512i *lines = (const __m512i *)(tile + 1);
-        Line sums[VISITORS];
-        for (int q = 0; q < VISITORS; q++) sums[q] = (Line)_mm512_loadu_si512(tile->offsets);
-        for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
-            prefetch(meeting->coming[t % VISITORS] + quad * meeting->quad_bytes, 1);
-            for (int q = 0; q < VISITORS; q++) {
-                __m512i query = _mm512_set1_epi32(quad_at(quad_of(meeting, q, quad)));
-                sums[q] = (Line)_mm512_dpbusd_epi32((__m512i)sums[q], query, lines[quad]);
+__attribute__((target("avx512f,avx512vnni"), always_inline))
+static inline void score_lines(const Meeting *restrict meeting, ptrdiff_t first, int n_tiles) {
+    const Tile *tiles[2];
+    Line sums[2][VISITORS];
+    for (int t = 0; t < n_tiles; t++) {
+        tiles[t] = (const Tile *)(meeting->tiles + (first + t) * tile_bytes(meeting->n_quads));
+        for (int q = 0; q < VISITORS; q++) sums[t][q] = (Line)_mm512_loadu_si512(tiles[t]->offsets);
+    }
+    for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
+        /* A line of the cache holds at least two quads, so two rows can take turns. */
+        prefetch(meeting->coming[(first + quad % 2) % VISITORS] + quad * meeting->quad_bytes, 1);
+        for (int q = 0; q < VISITORS; q++) {
+            __m512i query = _mm512_set1_epi32(quad_at(quad_of(meeting, q, quad)));
+            for (int t = 0; t < n_tiles; t++) {
+                __m512i line = ((const __m512i *)(tiles[t] + 1))[quad];
+                sums[t][q] = (Line)_mm512_dpbusd_epi32((__m512i)sums[t][q], query, line);
             }
         }
-        for (int q = 0; q < VISITORS; q++) {
-            __m512 products = _mm512_cvtepi32_ps((__m512i)sums[q]) * _mm512_loadu_ps(tile->steps);
-            __m512 scores = products * meeting->factors[q] + _mm512_loadu_ps(tile->norms);
-            _mm512_storeu_ps(meeting->scores + (q * meeting->n_tiles + t) * LANES, scores);
-        }
     }
+#pragma GCC unroll 16
+    for (int i = 0; i < n_tiles * VISITORS; i++) {
+        int t = i / VISITORS, q = i % VISITORS;
+        __m512 products = _mm512_cvtepi32_ps((__m512i)sums[t][q]) * _mm512_loadu_ps(tiles[t]->steps);
+        __m512 scores = products * meeting->factors[q] + _mm512_loadu_ps(tiles[t]->norms);
+        _mm512_storeu_ps(meeting->scores + (q * meeting->n_tiles + first + t) * LANES, scores);
+    }
+}
+
+__attribute__((target("avx512f,avx512vnni")))
+static void score_in_lines(const Meeting *restrict meeting) {
+    for (ptrdiff_t first = 0; first + 1 < meeting->n_tiles; first += 2) score_lines(meeting, first, 2);
+    if (meeting->n_tiles % 2) score_lines(meeting, meeting->n_tiles - 1, 1);
 }
 #endif
 

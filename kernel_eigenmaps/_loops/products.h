@@ -47,14 +47,16 @@ typedef struct {
 #define MULTIPLY(name, type, size)                                                                 \
     static void name(const Product *product) {                                                     \
         const Product p = *product;                                                                \
-        const ptrdiff_t end = p.indptr[p.n_rows], half = (size + 1) / 2;                           \
+        const ptrdiff_t end = p.indptr[p.n_rows];                                                  \
         for (ptrdiff_t first = 0, n_columns; first < p.width; first += n_columns) {                \
             const type *values = p.values, *vectors = (const type *)p.vectors + first;             \
             n_columns = p.width - first < 4 * size ? p.width - first : 4 * size;                   \
             if (n_columns > 3 * size) MULTIPLY_COLUMNS(type, 4, size)                              \
             else if (n_columns > 2 * size) MULTIPLY_COLUMNS(type, 3, size)                         \
-            else if (n_columns >= size) MULTIPLY_COLUMNS(type, 2, size)                            \
-            else if (n_columns >= half) MULTIPLY_COLUMNS(type, 2, (size + 1) / 2)                  \
+            else if (n_columns > size) MULTIPLY_COLUMNS(type, 2, size)                             \
+            else if (n_columns == size) MULTIPLY_COLUMNS(type, 1, size)                            \
+            else if (n_columns > (size + 1) / 2) MULTIPLY_COLUMNS(type, 2, (size + 1) / 2)         \
+            else if (n_columns >= (size + 3) / 4) MULTIPLY_COLUMNS(type, 2, (size + 3) / 4)        \
             else {                                                                                 \
                 n_columns = n_columns < 2 ? 1 : 2;                                                 \
                 MULTIPLY_COLUMNS(type, 2, 1)                                                       \

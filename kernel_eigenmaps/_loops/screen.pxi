@@ -244,10 +244,12 @@ cdef class ByteScreen:
         float limit,
     ) noexcept nogil:
         """Offer the members whose scores are within the limit, and strike those scores out."""
-        cdef Py_ssize_t i, at
+        cdef Py_ssize_t i, at, count = listed(party, visitor, limit)
         cdef float rough, error
         cdef double squared
-        for i in range(listed(party, visitor, limit)):
+        for i in range(count if party.trusted == INFINITY else 0):
+            self.fetch(members[party.passed[i]])
+        for i in range(count):
             at = party.passed[i]
             rough, visitor.scores[at] = visitor.scores[at], INFINITY
             error, squared = errors_of(party, at // LANES)[at % LANES], rough + visitor.code.norm
@@ -256,6 +258,12 @@ cdef class ByteScreen:
                     continue
                 squared = self.measured(query, members[at])
             insert(squared, members[at], visitor.squared, visitor.found, party.k)
+
+    cdef inline void fetch(self, Py_ssize_t row) noexcept nogil:
+        if self.is_single:
+            prefetch(&self.single_points[row, 0], self.n_dims * sizeof(float))
+        else:
+            prefetch(&self.double_points[row, 0], self.n_dims * sizeof(double))
 
     cdef inline double measured(self, const floating* query, Py_ssize_t row) noexcept nogil:
         if self.is_single:

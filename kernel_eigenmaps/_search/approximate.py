@@ -31,7 +31,7 @@ _BLURRED = 0.45
 _NEAR_COPIES = 1e-5
 # The limits on a group of points that one thread searches for. In a smaller group, fewer points
 # share each cell that they visit.
-_GROUP_POINTS, _GROUP_VISITS, _GROUP_VALUES = 2**16, 2**22, 2**24
+_GROUP_POINTS, _GROUP_VISITS, _GROUP_VALUES = 2**16, 2**22, 2**23
 
 
 class Effort(NamedTuple):
