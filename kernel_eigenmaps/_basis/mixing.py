@@ -12,6 +12,9 @@ FEWEST_IN_A_MEAN = 3
 FEWEST_TO_MIX = 10  # in a smaller table, the means would hardly differ from each other
 _CANDIDATES = 4  # a centre's nearest rows are sought among this many for each centre
 _NUDGE = 1e-3  # of the way to the row that seeded a centre
+# The least and the greatest weights of a mixture's rows, nearest first. No two are nearly equal,
+# or a mixture of evenly spaced rows could fall on the middle one.
+_WEIGHT_RANGES = (1.7, 1.45, 1.0), (2.0, 1.65, 1.25)
 _SAME = 1e-6  # the rounding of float32 rows' mean, as a share of its size
 # A centre is on a row if they agree along this many random directions. The first of those leaves a
 # few suspects.
@@ -44,14 +47,14 @@ class Means(NamedTuple):
 
         Returns their weights on the points. Only the first are mixed, which are these input
         ``rows``. The weights are random, and at most a half. Equal ones would make three close
-        rows' centres one, and could fall on a row again. ``turned`` is as for a tree.
+        rows' centres one. ``turned`` is as for a tree.
         """
         candidates = points[: min(max(_CANDIDATES * len(self.counts), 1024), len(rows))]
         # A mean of two rows is as near to one as to the other, and rounding must not choose.
         nudged = centers + _NUDGE * (points[kernels] - centers)
         index = index_for(candidates, len(kernels), FEWEST_IN_A_MEAN, run, turned)
         nearest = query_all(index, nudged, FEWEST_IN_A_MEAN, run)[1]
-        weights = -np.sort(-rng.uniform(1, 2, nearest.shape), axis=1)
+        weights = rng.uniform(*_WEIGHT_RANGES, nearest.shape)
         weights /= weights.sum(axis=1, keepdims=True)
         self.counts[kernels] = 0
         self.members[kernels], self.weights[kernels] = rows[nearest], weights

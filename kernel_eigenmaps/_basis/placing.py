@@ -103,21 +103,26 @@ def refined_centers(
     steps = regional_lloyd if by_regions else lloyd
     values, counts = steps(points[: among.n_moving], count, n_steps, run)
     means, own = Means.plain(counts), slice(subspace.n_dims)
-    if among.rng and len(bare := could_be_rows(values[:, own], counts, points[:, own])):
+    if among.rng and len(
+        bare := could_be_rows(_on_sphere(values[:, own], subspace), counts, points[:, own])
+    ):
         rows, turned = among.rows[: among.n_mixed], subspace.directions is not None
         weights = means.mix(bare, values[bare], points, rows, among.rng, run, turned)
         values[bare] = dense(weights.astype(points.dtype) @ points)
-    values = np.ascontiguousarray(values[:, own])
+    values, space = _on_sphere(np.ascontiguousarray(values[:, own]), subspace), subspace.space
     if subspace.directions is not None:
         return Placed(values.astype(np.float32), means)
+    return Placed(values * space.scale + space.origin[space.varying], means)
+
+
+def _on_sphere(centers: Array, subspace: Subspace) -> Array:
+    """A mean of unlike unit rows is short, and would be near to every row. So it is lengthened."""
     space = subspace.space
-    values = values * space.scale + space.origin[space.varying]
-    # A mean of unlike unit rows is short, and so would be near to every row. So each centre is
-    # scaled back to unit length.
-    if space.cosine:
-        constant = float(squared_norms(space.origin[~space.varying]))
-        values = unit_rows(values) * np.sqrt(max(1 - constant, 0))
-    return Placed(values, means)
+    if not space.cosine or subspace.directions is not None:
+        return centers
+    origin = space.origin[space.varying]
+    length = np.sqrt(max(1 - float(squared_norms(space.origin[~space.varying])), 0))
+    return np.asarray((unit_rows(centers * space.scale + origin) * length - origin) / space.scale)
 
 
 def _guided(points: Matrix, guide: Array | None, count: int, run: Runner) -> Matrix:

@@ -9,7 +9,7 @@ import numpy as np
 from .array_types import Array
 from .nearest import merge_pairs
 
-_BLOCK_VALUES = 2**19  # at most this many values are held at a time
+_BLOCK_VALUES = 2**20  # at most this many values are held at a time
 _CACHED_VALUES = 2**16
 _FEWEST_GROUPS = 128
 _FAR = 1e30  # float32 holds squared lengths from the inverse of this to this

@@ -13,12 +13,12 @@ import numpy as np
 from .._core.arrays import Array, Matrix, dense, floats, median_of_few, row_blocks, take_rows
 from .._core.lazy import cached_property
 from .._core.runner import Runner, shared_blocks
-from .._loops import loops
+from .._loops import loops, twins
 from .means import group_means
 
 # A cell of an exact search has about this many members. Each visit codes its query anew, which
-# would outweigh the comparisons in a much smaller cell.
-_EXACT_MEMBERS = 512
+# would outweigh the comparisons in a much smaller cell; and the more so in NumPy.
+_EXACT_MEMBERS = 2048 if loops.Screen is twins.Screen else 512
 _POINTS_PER_CENTER, _LLOYD_STEPS = 16, 2  # for placing the centres
 _MOST_VISITS = 2**21  # the visits that one thread holds in memory
 

@@ -3,17 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .._core.arrays import Array, Matrix, dense, floats
 from .._loops import loops
 
-FEW_POINTS = 512  # among more than these, a tree or a screen in bytes is quicker
+_MOST_VALUES = 5000  # among points with more than these, a screen in bytes is quicker
 
 
 @dataclass(frozen=True)
 class FewIndex:
     points: Array
     block_rows = 8192
+
+    @staticmethod
+    def suits(points: Matrix, k: int) -> bool:
+        n_points, n_dims = points.shape
+        return k == 1 and not sparse.issparse(points) and n_points * (n_dims + 4) <= _MOST_VALUES
 
     def query(self, queries: Matrix, k: int) -> tuple[Array, Array]:
         assert k == 1

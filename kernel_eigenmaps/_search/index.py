@@ -10,7 +10,7 @@ from .._core.metric import Metric
 from .._core.runner import Runner, shared_blocks
 from .any_metric import MetricIndex
 from .cells import ScreenIndex
-from .few import FEW_POINTS, FewIndex
+from .few import FewIndex
 from .postings import PostingsIndex
 from .reduced import ReducedIndex, norm_of
 from .sets import SetIndex
@@ -68,11 +68,11 @@ def make_index(
 
 def index_for(points: Matrix, n_queries: int, k: int, run: Runner, turned: bool = False) -> Index:
     """The quickest Euclidean search for so many queries, with the time that it takes to build."""
-    n_points, n_dims = points.shape
-    if k == 1 and n_points <= FEW_POINTS and not sparse.issparse(points):
+    if FewIndex.suits(points, k):
         return FewIndex(points)
     if not suits_tree(points):
         return make_index(points, None, run)
+    n_points, n_dims = points.shape
     saved = n_queries * (ScreenIndex.cycles(n_points, n_dims, k) - _LEAST_TREE_CYCLES)
     if saved < TreeIndex.cycles_to_build(n_points, n_dims, turned):
         return ScreenIndex(points, is_brief=True)

@@ -19,6 +19,7 @@ TABLES = {
     "lattice": np.indices((7, 7, 7, 3)).reshape(4, -1).T + 1.0,
     "float32 lattice": (np.indices((30, 30, 3, 2)).reshape(4, -1).T / 7 + 1).astype("f4"),
     "line": np.column_stack([np.arange(300.0), np.full(300, 300)]),
+    "circle": np.exp(2j * np.pi * np.arange(400) / 400).view(float).reshape(-1, 2),
     "documents": gallery.documents(300)[0],
     "wide": gallery.sheet(900, 1500, noise=0.05),
 }

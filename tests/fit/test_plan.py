@@ -27,7 +27,7 @@ def plan_of(call, capsys):
         (gallery.roll(700), {"polish": False}, "Brand's fit"),
         (gallery.roll(700), {"n_active": None}, "Brand's fit"),
         (gallery.roll(700), {"n_refine": 0}, "on drawn rows, with 3 slopes and 4 active"),
-        (gallery.sheet(600), {}, "on means, with 0 slopes and 5 or 20 or 32 active"),
+        (gallery.sheet(600), {}, "on means, with 0 slopes and 5 or 20 active"),
         (gallery.sheet(600), {"metric": "manhattan"}, "on spread rows"),
         (gallery.sheet(1400, 800), {}, "screening in bytes; 700 kernels on means in a subspace"),
         (gallery.documents()[0], {}, "inverted index; 600 kernels on sparse means"),

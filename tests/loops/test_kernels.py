@@ -33,6 +33,12 @@ def test_kernel_weights(compiled, n_active, width, heights):
         assert_allclose(found, expected, rtol=1e-8, atol=1e-15)
 
 
+def test_a_kernel_falls_as_the_exponential_does_to_the_last_digits(compiled):
+    falls = np.r_[0, np.geomspace(1e-20, 700, 5000), 710, 1e300, np.inf]
+    weights = compiled.kernel_weights(falls[None], len(falls), 1.0, np.zeros(1))[0]
+    assert_allclose(weights[0], np.exp(-falls), rtol=1e-15, atol=1e-308)
+
+
 def test_weighted_offsets(compiled):
     rng = np.random.default_rng(0)
     kernels, weights = rng.integers(6, size=(5, 8), dtype="i4")[:, ::2], rng.random((4, 5)).T

@@ -46,6 +46,15 @@ def test_each_query_gets_the_nearest_members_of_its_cells(loops, shape, k, dtype
     assert_nearest(*screened(loops, points, queries, k))
 
 
+@pytest.mark.parametrize("n_dims", [63, 64, 200])
+@pytest.mark.parametrize("n_queries", [1, 50])
+def test_the_largest_products_do_not_overflow_their_sums(loops, n_dims, n_queries):
+    rng = np.random.default_rng(0)
+    signs = rng.choice([-1, 1], (300 + n_queries, 1)) * np.ones(n_dims)
+    rows = signs * rng.uniform(0.99, 1, signs.shape)
+    assert_nearest(*screened(loops, rows[:300], rows[300:], 5))
+
+
 def awkward_points():
     rng = np.random.default_rng(0)
     plain, sizes = rng.normal(size=(400, 33)), 10.0 ** rng.integers(-30, 31, (400, 1))
