@@ -2,7 +2,8 @@
 
 A point visits its cells in rounds, each of which doubles their number. What a round adds to its
 list tells what the next would add. So each part of the data is searched for as long as it needs,
-and data without any structure is searched in full.
+and data without any structure is searched in full. Some points then check the result, and any part
+that falls short is searched again.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from .._core.arrays import CACHE_VALUES, Array, floats, take_rows
 from .._core.runner import Runner, shared_blocks
 from .._loops import loops
 from .cells import Cells, Lists, empty_lists, in_order_of, nearest_centers, placed_centers
+from .shortfall import are_near_copies, fall_short
 
 # A cell's size is the largest of these three: a fixed number, a multiple of √n, and a multiple of
 # k. Smaller cells save comparisons, but cost more to rank and to visit.
@@ -26,9 +28,6 @@ _SHORT_LIST = 14
 # Bytes blur a distance by about 0.03 / √D of itself. A noisy row's neighbours are all about equally
 # far. Its list counts as blurred if their distances differ by a share under `_BLURRED / √D`.
 _BLURRED = 0.45
-# Rows that are nearer than this share of the usual distance are equal but for the rounding of
-# float32. Among those, any are as good as the true neighbours.
-_NEAR_COPIES = 1e-5
 # The limits on a group of points that one thread searches for. In a smaller group, fewer points
 # share each cell that they visit.
 _GROUP_POINTS, _GROUP_VISITS, _GROUP_VALUES = 2**16, 2**22, 2**23
@@ -40,7 +39,7 @@ class Effort(NamedTuple):
     doubt: float  # the edges that it misses can swap eigenvalues that differ by this share
 
 
-# In most data these miss 1%, 0.1% and 0.01% of the true neighbours. In noise the first misses 4%.
+# In most data these miss 1%, 0.1% and 0.01% of the true neighbours.
 EFFORTS = Effort(4, 1 / 8, 0.02), Effort(16, 1 / 16, 0.005), Effort(32, 1 / 16, 0.0)
 
 
@@ -56,26 +55,39 @@ def approximate_neighbors(
 
     # The lists are rough at first, so they have a spare slot for what that may misorder.
     lists = squared, found = empty_lists(n_points, min(max(k + 1, _SHORT_LIST), n_points))
-    rough = _Rounds(points, cells, ranks, lists, run, roughly=True)
-    n_visited = rough.run_for(order, effort)
+    rounds, chosen = _Rounds(points, cells, ranks, lists, run, roughly=True), order
+    while len(chosen):
+        _search(rounds, chosen, homes, effort)
+        if effort.least_visits >= cells.count:
+            break
+        is_short = fall_short(points, cells, squared[:, :-1], 8 * effort.least_visits, rng, run)
+        chosen = order[is_short[order]]
+        effort = EFFORTS[1]._replace(least_visits=4 * effort.least_visits)
+    return squared[:, :k], found[:, :k]
+
+
+def _search(rough: "_Rounds", chosen: Array, homes: Array, effort: Effort) -> None:
+    """Fill the lists of the ``chosen`` points afresh."""
+    points, ranks, lists = rough.points, rough.ranks, rough.lists
+    lists[0][chosen] = np.inf
+    n_visited = rough.run_for(chosen, effort)
     # A blurred list starts again, and is measured at every step. Such a row's nearest cells also
     # say less about where its neighbours are, so it visits more of them.
-    blurred = order[n_visited[order] == 0]
-    squared[blurred] = np.inf
+    blurred = chosen[n_visited[chosen] == 0]
+    lists[0][blurred] = np.inf
     replace(rough, ranks=ranks[:, :0], roughly=False).run_for(blurred, max(effort, EFFORTS[1]))
 
-    offers = found[:, :_SHORT_LIST].copy()  # so that no thread sees what another has changed
+    offers = lists[1][:, :_SHORT_LIST].copy()  # so that no thread sees what another has changed
 
     def finish(block: slice) -> None:
-        rows = order[block]
+        rows = chosen[block]
         is_visited = np.arange(ranks.shape[1]) < n_visited[rows, None]
         visited = np.where(is_visited, ranks.take(rows, axis=0), homes[rows, None])
         loops.measure_lists(points, rows, *lists)
-        loops.visit_neighbors(points, rows, offers, homes, visited, cells.count, *lists)
+        loops.visit_neighbors(points, rows, offers, homes, visited, rough.cells.count, *lists)
 
     # A block's points are read twice, and should stay in cache between.
-    run.each(finish, shared_blocks(n_points, CACHE_VALUES // points.shape[1] + 256))
-    return squared[:, :k], found[:, :k]
+    rough.run.each(finish, shared_blocks(len(chosen), CACHE_VALUES // points.shape[1] + 256))
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,7 @@ class _Rounds:
             if 3 * bounds[-1] > count:  # ranking so many would cost as much as visiting the rest
                 bounds = [*sorted({bounds[0], max(bounds[0], 1), count})]
             gains, is_blurred = self._visit(chosen, bounds), self._are_blurred(chosen)
-            is_settled = self._are_near_copies(chosen)
+            is_settled = are_near_copies(self.lists[0], chosen)
             n_visited[chosen] = np.where(is_blurred & ~is_settled, 0, bounds[-1])
             chosen = chosen[(gains > effort.least_gain) & ~is_blurred & ~is_settled]
             bounds = [bounds[-1], 2 * bounds[-1]]
@@ -134,8 +146,3 @@ class _Rounds:
         first = self.lists[0][:, 2:_SHORT_LIST]
         share = (1 - _BLURRED / self.points.shape[1] ** 0.5) ** 2
         return np.asarray(first[chosen, 0] > share * first[chosen, -1])
-
-    def _are_near_copies(self, chosen: Array) -> Array:
-        farthest = self.lists[0][:, -1]
-        usual = np.quantile(np.nan_to_num(farthest[:: len(farthest) // 4096 + 1], posinf=0), 0.9)
-        return np.asarray(farthest[chosen] < _NEAR_COPIES**2 * usual)

@@ -4,11 +4,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
+from sklearn.preprocessing import normalize
 
 from kernel_eigenmaps import KernelEigenmap, KernelTSNE, LaplacianEigenmap, neighbor_graph
 from kernel_eigenmaps._core.runner import Runner
 from kernel_eigenmaps._graph import build
-from kernel_eigenmaps._search import approximate, own
+from kernel_eigenmaps._search import approximate, own, shortfall
 from kernel_eigenmaps._search.approximate import EFFORTS, approximate_neighbors
 from kernel_eigenmaps.metrics import embedding_error
 from tests import gallery
@@ -36,6 +37,7 @@ def test_it_finds_nearly_every_neighbor_and_measures_it_exactly(k):
 
 
 def test_each_step_and_each_effort_finds_more(monkeypatch):
+    monkeypatch.setattr(shortfall, "_MOST_MISSED", 1)
     quick, thorough = (1 - recall(NOISY_SHEET, search(NOISY_SHEET, effort=e)[1]) for e in (0, 1))
     monkeypatch.setattr(approximate.loops, "visit_neighbors", lambda *arguments: None)
     by_cells_alone = 1 - recall(NOISY_SHEET, search(NOISY_SHEET)[1])
@@ -56,6 +58,28 @@ def test_a_part_that_is_hard_to_search_keeps_its_neighbors_too(part):
     else:
         X[:1200] = X[:1200:40].repeat(40, axis=0) + 1e-5 * noise[:1200]
     assert recall(X, search(X)[1]) > 0.95
+
+
+def topics(n_rows):
+    """Unit vectors like those of short texts: each mixes a few words, of which most are rare."""
+    rng = np.random.default_rng(0)
+    words = rng.normal(size=(3000, 50)) * np.arange(1, 51) ** -0.3
+    X = words[(3000 ** rng.random((n_rows, 8))).astype(int)].sum(axis=1)
+    return normalize(X).astype("f4")
+
+
+def least_recall_of_a_tenth(X, squared):
+    """Of the first rows, by how far their neighbours lie."""
+    true = NearestNeighbors(n_neighbors=13).fit(X).kneighbors(X[:3000])[0][:, -1:] ** 2
+    found = (squared[:3000, 1:] <= 1.0001 * true).mean(axis=1)
+    return found[np.argsort(true[:, 0])].reshape(10, -1).mean(axis=1).min()
+
+
+def test_a_part_that_stops_too_soon_is_searched_again(monkeypatch):
+    X = topics(24_000)
+    checked = least_recall_of_a_tenth(X, search(X)[0])
+    monkeypatch.setattr(shortfall, "_MOST_MISSED", 1)
+    assert least_recall_of_a_tenth(X, search(X)[0]) < 0.94 < 0.955 < checked
 
 
 def test_data_without_structure_is_searched_in_full():
