@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 # Under a cap on address space, each further thread needs this many free bytes. A thread
 # reserves up to 200 MB for its stack, its heap and BLAS, and the rest is left for the data.
 _ADDRESS_SPACE_PER_THREAD = 2**29
-_FEWEST_ROWS = 256  # a block with fewer rows is not worth handing to another thread
+_FEWEST_ROWS = 512  # a block with fewer rows is not worth handing to another thread
 _SHARES = 4  # even few rows are cut into this many blocks, since threads finish unevenly
 
 

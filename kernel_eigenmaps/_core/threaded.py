@@ -16,7 +16,7 @@ from .arrays import Array, Matrix, aligned_empty, csr_arrays, csr_of, row_blocks
 from .runner import Runner
 
 _SINGLE_ABOVE = 2048  # with more rows than this, the speed of float32 is worth its rounding
-_SHARED_ABOVE = 4096  # work on fewer rows than this does not repay waking a second thread
+_SHARED_ABOVE = 8192  # work on fewer rows than this does not repay waking a second thread
 _BLOCK_ROWS = 2**15  # a block has at most this many rows, so that its vectors stay in cache
 _MOST_BLOCKS = 32  # each block holds a whole copy of the result of a transposed product
 

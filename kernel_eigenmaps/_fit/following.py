@@ -28,7 +28,7 @@ _JUDGED_ROWS = 2048  # this many rows give a residual to about two digits
 _TRIED_COLUMNS = 4  # this many of the eigenvectors tell which blend suits them all
 # With fewer rows than this for each eigenvector, the last ones vary from row to row. The regression
 # then creeps, and needs a tighter tolerance.
-_EASY_ROWS = 128
+_EASY_ROWS = 64
 _STARVED = 0.01  # a kernel whose weights over all the rows sum to less than this cannot be fitted
 _NEGLIGIBLE = 0.01  # a miss below this many standard deviations of the targets counts as none
 

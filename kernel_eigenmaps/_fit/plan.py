@@ -206,6 +206,8 @@ def _with_blends(plan: Plan, n_components: int) -> Plan:
         if asked.n_active != "auto":
             return plan
         offered = tuning.smooth_blends
+        if len(plan.shuffled) > tuning.rows_per_steady_kernel * plan.n_kernels:
+            most = min(most, tuning.active_on_many_rows[0])
     else:
         return plan
     may_vary = asked.n_active == "auto" and plan.regresses

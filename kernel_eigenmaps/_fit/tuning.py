@@ -53,8 +53,10 @@ class Tuning:
 
     # The blends for eigenvectors, in order of preference. One of five kernels is the quickest to
     # evaluate, and keeps tight groups apart; but it is poor on noisy data, so chance must not
-    # choose it. A blend of more than 20 follows the eigenvectors no better.
-    smooth_blends: tuple[Blend, ...] = (Blend(5, 0.3, 1.08, caution=3.0), Blend(20, 1.25))
+    # choose it.
+    smooth_blends: tuple[Blend, ...] = (Blend(5, 0.3, 1.08, caution=3.0), Blend(32, 1.25))
+    # With more rows than this to a kernel, those blends too keep to `active_on_many_rows`.
+    rows_per_steady_kernel: float = 3.5
     # The blends for pictures. The first two settle: among affine maps, and among mere places, for
     # one row to a kernel. The others go from sharp to soft. A sharp blend's misses mostly land
     # within the right cluster, while those of a soft one land in the gaps.

@@ -132,7 +132,7 @@ typedef int32_t Sums, RunSums;
 #define floats_of (float)
 #define begin_run(totals) (totals)
 #define end_run(sums) (sums)
-#define add_quad(sums, query, members) (sums)
+#define add_quad(sums, query, members) ((void)(query), (sums))
 #endif
 
 /* Whether `add_quad` runs in vectors here. Otherwise the twin's product, by BLAS, must be used. */
@@ -218,7 +218,7 @@ static inline void score_lines(const Meeting *restrict meeting, ptrdiff_t first,
     }
     for (ptrdiff_t quad = 0; quad < meeting->n_quads; quad++) {
         /* A line of the cache holds at least two quads, so two rows can take turns. */
-        prefetch(meeting->coming[(first + quad % 2) % VISITORS] + quad * meeting->quad_bytes, 1);
+        prefetch_line(meeting->coming[(first + quad % 2) % VISITORS] + quad * meeting->quad_bytes);
         for (int q = 0; q < VISITORS; q++) {
             __m512i query = _mm512_set1_epi32(quad_at(quad_of(meeting, q, quad)));
             for (int t = 0; t < n_tiles; t++) {

@@ -31,6 +31,7 @@ cdef extern from "lanes.h" nogil:
     float lanes_least(Lanes a)
     float lanes_sum(Lanes a)
     Lanes lanes_add_product(Lanes total, Lanes a, Lanes b)
+    void prefetch_line(const void* at)
     void prefetch(const void* start, size_t n_bytes)
     ctypedef enum Norm:
         EUCLIDEAN

@@ -168,6 +168,9 @@ cdef class SmallMatrices:
         cdef Py_ssize_t entry, edge, vertex
         cdef double value, degree
         for entry in range(Z.indptr[function], Z.indptr[function + 1]):
+            vertex = Z.indices[min(entry + 4, Z.indptr[function + 1] - 1)]
+            prefetch(W.indices + W.indptr[vertex], 64)
+            prefetch(W.values + W.indptr[vertex], 128)
             vertex, value, degree = Z.indices[entry], Z.values[entry], 0
             for edge in range(W.indptr[vertex], W.indptr[vertex + 1]):
                 enlist(&vertices, W.indices[edge])
@@ -185,6 +188,9 @@ cdef class SmallMatrices:
         cdef double value
         cdef double pair[2]
         for i in range(vertices.count):
+            entry = Z.indptr[vertices.listed[min(i + 16, vertices.count - 1)]]
+            prefetch_line(Z.indices + entry)
+            prefetch_line(Z.values + entry)
             vertex = vertices.listed[i]
             take_from(&vertices, vertex, pair)
             for entry in range(Z.indptr[vertex], Z.indptr[vertex + 1]):

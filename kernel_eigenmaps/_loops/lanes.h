@@ -137,11 +137,18 @@ static inline Lanes lanes_add_product(Lanes total, Lanes a, Lanes b) {
     return total;
 }
 
-/* Ask for the start of some memory ahead of its use. The processor follows on by itself. */
-static inline void prefetch(const void *start, size_t n_bytes) {
+/* Ask for a line of the cache ahead of its use. */
+static inline void prefetch_line(const void *at) {
 #if defined(__GNUC__)
-    for (size_t at = 0; at < n_bytes && at < 256; at += 64) __builtin_prefetch((const char *)start + at);
+    __builtin_prefetch(at);
 #endif
+}
+
+/* Likewise for the start of some memory. The processor follows on by itself. */
+static inline void prefetch(const void *start, size_t n_bytes) {
+    n_bytes = n_bytes < 256 ? n_bytes : 256;
+    for (size_t at = 0; at < n_bytes; at += 64) prefetch_line((const char *)start + at);
+    prefetch_line((const char *)start + n_bytes - 1);
 }
 
 typedef enum { EUCLIDEAN, MANHATTAN, CHEBYSHEV } Norm;

@@ -5,11 +5,13 @@
  */
 #include "lanes.h"
 
-#define AHEAD 32 /* a vector is fetched this many entries before its turn */
+/* If the vectors take over so many bytes, each is fetched so many entries before its turn. */
+#define CACHED_BYTES (1 << 22)
+#define AHEAD 256
 
 /* out = scales · (matrix @ vectors + own - minus) + plus, all in one type of float. */
 typedef struct {
-    ptrdiff_t n_rows, width;
+    ptrdiff_t n_rows, n_vectors, width;
     const ptrdiff_t *indptr;
     const int32_t *indices;
     const void *values, *vectors;
@@ -27,10 +29,11 @@ typedef struct {
     for (ptrdiff_t i = 0; i < p.n_rows; i++) {                                                     \
         PIECE(type, size) even[count] = {0}, odd[count] = {0}, term;                               \
         ptrdiff_t entry = p.indptr[i], stop = p.indptr[i + 1], row = i * p.width + first;          \
-        const int32_t *ahead = p.indices + (end - stop < AHEAD ? end - stop : AHEAD);              \
+        if (is_far && stop + AHEAD <= end)                                                         \
+            for (ptrdiff_t later = entry + AHEAD; later < stop + AHEAD; later++)                   \
+                for (size_t at = 0; at < sizeof(even); at += 64)                                   \
+                    prefetch_line((const char *)(vectors + p.indices[later] * p.width) + at);      \
         for (; entry + 1 < stop; entry += 2) {                                                     \
-            prefetch(vectors + ahead[entry] * p.width, sizeof(even));                              \
-            prefetch(vectors + ahead[entry + 1] * p.width, sizeof(even));                          \
             ADD_ROW(even, values[entry], vectors + p.indices[entry] * p.width, count, size);       \
             ADD_ROW(odd, values[entry + 1], vectors + p.indices[entry + 1] * p.width, count, size);\
         }                                                                                          \
@@ -39,7 +42,7 @@ typedef struct {
         if (p.own) ADD_ROW(odd, 1, (const type *)p.own + row, count, size);                        \
         if (p.minus) ADD_ROW(odd, -1, (const type *)p.minus + row, count, size);                   \
         type scale = p.scales ? ((const type *)p.scales)[i] : 1;                                   \
-        EACH_PIECE(count, size) even[j] = scale * (even[j] + odd[j]);                              \
+        for (int j = 0; j < count; j++) even[j] = scale * (even[j] + odd[j]);                      \
         if (p.plus) ADD_ROW(even, 1, (const type *)p.plus + row, count, size);                     \
         EACH_PIECE(count, size) memcpy((type *)p.out + row + at, &even[j], sizeof(term));          \
     }
@@ -48,6 +51,7 @@ typedef struct {
     static void name(const Product *product) {                                                     \
         const Product p = *product;                                                                \
         const ptrdiff_t end = p.indptr[p.n_rows];                                                  \
+        const int is_far = p.n_vectors * p.width * sizeof(type) > CACHED_BYTES;                    \
         for (ptrdiff_t first = 0, n_columns; first < p.width; first += n_columns) {                \
             const type *values = p.values, *vectors = (const type *)p.vectors + first;             \
             n_columns = p.width - first < 4 * size ? p.width - first : 4 * size;                   \
@@ -57,10 +61,7 @@ typedef struct {
             else if (n_columns == size) MULTIPLY_COLUMNS(type, 1, size)                            \
             else if (n_columns > (size + 1) / 2) MULTIPLY_COLUMNS(type, 2, (size + 1) / 2)         \
             else if (n_columns >= (size + 3) / 4) MULTIPLY_COLUMNS(type, 2, (size + 3) / 4)        \
-            else {                                                                                 \
-                n_columns = n_columns < 2 ? 1 : 2;                                                 \
-                MULTIPLY_COLUMNS(type, 2, 1)                                                       \
-            }                                                                                      \
+            else MULTIPLY_COLUMNS(type, 1, 1)                                                      \
         }                                                                                          \
     }
 

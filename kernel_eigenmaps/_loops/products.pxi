@@ -2,7 +2,7 @@
 
 cdef extern from "products.h" nogil:
     ctypedef struct Product:
-        Py_ssize_t n_rows, width
+        Py_ssize_t n_rows, n_vectors, width
         const Py_ssize_t* indptr
         const int32_t* indices
         const void* values
@@ -55,12 +55,16 @@ cdef inline Product product_of(
     Py_ssize_t n_rows,
     const Py_ssize_t* indptr,
     const int32_t* indices,
-    const void* values,
-    const void* vectors,
-    Py_ssize_t width,
-    void* out,
+    const floating* values,
+    const floating[:, ::1] vectors,
+    floating* out,
 ) noexcept nogil:
-    return Product(n_rows, width, indptr, indices, values, vectors, NULL, NULL, NULL, NULL, out)
+    cdef Product product
+    memset(&product, 0, sizeof(Product))
+    product.n_rows, product.n_vectors, product.width = n_rows, vectors.shape[0], vectors.shape[1]
+    product.indptr, product.indices, product.values = indptr, indices, values
+    product.vectors, product.out = &vectors[0, 0], out
+    return product
 
 
 def multiply(
@@ -82,7 +86,7 @@ def multiply(
     require(not subtracts or (minus.shape[0] == n_rows and minus.shape[1] == width), "like terms")
     require(not adds or (plus.shape[0] == n_rows and plus.shape[1] == width), "like terms")
     cdef Product product = product_of(
-        n_rows, &indptr[0], &indices[0], &values[0], &vectors[0, 0], width, &out[0, 0]
+        n_rows, &indptr[0], &indices[0], &values[0], vectors, &out[0, 0]
     )
     product.scales = &scales[0]
     if has_own:
@@ -109,7 +113,7 @@ def multiply_rows(
     cdef Scratch scratch = Scratch.__new__(Scratch)
     cdef Py_ssize_t* indptr = <Py_ssize_t*>scratch.take((n_rows + 1) * sizeof(Py_ssize_t))
     cdef Product product = product_of(
-        n_rows, indptr, &indices[0, 0], &values[0, 0], &vectors[0, 0], width, &out[0, 0]
+        n_rows, indptr, &indices[0, 0], &values[0, 0], vectors, &out[0, 0]
     )
     with nogil:
         require_indices(&indices[0, 0], n_rows * count, vectors.shape[0])

@@ -232,15 +232,16 @@ cdef class Tree:
         return widest
 
     cdef fill_block(self, Py_ssize_t start, const float[:, ::1] turned, points):
-        cdef Py_ssize_t position, d
+        cdef Py_ssize_t position, row, d
         block = slice(start, start + BLOCK_ROWS)
         points.take(self.order[block], axis=0, out=self.points[block], mode="clip")
         with nogil:
             for position in range(start, min(start + BLOCK_ROWS, self.root.n_leaves * LANES)):
+                row = self.rows[min(position + LANES, self.n_points - 1)]
+                prefetch(&turned[row, 0], self.width * sizeof(float))
+                row = self.rows[min(position, self.n_points - 1)]
                 for d in range(self.width):  # spare lanes repeat the last point
-                    self.leaves[position // LANES, d, position % LANES] = turned[
-                        self.rows[min(position, self.n_points - 1)], d
-                    ]
+                    self.leaves[position // LANES, d, position % LANES] = turned[row, d]
 
     cdef void enclose(self, Node node) noexcept nogil:
         cdef Box* box = &self.boxes[node.number]

@@ -18,7 +18,7 @@ from .means import group_means
 
 # A cell of an exact search has about this many members. Each visit codes its query anew, which
 # would outweigh the comparisons in a much smaller cell; and the more so in NumPy.
-_EXACT_MEMBERS = 2048 if loops.Screen is twins.Screen else 512
+_EXACT_MEMBERS = 2048 if loops.Screen is twins.Screen else 1024
 _POINTS_PER_CENTER, _LLOYD_STEPS = 16, 2  # for placing the centres
 _MOST_VISITS = 2**21  # the visits that one thread holds in memory
 

@@ -11,7 +11,7 @@ from .._loops import loops
 _MOST_VALUES = 5000  # among points with more than these, a screen in bytes is quicker
 
 
-@dataclass(frozen=True)
+@dataclass
 class FewIndex:
     points: Array
     block_rows = 8192

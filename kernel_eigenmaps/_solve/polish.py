@@ -21,7 +21,7 @@ _MOST_EXTRA = 14
 _FAINT = 1e-4
 # The coarse problem has one function for this many rows, within the two bounds below. A larger
 # problem saves steps of the polish, but its factor costs the cube of its size.
-_ROWS_PER_FUNCTION = 10
+_ROWS_PER_FUNCTION = 32
 _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 256, 800
 
 

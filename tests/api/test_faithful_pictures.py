@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 from sklearn.cluster import HDBSCAN
 from sklearn.datasets import load_digits, make_blobs, make_swiss_roll
@@ -65,12 +65,15 @@ def test_groups_that_share_no_edge_lie_by_their_distances(polish, metric):
     assert np.mean(DIGIT[near(middles, 3)] == DIGIT[:200, None]) > 0.6
 
 
-def test_separate_groups_keep_their_order():
+@pytest.mark.parametrize("seed", range(4))
+def test_separate_groups_keep_their_order(seed):
+    """Along the picture's long axis. Across it they fan out at random, as in any t-SNE."""
     centers = np.outer(np.arange(8), np.full(10, 8))
     rows, group = make_blobs(800, centers=centers, random_state=0)
-    picture = picture_of(rows)
-    middles = [picture[group == k].mean(axis=0) for k in range(8)]
-    assert spearmanr(pdist(centers), pdist(middles))[0] > 0.8
+    picture = KernelTSNE(random_state=seed).fit_transform(rows)
+    middles = np.array([picture[group == k].mean(axis=0) for k in range(8)])
+    along = np.linalg.svd(middles - middles.mean(axis=0))[0][:, 0]
+    assert abs(spearmanr(along, range(8))[0]) > 0.9
 
 
 @pytest.mark.parametrize(

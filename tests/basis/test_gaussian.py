@@ -35,7 +35,7 @@ def test_centers_on_a_principal_subspace_are_still_the_centers_of_the_formula():
     model = KernelEigenmap(random_state=0).fit(wide)
     centers = model.centers_
     assert np.linalg.matrix_rank(centers - centers[0], tol=1e-4) == 128
-    expected = reference.basis(new, centers, model.bandwidth_, 20, slopes=False)
+    expected = reference.basis(new, centers, model.bandwidth_, 32, slopes=False)
     assert_allclose(model.basis(new).toarray(), expected, atol=1e-5)
     assert_allclose(model.transform(new.astype("f4")), model.transform(new), atol=1e-4)
     assert_allclose(model.transform(sparse.csr_array(new)), model.transform(new), atol=1e-9)

@@ -43,6 +43,15 @@ def test_products_match_dense_ones(loops, shape, width, dtype):
     assert_allclose(V, expected, atol=1e-5)
 
 
+def test_vectors_that_are_fetched_ahead_give_the_same_product(loops):
+    rng = np.random.default_rng(0)
+    indices, values = rng.integers(60_000, size=(99, 7), dtype="i4"), rng.random((99, 7))
+    V = rng.random((60_000, 10))
+    assert_allclose(
+        loops.multiply_rows(indices, values, V), (values[..., None] * V[indices]).sum(1)
+    )
+
+
 @pytest.mark.parametrize("n_rows", [0, 1, 9])
 def test_rows_of_equal_length_may_repeat_an_index(loops, n_rows):
     rng = np.random.default_rng(0)
