@@ -61,9 +61,9 @@ class Space:
         sample = X[:: X.shape[0] // _SAMPLE_ROWS + 1]
         sample = unit_rows(sample) if cosine else sample.astype(np.float64)
         margin = _COSINE_ROUNDING if cosine else 0
-        low, high = _ranges(sample, False)
-        if not (high > low + margin).all():  # only then need all the rows be read
-            low, high = _ranges(X, cosine)
+        low, high = _ranges(sample, False, np.arange(X.shape[1]))
+        if len(still := np.flatnonzero(~(high > low + margin))):  # only those need all the rows
+            low[still], high[still] = _ranges(X, cosine, still)
         varying = high > low + margin
         varying[0] |= not varying.any()  # a given graph can be embedded whatever X holds
 
@@ -178,8 +178,8 @@ def _scale_if_extreme(X: Matrix) -> float:
     return 2.0 ** min(max(exponent, -1000), 1000) if abs(exponent) > _USUAL_EXPONENT else 1.0
 
 
-def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:
-    """The least and the greatest value of each column."""
+def _ranges(X: Matrix, cosine: bool, columns: Array) -> tuple[Array, Array]:
+    """The least and the greatest value of each of these columns."""
     low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
     if sparse.issparse(X):
         values = unit_rows(X).data if cosine else X.data.astype(np.float64, copy=False)
@@ -187,9 +187,10 @@ def _ranges(X: Matrix, cosine: bool) -> tuple[Array, Array]:
         low[has_zero] = high[has_zero] = 0
         np.minimum.at(low, X.indices, values)
         np.maximum.at(high, X.indices, values)
-        return low, high
+        return low[columns], high[columns]
+    low, high = low[columns], high[columns]
     for block in row_blocks(X.shape[0], 8 * CACHE_VALUES // values_per_row(X)):
-        rows = unit_rows(X[block]) if cosine else X[block]
+        rows = (unit_rows(X[block]) if cosine else X[block]).take(columns, axis=1)
         rows = (
             rows.astype(np.float32) if rows.dtype == np.float16 else rows
         )  # which compares slowly

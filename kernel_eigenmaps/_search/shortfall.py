@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import TINY, Array, take_rows
-from .._core.runner import Runner, shared_blocks
+from .._core.arrays import TINY, Array, row_blocks, take_rows
+from .._core.runner import Runner
 from .cells import Cells, empty_lists
 
 _CHECKED, _FEWEST_CELLS = 512, 128  # this many points search again, in at least so many cells
@@ -33,7 +33,7 @@ def fall_short(
             cells.members.visit(queries, rows, part.copy(), *lists)
         return lists[0][:, -1:]
 
-    true = np.vstack(run.map(true_reach, shared_blocks(len(checked), _CHECKED)))
+    true = np.vstack(run.map(true_reach, row_blocks(len(checked), _CHECKED // 2)))
     missed = (squared[checked, 1:] > (1 + 1e-9) * true).mean(axis=1)
     missed[are_near_copies(squared, checked)] = 0
     is_short, reach = np.zeros(len(points), bool), squared[:, -1].clip(TINY, 1 / TINY)
