@@ -9,7 +9,8 @@ import numpy as np
 from .array_types import Array
 from .nearest import merge_pairs
 
-_BLOCK_VALUES = 2**20  # at most this many values are held at a time
+# A block of queries has this many scores. Wide ones need more rows, or BLAS would wait for memory.
+_BLOCK_VALUES, _WIDE_ROWS = 2**20, 768
 _CACHED_VALUES = 2**16
 _FEWEST_GROUPS = 128
 _FAR = 1e30  # float32 holds squared lengths from the inverse of this to this
@@ -54,7 +55,8 @@ class Screen:
         for cell, lists in enumerate(np.split(visitors, ends[:-1])):
             members = self._members[cell]
             if len(members) and len(lists):
-                for block in np.array_split(lists, len(lists) * len(members) // _BLOCK_VALUES + 1):
+                size = max(_BLOCK_VALUES // len(members), min(2 * queries.shape[1], _WIDE_ROWS))
+                for block in np.array_split(lists, len(lists) // size + 1):
                     own, last = queries[block], squared[block, -1]
                     row, column = self._cells[cell].candidates(own, last, squared.shape[1])
                     measured = _distances(own, self._points, row, members[column])
