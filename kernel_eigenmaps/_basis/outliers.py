@@ -39,11 +39,12 @@ def find_outliers(rows: Rows, shuffled: Array, run: Runner) -> Array:
         return np.sqrt(query_all(index, rows.points, k, run, vertices)[0][:, -1])
 
     chosen, screened = np.split(shuffled[:_SCREENED], [min(_LANDMARKS, len(shuffled) // 2)])
-    apart = spacing(chosen, among(chosen))
+    landmarks = among(chosen)
+    apart = spacing(chosen, landmarks)
     is_usual = apart <= _SUSPECT * far_length(apart)
     if rows.metric is None:
         landmarks = index_for(rows.points[chosen[is_usual]], len(shuffled), 1, run)
-    else:
+    elif not is_usual.all():
         landmarks = among(chosen[is_usual])
     nearest = spacing(screened, landmarks, 1)
     limit = _SUSPECT * far_length(nearest)

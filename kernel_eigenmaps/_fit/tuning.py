@@ -53,7 +53,8 @@ class Tuning:
 
     # The blends for eigenvectors, in order of preference. One of five kernels is the quickest to
     # evaluate, and keeps tight groups apart; but it is poor on noisy data, so chance must not
-    # choose it.
+    # choose it. And the trial flatters it: a held-out row was still in the graph, and has pulled
+    # its neighbours towards itself.
     smooth_blends: tuple[Blend, ...] = (Blend(5, 0.3, 1.08, caution=3.0), Blend(32, 1.25))
     # With more rows than this to a kernel, those blends too keep to `active_on_many_rows`.
     rows_per_steady_kernel: float = 3.5

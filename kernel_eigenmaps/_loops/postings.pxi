@@ -122,7 +122,7 @@ cdef class Postings:
         work.spread = <double*>scratch.zeros(self.n_columns * sizeof(double))
         work.scores = <float*>scratch.take((n_places + values.shape[0]) * sizeof(float))
         work.factors = work.scores + n_places
-        work.bounds = <float*>scratch.take((k + LANES + 1) * sizeof(float)) + 1
+        work.bounds = <float*>scratch.take((k + LANES) * sizeof(float))
         work.candidates = <int32_t*>scratch.take((n_places + values.shape[0]) * sizeof(int32_t))
         work.slots = work.candidates + n_places
         cdef SparseRow query
